@@ -1,0 +1,1 @@
+"""The ZeroMQ broker, its client, the journal and keys."""

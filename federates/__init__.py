@@ -1,0 +1,1 @@
+"""The members of a federation: coordinator, TSO and DSOs."""

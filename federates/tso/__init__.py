@@ -1,0 +1,1 @@
+"""The transmission operator: steps 2 and 4."""

@@ -1,0 +1,1 @@
+"""Grid data, file readers and writers, and the AC power flow."""

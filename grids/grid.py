@@ -1,0 +1,127 @@
+"""A balanced AC grid as columns of numbers, in the order of the user's file.
+
+Elements refer to buses by position; `Buses.id` holds the user's own numbers.
+A limit that does not apply is infinite.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+class BusKind(IntEnum):
+    LOAD = 1
+    GENERATOR = 2
+    REFERENCE = 3
+    ISOLATED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    """Shunts are at 1 p.u.: `shunt_mw` is consumed and `shunt_mvar` injected."""
+
+    id: Ints
+    name: tuple[str, ...]
+    kind: Ints
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats
+    shunt_mvar: Floats
+    vm_pu: Floats
+    va_deg: Floats
+    base_kv: Floats
+    vm_min_pu: Floats
+    vm_max_pu: Floats
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """Pi models behind an ideal transformer `ratio` at `shift_deg` on the from side.
+
+    `g_pu` and `b_pu` are the whole shunt admittance, half at each end. A line has ratio 1.
+    `id` is how users name a branch: its 1-based row in a MATPOWER file.
+    """
+
+    id: tuple[str, ...]
+    name: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    r_pu: Floats
+    x_pu: Floats
+    g_pu: Floats
+    b_pu: Floats
+    ratio: Floats
+    shift_deg: Floats
+    rating_mva: Floats
+    angle_min_deg: Floats
+    angle_max_deg: Floats
+    is_transformer: Bools
+    in_service: Bools
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True)
+class PolynomialCost:
+    """Cost per hour of MW or MVAr, the constant term first."""
+
+    coefficients: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class PiecewiseCost:
+    """Cost per hour through (MW or MVAr, cost) points in rising order."""
+
+    points: tuple[tuple[float, float], ...]
+
+
+Cost: TypeAlias = PolynomialCost | PiecewiseCost
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    """`id` is how users name a generator: its 1-based row in a MATPOWER file.
+
+    `capability` has MATPOWER's columns PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX; zeros mean none.
+    A cost is None where the file gives none.
+    """
+
+    id: tuple[str, ...]
+    name: tuple[str, ...]
+    bus: Ints
+    p_mw: Floats
+    q_mvar: Floats
+    p_min_mw: Floats
+    p_max_mw: Floats
+    q_min_mvar: Floats
+    q_max_mvar: Floats
+    vm_set_pu: Floats
+    capability: Floats
+    in_service: Bools
+    p_cost: tuple[Cost | None, ...]
+    q_cost: tuple[Cost | None, ...]
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Branches and generators at an isolated bus are out of service. `source` is for messages."""
+
+    source: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators

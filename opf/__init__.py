@@ -1,0 +1,1 @@
+"""The modelling layer, its back ends, and the network and device equations."""

@@ -1,0 +1,1 @@
+"""Result tables, the audit, charts and the HTML report."""

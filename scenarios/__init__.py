@@ -1,0 +1,1 @@
+"""Scenario files, profiles, uncertainty, and the bundled scenarios."""

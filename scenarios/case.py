@@ -1,0 +1,177 @@
+"""A scenario as resolved: what each operator knows, checked and in numbers.
+
+Buses, branches and generators are positions in the operator's grid.
+A DSO's grid and devices describe one of its `copies` feeders.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from ..grids.grid import Floats, Grid
+
+Order: TypeAlias = Literal["pq", "qp", "p", "q", "auto"]
+FlowLimit: TypeAlias = Literal["current", "power"]
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods and weather scenarios that all operators share."""
+
+    periods: int
+    period_hours: float
+    scenarios: tuple[str, ...]
+    probabilities: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """A wind or solar plant; `available_mw` is [scenario, period]."""
+
+    name: str
+    bus: int
+    available_mw: Floats
+    curtail_eur_per_mwh: float
+    power_factor: float
+    reactive_eur_per_mvarh: float
+    rating_mva: float | None
+
+
+@dataclass(frozen=True)
+class Store:
+    """The day starts and ends with `initial_mwh`. The price is on energy in and out."""
+
+    name: str
+    bus: int
+    charge_mw: float
+    discharge_mw: float
+    min_mwh: float
+    max_mwh: float
+    initial_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    eur_per_mwh: float
+
+
+@dataclass(frozen=True)
+class FlexibleLoad:
+    """Up to `share` of a bus's load moves between periods, at the load's power factor."""
+
+    name: str
+    bus: int
+    share: float
+    eur_per_mwh: float
+
+
+@dataclass(frozen=True)
+class TapChanger:
+    """A branch's ratio as a continuous control, priced per hour away from the grid's own ratio."""
+
+    name: str
+    branch: int
+    ratio_min: float
+    ratio_max: float
+    eur_per_pu_hour: float
+
+
+@dataclass(frozen=True)
+class Controls:
+    """A control that is switched off stays at its market schedule."""
+
+    curtailment: bool = True
+    power_factor: bool = True
+    storage: bool = True
+    flexible_load: bool = True
+    tap_changers: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A grid with its day of loads ([period, bus]) and its devices.
+
+    The grid holds the voltage limits and ratings that apply; its own loads are not used.
+    """
+
+    grid: Grid
+    flow_limit: FlowLimit
+    load_mw: Floats
+    load_mvar: Floats
+    plants: tuple[Plant, ...] = ()
+    stores: tuple[Store, ...] = ()
+    flexible_loads: tuple[FlexibleLoad, ...] = ()
+    tap_changers: tuple[TapChanger, ...] = ()
+    controls: Controls = Controls()
+
+
+@dataclass(frozen=True, eq=False)
+class DsoCase:
+    """The grid has one reference bus, the interface, and generator 0 there stands for the TSO.
+
+    That generator's limits are (12) and (13). Any other generator holds its active power, and
+    its reactive power is free within its limits. Deviation prices are per feeder and hour.
+    """
+
+    name: str
+    horizon: Horizon
+    network: Network
+    copies: int
+    market_voltage_pu: float
+    baseline: Literal["market", "load"] = "market"
+    cost_points: int = 3
+    binding: bool = True
+    p_deviation_eur_per_mw2h: float = 100.0
+    q_deviation_eur_per_mvar2h: float = 100.0
+    v_deviation_eur_per_pu2h: float = 100.0
+    dask_scheduler: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Interface:
+    """Where a DSO connects.
+
+    The fallback is the flow, per period, that the TSO plans with if the DSO never speaks: the
+    load that the DSO replaced, which `Network.load_mw` no longer holds, or else zero.
+    """
+
+    dso: str
+    bus: int
+    fallback_mw: Floats
+    fallback_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeneratorTerms:
+    """One value per generator. Up plus down price is never negative; no limit is infinite."""
+
+    energy_eur_per_mwh: Floats
+    up_eur_per_mwh: Floats
+    down_eur_per_mwh: Floats
+    reactive_eur_per_mvarh: Floats
+    ramp_mw_per_hour: Floats
+    corrective_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TsoCase:
+    """`outages` are branches whose loss leaves the grid in one piece.
+
+    `market_mw` is [period, generator], or None to clear by merit order. `shed_eur_per_mwh` is
+    None where load may not be shed. With `active_stage_voltage = "generators"`, other buses get
+    `wide_band_pu` more room on each side in an active stage that a reactive stage follows.
+    """
+
+    name: str
+    horizon: Horizon
+    network: Network
+    interfaces: tuple[Interface, ...]
+    terms: GeneratorTerms
+    outages: tuple[int, ...] = ()
+    market_mw: Floats | None = None
+    shed_eur_per_mwh: float | None = 1000.0
+    outage_weight: float = 1.0
+    outage_reactive_weight: float = 0.0
+    active_stage_voltage: Literal["all", "generators"] = "all"
+    wide_band_pu: float = 0.05
+    outage_states: Literal["as_needed", "all"] = "as_needed"
+    dso_flexibility: bool = True
+    compare_without_flexibility: bool = True
+    dask_scheduler: str | None = None

@@ -1,0 +1,1 @@
+"""Wire messages, their msgpack codec, and the errors that every layer shares."""

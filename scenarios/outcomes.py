@@ -1,0 +1,148 @@
+"""What an operator reports of its own work, stored as `result.json` in its folder."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..schemas.errors import InputError
+from ..schemas.market import Quantity
+
+FORMAT_VERSION = 1
+RESULT_FILE = "result.json"
+STATES_FILE = "states.npz"
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+
+class Violation(Record):
+    """A limit that is passed, in the user's names; `period` counts from 1.
+
+    `kind` is "voltage", "flow", "generator", "ramp" and so on. `excess_pu` ranks violations.
+    """
+
+    kind: str
+    element: str
+    scenario: str
+    period: int
+    outage: str | None
+    value: float
+    limit: float
+    unit: str
+    excess_pu: float
+
+    def __str__(self) -> str:
+        state = "no outage" if self.outage is None else f"outage of branch {self.outage}"
+        return (
+            f"{self.kind} at {self.element} is {self.value:.5g} {self.unit}, "
+            f"{abs(self.value - self.limit):.3g} past its limit of {self.limit:.5g} "
+            f"(scenario {self.scenario}, period {self.period}, {state})"
+        )
+
+
+class Violations(Record):
+    """How many there are of each kind, and the worst ones."""
+
+    counts: dict[str, int] = {}
+    worst: tuple[Violation, ...] = ()
+
+    @staticmethod
+    def of(found: list[Violation], keep_per_kind: int = 20) -> "Violations":
+        counts: dict[str, int] = {}
+        worst = []
+        for violation in sorted(found, key=lambda each: -each.excess_pu):
+            counts[violation.kind] = counts.get(violation.kind, 0) + 1
+            if counts[violation.kind] <= keep_per_kind:
+                worst.append(violation)
+        return Violations(counts=counts, worst=tuple(worst))
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+
+class Effort(Record):
+    """The work that went into one problem, summed over its scenarios."""
+
+    solves: int = 0
+    iterations: int = 0
+    seconds: float = 0.0
+
+    def __add__(self, other: "Effort") -> "Effort":
+        return Effort(
+            solves=self.solves + other.solves,
+            iterations=self.iterations + other.iterations,
+            seconds=self.seconds + other.seconds,
+        )
+
+
+class Plan(Record):
+    """One stage's expected cost, by what it pays for, and the limits that it could not meet.
+
+    The parts are "redispatch", "curtailment", "shedding", "storage", "flexible_load",
+    "tap_changers", "generator_reactive", "plant_reactive", "post_outage" and "dso_flexibility".
+    """
+
+    cost_eur: dict[str, float]
+    violations: Violations
+    states_in_nlp: int
+    effort: Effort
+
+    @property
+    def total_eur(self) -> float:
+        return sum(self.cost_eur.values())
+
+
+class Stage(Record):
+    """`lower_bound_eur` is the cost when each scenario may choose its own interface flows.
+
+    `payments_eur` has each DSO's payment per period. `without_flexibility` is the same stage in
+    a run with every DSO at its baseline, or None if that comparison is switched off.
+    """
+
+    quantity: Quantity
+    plan: Plan
+    lower_bound_eur: float
+    payments_eur: dict[str, tuple[float, ...]]
+    without_flexibility: Plan | None
+
+
+class Stored(Record):
+    format_version: int = FORMAT_VERSION
+
+    def save(self, folder: Path) -> None:
+        partial = folder / (RESULT_FILE + ".part")
+        partial.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+        partial.replace(folder / RESULT_FILE)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        path = folder / RESULT_FILE
+        try:
+            result = cls.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError) as error:
+            raise InputError.at(
+                path, "", f"cannot be read as a result ({error})", "Run the scenario again"
+            ) from error
+        if result.format_version > FORMAT_VERSION:
+            raise InputError.at(path, "", f"has format {result.format_version}", "Upgrade gridpact")
+        return result
+
+
+class TsoResult(Stored):
+    """`market` is the N-1 assessment of the market schedule; `stages` are in the order run."""
+
+    role: Literal["tso"] = "tso"
+    market_cost_eur: float
+    market: Violations
+    stages: tuple[Stage, ...] = ()
+
+
+class DsoResult(Stored):
+    """`effort` is by problem: "baseline", "min_p", "max_p", "min_q", "redispatch" and so on."""
+
+    role: Literal["dso"] = "dso"
+    effort: dict[str, Effort] = {}
+    curtailed_mwh: float | None = None

@@ -116,12 +116,34 @@ class Generators:
         return len(self.id)
 
 
+@dataclass(frozen=True)
+class FusedBus:
+    """A bus of the user's that a closed switch joins to the bus at position `bus`."""
+
+    id: int
+    name: str
+    bus: int
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Branches and generators at an isolated bus are out of service. `source` is for messages."""
+    """Branches and generators at an isolated bus are out of service. `source` is for messages.
+
+    `notes` tell the user how the file was understood, so whoever reads a grid for them shows these.
+    `auxiliary_buses` are the positions of buses that the file does not list, such as the star
+    point of a three-winding transformer.
+    """
 
     source: str
     base_mva: float
     buses: Buses
     branches: Branches
     generators: Generators
+    notes: tuple[str, ...] = ()
+    fused_buses: tuple[FusedBus, ...] = ()
+    auxiliary_buses: tuple[int, ...] = ()
+
+    def bus_positions(self) -> dict[int, int]:
+        """Where each of the user's bus numbers is, fused buses included."""
+        positions = {number: position for position, number in enumerate(self.buses.id.tolist())}
+        return positions | {fused.id: fused.bus for fused in self.fused_buses}

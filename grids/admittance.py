@@ -1,7 +1,8 @@
 """The pi model with a complex tap, for many states of one grid at once: arrays are [state, ...]."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,10 +42,10 @@ def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return vm_pu * np.exp(1j * np.deg2rad(va_deg))
 
 
-def sum_at(positions: Ints, values: Floats, count: int) -> Floats:
+def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) -> NDArray[Any]:
     """Adds up the columns of `values` by position, such as generators by bus."""
     total = np.zeros((*values.shape[:-1], count), dtype=values.dtype)
-    np.add.at(total, (..., positions), values)
+    np.add.at(total, (..., np.asarray(positions, dtype=int)), values)
     return total
 
 

@@ -24,7 +24,9 @@ _BATCH_ENTRIES = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class _PerState:
+class PerState:
+    """Arrays that all have one row per state."""
+
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
@@ -34,7 +36,7 @@ class _PerState:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(_PerState):
+class Problem(PerState):
     """Arrays are [state, bus] in p.u., but for the `BusAdmittance.entries`.
 
     A bus that `holds_voltage` keeps the magnitude of `start`, and its reactive power is free.
@@ -50,7 +52,7 @@ class Problem(_PerState):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(_PerState):
+class Solution(PerState):
     """`extra` is what each bus injects beyond the problem's: slack and free reactive power."""
 
     voltage: Complexes

@@ -1,0 +1,103 @@
+"""The TSO's N-1 assessment of the market schedule: power flows, with no corrective action."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...grids.balancing import Balancer, Settled
+from ...grids.grid import Floats
+from ...grids.powerflow import BusRoles
+from ...scenarios.case import TsoCase
+from ...scenarios.outcomes import Violation
+from ...scenarios.states import NORMAL, States
+from ...scenarios.verify_devices import available_mw, plant_ratings_mva
+from ...scenarios.verify_findings import Findings
+from ...scenarios.verify_flow import (
+    check_generator_power,
+    check_grid_limits,
+    chunks,
+    report_collapses,
+    schedule_of,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketAssessment:
+    """`states` run by scenario, then period, then outage, the normal state first.
+
+    Violations, the worst first, are of the kinds "flow", "voltage", "collapse" (no solution:
+    that state's voltages are NaN) and "generator" (the imbalance is beyond all headroom).
+    """
+
+    states: States
+    violations: list[Violation]
+
+
+def assess_market(
+    case: TsoCase, market_mw: Floats, interface_mw: Floats, interface_mvar: Floats
+) -> MarketAssessment:
+    """`market_mw` is [period, generator], and the flows are [period, interface]."""
+    planned = _planned_states(case, market_mw, interface_mw, interface_mvar)
+    grid = case.network.grid
+    balancer, findings = Balancer(grid), Findings(grid, case.horizon)
+    normal = planned.take(planned.outage == NORMAL)
+    before = balancer.settle(schedule_of(case.network, case.interfaces, normal))
+    parts = []
+    for part in chunks(grid, planned):
+        near = before.take(part.scenario * case.horizon.periods + part.period)
+        parts.append(settle_states(findings, case, balancer, part, near))
+    return MarketAssessment(States.concatenate(parts), findings.verdict().violations)
+
+
+def settle_states(
+    findings: Findings, case: TsoCase, balancer: Balancer, planned: States, near: Settled | None
+) -> States:
+    """Where the grid comes to rest under the planned controls, and the limits passed there."""
+    network = case.network
+    settled = balancer.settle(schedule_of(network, case.interfaces, planned), near)
+    states = replace(
+        planned,
+        vm_pu=np.abs(settled.voltage),
+        va_deg=np.angle(settled.voltage, deg=True),
+        generator_mw=settled.generator_mw,
+        generator_mvar=settled.generator_mvar,
+    )
+    report_collapses(findings, states.take(~settled.converged))
+    check_grid_limits(findings, network, states, settled.voltage)
+    check_generator_power(findings, network.grid, states)
+    return states
+
+
+def _planned_states(
+    case: TsoCase, market_mw: Floats, interface_mw: Floats, interface_mvar: Floats
+) -> States:
+    """Plants give all that they have, and devices are idle."""
+    network, horizon, grid = case.network, case.horizon, case.network.grid
+    buses, generators = grid.buses, grid.generators
+    outages = np.array([NORMAL, *case.outages])
+    shape = (len(horizon.scenarios), horizon.periods, len(outages))
+    scenario, period, outage = np.indices(shape).reshape(3, -1)
+
+    def every(values: Floats | list[float]) -> Floats:
+        return np.tile(np.asarray(values, dtype=float), (len(period), 1))
+
+    output = np.minimum(available_mw(network, horizon), plant_ratings_mva(network))
+    return States(
+        scenario=scenario,
+        period=period,
+        outage=outages[outage],
+        vm_pu=every(BusRoles.of(grid).vm_set_pu.clip(buses.vm_min_pu, buses.vm_max_pu)),
+        va_deg=every(buses.va_deg),
+        generator_mw=market_mw[period],
+        generator_mvar=every(generators.q_mvar.clip(generators.q_min_mvar, generators.q_max_mvar)),
+        plant_mw=output[scenario, period],
+        plant_mvar=every([0.0] * len(network.plants)),
+        charge_mw=every([0.0] * len(network.stores)),
+        discharge_mw=every([0.0] * len(network.stores)),
+        energy_mwh=every([store.initial_mwh for store in network.stores]),
+        shift_mw=every([0.0] * len(network.flexible_loads)),
+        shed_mw=every([0.0] * len(buses)),
+        tap_ratio=every([grid.branches.ratio[tap.branch] for tap in network.tap_changers]),
+        interface_mw=interface_mw[period],
+        interface_mvar=interface_mvar[period],
+    )

@@ -1,0 +1,1 @@
+"""From checked files to the numbers of `case.py`."""

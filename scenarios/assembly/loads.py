@@ -1,0 +1,122 @@
+"""The day's loads at each bus."""
+
+import numpy as np
+
+from ...grids.grid import BusKind, Floats, Grid
+from ...schemas.errors import InputError
+from ..spec.base import Section
+from ..spec.network import Loads, OperatorFile
+from ..spec.profiles import SeriesTable
+from .elements import Elements
+from .file_day import FileDay, homes
+from .horizon import Day
+from .profiles import ProfileBook
+from .series import fit_to_day, open_series
+
+MAX_LOAD_FACTOR = 10.0
+
+
+def build_loads(
+    grid: Grid, file: OperatorFile, file_day: FileDay, book: ProfileBook, copies: int
+) -> tuple[Floats, Floats]:
+    """P and Q as [period, bus]."""
+    loads, day, buses = file.loads, book.day, Elements.buses(grid)
+    nominal = grid.buses.load_mw + 1j * grid.buses.load_mvar
+    power = np.tile(nominal, (day.periods, 1)) if file_day.loads is None else file_day.loads.copy()
+    for entry in file.buses if file_day.loads is not None else ():
+        for key, part in (("load_mw", power.real), ("load_mvar", power.imag)):
+            if entry.given(key):
+                part[:, buses.several(entry, "id")] = getattr(entry, key)
+    tabled = _put_tables(power, nominal, loads, buses, day)
+    home = homes(grid)
+    for bus in np.flatnonzero(home != np.arange(len(home))):
+        power[:, home[bus]] += power[:, bus]
+    power[:, grid.buses.kind == BusKind.ISOLATED] = 0
+    p_mw, q_mvar = _fit_to_peak(power, loads, copies)
+    p_shape = np.tile(_shape(book, loads, "profile"), len(home))
+    q_key = "reactive_profile" if loads.reactive_profile else "profile"
+    q_shape = np.tile(_shape(book, loads, q_key), len(home))
+    p_shape[:, tabled] = q_shape[:, tabled] = 1.0
+    scale = np.full(len(home), loads.scale)
+    for entry in file.buses:
+        where = buses.several(entry, "id")
+        if entry.load_profile is not None:
+            p_shape[:, where] = q_shape[:, where] = _shape(book, entry, "load_profile")
+        if entry.load_scale is not None:
+            scale[where] *= entry.load_scale
+    return (
+        p_mw[day.run_periods] * p_shape * scale + file_day.fixed.real,
+        q_mvar[day.run_periods] * q_shape * scale + file_day.fixed.imag,
+    )
+
+
+def _shape(book: ProfileBook, user: Section, key: str) -> Floats:
+    """[period, 1]."""
+    name = getattr(user, key)
+    values = None if name is None else book.get(name, user, key, MAX_LOAD_FACTOR)
+    if values is not None and np.ptp(values, axis=0).any():
+        problem = f"The profile '{name}' varies by scenario, and loads cannot"
+        user.fault(key, problem, "Use a profile with one series")
+    return np.ones((book.day.horizon.periods, 1)) if values is None else values[:1].T
+
+
+def _fit_to_peak(power: np.ndarray, loads: Loads, copies: int) -> tuple[Floats, Floats]:
+    """Loads that vary by themselves are fitted in their busiest period."""
+    totals = power.sum(axis=1) * copies
+    peak = totals[np.argmax(totals.real)]
+    p_factor = q_factor = 1.0
+    if loads.peak_mw is not None and peak.real <= 0:
+        loads.fault("peak_mw", "The grid has no load to scale", "Give loads first, or remove it")
+    elif loads.peak_mw is not None:
+        p_factor = q_factor = loads.peak_mw / peak.real
+    if loads.peak_mvar is not None and peak.imag != 0:
+        q_factor = loads.peak_mvar / peak.imag
+    elif loads.peak_mvar and peak.real > 0:
+        return power.real * p_factor, power.real * loads.peak_mvar / peak.real
+    elif loads.peak_mvar:
+        loads.fault("peak_mvar", "The grid has no load to scale", "Give loads first, or remove it")
+    return power.real * p_factor, power.imag * q_factor
+
+
+def _put_tables(
+    power: np.ndarray, nominal: np.ndarray, loads: Loads, buses: Elements, day: Day
+) -> list[int]:
+    """Write the tables' values into `power`, and tell the buses whose P they give."""
+    tabled: list[int] = []
+    if loads.table_mw is not None:
+        with loads.findings.collecting():
+            tabled, values = element_columns(loads.table_mw, buses, day)
+            own = nominal[tabled]
+            ratio = np.divide(own.imag, own.real, out=np.zeros(len(own)), where=own.real != 0)
+            power[:, tabled] = values * (1 + 1j * ratio)
+    if loads.table_mvar is not None:
+        with loads.findings.collecting():
+            where, values = element_columns(loads.table_mvar, buses, day)
+            if not set(where) <= set(tabled) and (tabled or loads.table_mw is None):
+                problem = "It has buses that table_mw has not"
+                loads.fault("table_mvar", problem, "Give P for every bus whose Q you give")
+            power.imag[:, where] = values
+    return tabled
+
+
+def element_columns(source: SeriesTable, elements: Elements, day: Day) -> tuple[list[int], Floats]:
+    """A table of MW or MVAr with a column per element: their positions, and [period, column]."""
+    if source.lost():
+        raise InputError([])
+    series = open_series(source, day)
+    table, positions, faults = series.table, [], []
+    if not any(table.names):
+        remedy = f"Add a first row with 'period' and the id of each {elements.kind}"
+        raise table.error("The table has no header", remedy)
+    for column in series.value_columns:
+        name = table.names[column]
+        position = elements.find_column(name)
+        if position is None:
+            faults.append(table.fault(*elements.complaint(name), column=column))
+        elif position in positions:
+            problem = f"An earlier column is for the same {elements.kind}"
+            faults.append(table.fault(problem, "Add the two up in one column", column=column))
+        positions.append(position)
+    if faults:
+        raise InputError(faults[:10])
+    return positions, fit_to_day(table.megawatts(series.value_columns).T, source, day).T

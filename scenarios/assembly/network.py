@@ -1,0 +1,86 @@
+"""What the TSO and a DSO build alike: a grid with its loads and devices."""
+
+from pathlib import Path
+
+from ...grids.grid import Grid
+from ...grids.gridfile import GridFile
+from ...grids.sources import read_grid_file
+from ...schemas.errors import InputError
+from ..case import Controls, Network
+from ..limits import MAX_BUS_STATES, MAX_DEVICE_VALUES
+from ..spec.base import require_file
+from ..spec.network import OperatorFile
+from .devices import DeviceBuilder
+from .file_day import build_file_day
+from .horizon import Day
+from .loads import build_loads
+from .profiles import ProfileBook
+
+
+class GridShelf:
+    """Reads each grid once, however many operators use it."""
+
+    def __init__(self) -> None:
+        self._read: dict[str | Path, GridFile] = {}
+
+    def grid_of(self, file: OperatorFile) -> GridFile:
+        if file.lost("grid"):
+            raise InputError([])
+        source = file.grid
+        if isinstance(source, Path):
+            require_file(source, file.place("grid"))
+        if source not in self._read:
+            try:
+                self._read[source] = read_grid_file(source)
+            except InputError as error:
+                if isinstance(source, Path):
+                    raise
+                # A library's grid has no file to point to, so the fault is where it is named.
+                faults = (
+                    file.place("grid").fault(f"{fault.file}: {fault.problem}", fault.remedy)
+                    for fault in error.faults
+                )
+                raise InputError(faults) from None
+        for note in self._read[source].notes:
+            file.findings.notice(f"{source}: {note}")
+        return self._read[source]
+
+
+def check_size(file: OperatorFile, day: Day, buses: int, outages: int = 0) -> None:
+    scenarios = len(day.horizon.scenarios)
+    bus_states = scenarios * day.horizon.periods * (1 + outages) * buses
+    per_period = max(buses, scenarios * len(file.plants))
+    if bus_states > MAX_BUS_STATES or day.periods * per_period > MAX_DEVICE_VALUES:
+        raise file.error(
+            "grid",
+            f"{buses:,} buses and {len(file.plants):,} plants over {day.periods:,} periods, "
+            f"{scenarios:,} scenarios and {outages:,} outages are beyond the size limits",
+            "Use fewer periods, scenarios or outages",
+        )
+
+
+def build_network(
+    source: GridFile,
+    grid: Grid,
+    file: OperatorFile,
+    book: ProfileBook,
+    *,
+    copies: int,
+    power_factor: float,
+) -> Network:
+    """`grid` is that of `source` with the operator's changes; positions are the same in both."""
+    check_size(file, book.day, len(grid.buses))
+    file_day = build_file_day(source, grid, file.from_grid, book)
+    load_mw, load_mvar = build_loads(grid, file, file_day, book, copies)
+    devices = DeviceBuilder(grid, file, file_day)
+    return Network(
+        grid=grid,
+        flow_limit=file.flow_limit,
+        load_mw=load_mw,
+        load_mvar=load_mvar,
+        plants=tuple(devices.plants(book, power_factor)),
+        stores=tuple(devices.stores()),
+        flexible_loads=tuple(devices.flexible_loads(load_mw)),
+        tap_changers=tuple(devices.tap_changers()),
+        controls=Controls(**file.controls.model_dump()),
+    )

@@ -1,0 +1,185 @@
+"""Named profiles as numbers."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...grids.grid import Floats
+from ...schemas.errors import InputError
+from ..findings import choose_from, listing
+from ..spec.base import Section
+from ..spec.profiles import Profile
+from ..tables.series import Series
+from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
+from .horizon import Day
+from .series import fit_to_day, open_series
+
+MAX_DRAWN_VALUES = 20_000_000
+
+
+class ProfileBook:
+    """Each profile is worked out once, as [1 or scenario, period] for the part that is run."""
+
+    def __init__(self, profiles: Mapping[str, Profile], day: Day, in_doubt: bool) -> None:
+        self.day = day
+        self._profiles = profiles
+        self._in_doubt = in_doubt
+        self._values: dict[str, Floats | None] = {}
+
+    def for_whole_day(self) -> "ProfileBook":
+        day = self.day
+        if day.horizon.periods == day.periods:
+            return self
+        horizon = replace(day.horizon, periods=day.periods)
+        whole = replace(day, run_periods=slice(None), horizon=horizon)
+        return ProfileBook(self._profiles, whole, self._in_doubt)
+
+    def check(self, names: Iterable[str]) -> None:
+        """Report the faults of these profiles, whether or not anything uses them."""
+        for name in names:
+            self._evaluate(name)
+
+    def get(self, name: str, user: Section, key: str, most: float) -> Floats | None:
+        """None after a fault. `most` catches per cent and MW where shares are meant."""
+        if name not in self._profiles:
+            remedy = f"Define it, as in [profiles] {name} = [...]"
+            if self._profiles:
+                remedy = f"{choose_from(name, self._profiles)}; or define it under [profiles]"
+            if not self._in_doubt:
+                user.fault(key, f"There is no profile '{name}'", remedy)
+            return None
+        values = self._evaluate(name)
+        if values is not None and (values.min() < 0 or values.max() > most + 1e-9):
+            self._profiles[name].fault(
+                None,
+                f"Its values run from {values.min():g} to {values.max():g}",
+                f"Give shares from 0 to {most:g}; scale = 0.01 turns per cent into shares",
+            )
+            return None
+        return values
+
+    def _evaluate(self, name: str) -> Floats | None:
+        if name not in self._values:
+            profile = self._profiles[name]
+            self._values[name] = None
+            with profile.findings.collecting():
+                self._values[name] = _whole_day(name, profile, self.day)[:, self.day.run_periods]
+        return self._values[name]
+
+
+def _whole_day(name: str, profile: Profile, day: Day) -> Floats:
+    parts = (profile, profile.arima, profile.turbine, profile.clear_sky)
+    if any(part.lost() for part in parts if part is not None):
+        raise InputError([])
+    _check_keys(profile)
+    if profile.arima is not None:
+        values = _drawn(profile, day)
+    elif profile.table is None and profile.values is None:
+        values = np.ones((1, day.periods))
+    else:
+        rows = _from_table(name, profile, day) if profile.table else _from_values(profile, day)
+        rows = rows[day.run_scenarios] if len(rows) > 1 else rows
+        values = fit_to_day(_converted(rows, profile), profile, day)
+    if profile.clear_sky is not None:
+        values = values * clear_day(
+            profile.clear_sky, day.start_hour, day.periods, day.period_hours
+        )
+    return values
+
+
+def _check_keys(profile: Profile) -> None:
+    sources = [key for key in ("values", "table", "arima") if profile.given(key)]
+    if len(sources) > 1:
+        problem = f"A profile has one source, and this has {' and '.join(sources)}"
+        raise profile.error(sources[1], problem, "Remove one, or set the whole profile anew")
+    if not sources and profile.clear_sky is None:
+        raise profile.error(None, "The profile is empty", "Give values, table or arima")
+    for key in ("sheet", "decimal", "day", "column", "columns"):
+        if profile.given(key) and profile.table is None:
+            raise profile.error(key, "This applies to a table only", "Remove it")
+    if profile.step_hours and profile.arima:
+        raise profile.error("step_hours", "A model has its own step", "Set arima.step_hours")
+    for one, other in (("column", "columns"), ("turbine", "clear_sky")):
+        if profile.given(one) and profile.given(other):
+            raise profile.error(other, f"It cannot be used with {one}", "Remove one of them")
+    if (turbine := profile.turbine) and not (
+        turbine.cut_in_m_per_s < turbine.rated_m_per_s <= turbine.cut_out_m_per_s
+    ):
+        remedy = "Keep cut-in below rated, and rated at or below cut-out"
+        raise profile.error("turbine", "The speeds are out of order", remedy)
+    if (sky := profile.clear_sky) and sky.sunrise_hour >= sky.sunset_hour:
+        raise profile.error("clear_sky", "The sun sets before it rises", "Correct the hours")
+
+
+def _converted(values: Floats, profile: Profile) -> Floats:
+    values = values * profile.scale
+    return values if profile.turbine is None else power_curve(values, profile.turbine)
+
+
+def _drawn(profile: Profile, day: Day) -> Floats:
+    model = profile.arima
+    assert model is not None
+    if not is_stationary(model.ar):
+        problem = "These coefficients make the series grow without bound"
+        raise model.error("ar", problem, "Use smaller ones, or differences = 1 for a random walk")
+    if len(day.run_scenarios) * day.hours / model.step_hours > MAX_DRAWN_VALUES:
+        problem = f"This would draw more than {MAX_DRAWN_VALUES:,} values"
+        raise model.error("step_hours", problem, "Use a longer step")
+    # Wind and clouds stay independent even where they are given one seed.
+    stream = 1 if profile.turbine else 2 if profile.clear_sky else 0
+    drawn = draw_arima(model, stream, day.run_scenarios, day.hours)
+    shares = np.clip(_converted(drawn, profile), 0.0, 1.0)
+    return period_means(shares, model.step_hours, day.periods, day.period_hours)
+
+
+def _from_values(profile: Profile, day: Day) -> Floats:
+    values = profile.values or []
+    if not values or not isinstance(values[0], list):
+        return np.array([values], dtype=float)
+    lengths = [len(row) for row in values if isinstance(row, list)]
+    if len(set(lengths)) > 1:
+        problem = f"The scenarios have {listing(lengths)} values"
+        raise profile.error("values", problem, "Give each scenario one value per period")
+    if day.scenarios_in_doubt:
+        raise InputError([])
+    if len(values) not in (1, len(day.scenarios)):
+        problem = f"There are {len(values)} lists for {len(day.scenarios)} scenarios"
+        raise profile.error("values", problem, "Give one list per scenario, or one for all")
+    return np.array(values, dtype=float)
+
+
+def _from_table(name: str, profile: Profile, day: Day) -> Floats:
+    named = [profile.column] if profile.column is not None else profile.columns or []
+    wanted = [str(column) for column in named]
+    series = open_series(profile, day, [w for w in wanted or day.scenarios if not w.isdecimal()])
+    if profile.columns is not None and len(wanted) != len(day.scenarios):
+        if day.scenarios_in_doubt:
+            raise InputError([])
+        problem = f"There are {len(wanted)} columns for {len(day.scenarios)} scenarios"
+        raise profile.error("columns", problem, "Name one per scenario")
+    columns = [series.table.column(column) for column in wanted]
+    return series.table.numbers(columns or _default_columns(name, profile, series, day)).T
+
+
+def _default_columns(name: str, profile: Profile, series: Series, day: Day) -> list[int]:
+    """Those named like the scenarios, the one named like the profile, or the only one."""
+    table, offered = series.table, series.value_columns
+    found = [table.find(s, s.removeprefix("s"), f"scenario{s[1:]}") for s in day.scenarios]
+    columns = [column for column in found if column in offered]
+    if day.scenarios_in_doubt and len(offered) > 1:
+        raise InputError([])
+    if len(columns) == len(day.scenarios):
+        if unused := [table.names[column] for column in offered if column not in columns]:
+            profile.notice("table", f"These columns are no scenario's: {listing(unused)}")
+        return columns
+    if not columns and len(offered) == 1:
+        return list(offered)
+    if (own := table.find(name)) is not None:
+        return [own]
+    raise profile.error(
+        "table",
+        f"{table.path.name} has the columns {listing(table.names[c] or '?' for c in offered)}, "
+        f"and the scenarios are {listing(day.scenarios)}",
+        "Name a column after each scenario, or choose with column or columns",
+    )

@@ -1,0 +1,77 @@
+"""Timestamps in their usual spellings."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import lru_cache
+
+from .cells import Cell
+
+_CLOCK = re.compile(
+    r"(?<![\d:+])(?P<hour>\d{1,3})[AB]?(?::|h(?=\d\d))(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?|uhr|h\b|[AB]\b)?"
+    r"\s*(?:\(?(?:Z|UTC|GMT|[A-Z]{1,3}[SDE]T|MES?Z)\b\)?)?"
+    r"(?:\s*(?P<sign>[+-])(?P<shift_h>[01]\d):?(?P<shift_m>00|30|45)?$)?",
+    re.IGNORECASE,
+)
+_INTERVAL = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|to|bis)\s+.*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d")
+_DATE = re.compile(r"\d+[-./]\d+[-./]\d+|\d{8}|(?=.*[^\W\d]{3}).*\d.*\d{2}")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """`day` is None for a clock time alone. `offset_hours` is the lead over UTC."""
+
+    day: date | None
+    hour: float
+    offset_hours: float
+
+    @property
+    def hours(self) -> float:
+        return (24 * self.day.toordinal() if self.day else 0) + self.hour - self.offset_hours
+
+
+def parse_stamp(cell: Cell, day_first: bool) -> Stamp | None:
+    """An interval such as "00:00 - 00:15" counts by its start."""
+    if not isinstance(cell, str) or len(cell) > 80:
+        return None
+    if interval := _INTERVAL.fullmatch(cell):
+        cell = interval[1] or interval[2]
+    clock = _CLOCK.search(cell)
+    if clock is None:
+        day = _parse_day(cell, day_first)
+        return Stamp(day, 0.0, 0.0) if day else None
+    rest = (cell[: clock.start()].removesuffix("T") + " " + cell[clock.end() :]).strip(" ,")
+    day = _parse_day(rest, day_first) if rest else None
+    if rest and day is None:
+        return None
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
+    seconds = round(float((clock["second"] or "0").replace(",", ".")))
+    shift = int(clock["shift_h"] or 0) + int(clock["shift_m"] or 0) / 60
+    return Stamp(
+        day,
+        hour + int(clock["minute"]) / 60 + seconds / 3600,
+        -shift if clock["sign"] == "-" else shift,
+    )
+
+
+@lru_cache(maxsize=4096)
+def _parse_day(text: str, day_first: bool) -> date | None:
+    if not _DATE.fullmatch(text):
+        return None
+    from dateutil import parser
+
+    # 2024-03-01 is never day first, and 01.03.2024 always is.
+    year_first = re.match(r"\d{4}", text) is not None
+    day_first = not year_first and (day_first or re.match(r"\d+\.\d+\.", text) is not None)
+    try:
+        return parser.parse(text, datetime(2000, 1, 1), dayfirst=day_first, ignoretz=True).date()
+    except (ValueError, OverflowError):
+        return None
+
+
+def is_stamp(cell: Cell) -> bool:
+    return parse_stamp(cell, day_first=True) is not None

@@ -1,0 +1,1 @@
+"""Wind and solar scenarios from ARIMA models."""

@@ -1,4 +1,4 @@
-"""What a grid file holds beyond the grid: plants and stores that can be controlled, and profiles."""
+"""What a grid file holds beyond the grid: plants and stores to control, and profiles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -67,7 +67,7 @@ class BusRoles:
 
 
 def solve_power_flow(grid: Grid) -> PowerFlow:
-    """Starts from the file's voltages and, if that fails, from a DC estimate."""
+    """Starts from the file's voltages and, if that fails, from a DC estimate and from no load."""
     buses, generators, roles = grid.buses, grid.generators, BusRoles.of(grid)
     scheduled = (generators.p_mw + 1j * generators.q_mvar) * generators.in_service
     load = buses.load_mw + 1j * buses.load_mvar
@@ -81,9 +81,10 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
         return Problem(admittance, injection[None], start, held, share, share)
 
     solution = newton.solve(problem(buses.vm_pu, buses.va_deg))
-    if not solution.converged[0]:
-        angles = estimate_angles_deg(grid, roles, injection.real)
-        solution = newton.solve(problem(np.ones(len(buses)), angles))
+    for loading in (1.0, 0.0):
+        if not solution.converged[0]:
+            angles = estimate_angles_deg(grid, roles, loading * injection.real)
+            solution = newton.solve(problem(np.ones(len(buses)), angles))
     converged = bool(solution.converged[0] and roles.live.any())
     voltage = solution.voltage * roles.live * (1 if converged else np.nan)
     flows = branch_flows(grid, switching, voltage)
@@ -138,7 +139,8 @@ def estimate_angles_deg(grid: Grid, roles: BusRoles, injection_pu: Floats) -> Fl
     weighted = incidence.T @ sparse.diags_array(1 / reactance[on])
     unknown = np.flatnonzero(roles.live & ~roles.is_reference)
     angles = np.deg2rad(grid.buses.va_deg) * roles.is_reference
-    known = injection_pu + weighted @ (np.deg2rad(branches.shift_deg[on]) - incidence @ angles)
+    known = injection_pu - grid.buses.shunt_mw / grid.base_mva
+    known += weighted @ (np.deg2rad(branches.shift_deg[on]) - incidence @ angles)
     try:
         susceptance = sparse.csc_array((weighted @ incidence)[unknown][:, unknown])
         angles[unknown] = splu(susceptance).solve(known[unknown])

@@ -1,0 +1,218 @@
+"""Gathers a network's elements one by one, and turns them into the columns of a Grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..grid import Branches, Buses, BusKind, Cost, FusedBus, Generators, Grid
+from .tables import Net, Row, RowError
+
+DEFAULT_VOLTAGE_PU = (0.9, 1.1)
+# A bus that the user did not list has no limits of theirs; these only keep a solver sane.
+_AUXILIARY_VOLTAGE_PU = (0.5, 1.5)
+
+
+@dataclass
+class Bus:
+    id: int
+    name: str
+    base_kv: float
+    vm_min_pu: float
+    vm_max_pu: float
+    kind: int = BusKind.LOAD
+    load_mw: float = 0.0
+    load_mvar: float = 0.0
+    shunt_mw: float = 0.0
+    shunt_mvar: float = 0.0
+    vm_pu: float = 1.0
+    va_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Branch:
+    id: str
+    name: str
+    from_bus: int
+    to_bus: int
+    in_service: bool
+    r_pu: float
+    x_pu: float
+    g_pu: float = 0.0
+    b_pu: float = 0.0
+    ratio: float = 1.0
+    shift_deg: float = 0.0
+    rating_mva: float = math.inf
+    angle_min_deg: float = -math.inf
+    angle_max_deg: float = math.inf
+    is_transformer: bool = False
+
+
+@dataclass(frozen=True)
+class Generator:
+    id: str
+    name: str
+    bus: int
+    in_service: bool
+    vm_set_pu: float
+    p_mw: float
+    p_min_mw: float
+    p_max_mw: float
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    q_mvar: float = 0.0
+    p_cost: Cost | None = None
+    q_cost: Cost | None = None
+
+
+class Builder:
+    """Starts with the user's buses, fused where a closed switch without impedance joins them."""
+
+    def __init__(self, net: Net, base_mva: float) -> None:
+        self.net, self.base_mva = net, base_mva
+        self.buses: list[Bus] = []
+        self.branches: list[Branch] = []
+        self.generators: list[Generator] = []
+        self._fused: list[FusedBus] = []
+        self._open: set[tuple[str, float, float]] = set()
+        self._held_pu: dict[int, float] = {}
+        for row in net.rows("bus"):
+            with net.reading(row):
+                low = row.number("min_vm_pu", DEFAULT_VOLTAGE_PU[0])
+                high = row.number("max_vm_pu", DEFAULT_VOLTAGE_PU[1])
+                kind = BusKind.LOAD if row.in_service else BusKind.ISOLATED
+                self.buses.append(Bus(row.index, row.name, row.positive("vn_kv"), low, high, kind))
+        net.stop_at_faults()
+        self._position = {bus.id: position for position, bus in enumerate(self.buses)}
+        self._next_id = max(self._position) + 1
+        self._fuse(self._read_switches())
+        self._listed = len(self.buses)
+
+    def position(self, row: Row, column: str = "bus") -> int:
+        number = row.number(column)
+        if not number.is_integer() or int(number) not in self._position:
+            raise RowError(f"{column} is {number:g}, which is no bus", "Use an index of net.bus")
+        return self._position[int(number)]
+
+    def is_live(self, position: int) -> bool:
+        return self.buses[position].kind != BusKind.ISOLATED
+
+    def auxiliary_bus(self, name: str, like: int) -> int:
+        self.buses.append(
+            Bus(self._next_id, name, self.buses[like].base_kv, *_AUXILIARY_VOLTAGE_PU)
+        )
+        self._next_id += 1
+        return len(self.buses) - 1
+
+    def terminal(self, row: Row, column: str) -> int:
+        """Where a branch ends. Behind an open switch it is still charged from its other end."""
+        position = self.position(row, column)
+        switch_kind = {"line": "l", "trafo": "t", "trafo3w": "t3"}[row.table]
+        is_open = (switch_kind, row.index, row.number(column)) in self._open
+        if row.in_service and (is_open or (row.table == "line" and not self.is_live(position))):
+            return self.auxiliary_bus(f"open end of {row.id}", like=position)
+        return position
+
+    def add_branch(self, branch: Branch) -> None:
+        if branch.in_service and branch.r_pu == branch.x_pu == 0:
+            raise RowError("has no impedance", "Give it one, or replace it by a bus-bus switch")
+        self.branches.append(branch)
+
+    def add_generator(self, generator: Generator, reference_deg: float | None = None) -> None:
+        self.generators.append(generator)
+        bus = self.buses[generator.bus]
+        if not generator.in_service or bus.kind == BusKind.ISOLATED:
+            return
+        held_pu = self._held_pu.setdefault(generator.bus, generator.vm_set_pu)
+        if abs(held_pu - generator.vm_set_pu) > 1e-5:
+            problem = f"holds bus {bus.id} at {generator.vm_set_pu:g} p.u., another at {held_pu:g}"
+            raise RowError(problem, "Give both the same vm_pu")
+        bus.vm_pu = held_pu
+        if reference_deg is not None and bus.kind != BusKind.REFERENCE:
+            bus.kind, bus.va_deg = BusKind.REFERENCE, reference_deg
+        bus.kind = max(bus.kind, BusKind.GENERATOR)
+
+    def grid(self) -> Grid:
+        """As in pandapower, a bus is supplied only if a reference bus reaches it."""
+        live = [self.is_live(position) for position in range(len(self.buses))]
+        links = [(b.from_bus, b.to_bus) for b in self.branches if b.in_service]
+        island = _components(len(live), [(a, b) for a, b in links if live[a] and live[b]])
+        fed = {island[at] for at, bus in enumerate(self.buses) if bus.kind == BusKind.REFERENCE}
+        if not fed:
+            raise RowError("no ext_grid or slack generator is in service", "Add one")
+        cut_off = [at for at in range(self._listed) if live[at] and island[at] not in fed]
+        if cut_off:
+            numbers = ", ".join(str(self.buses[at].id) for at in cut_off[:10])
+            self.net.notes.append(
+                f"No ext_grid or slack generator reaches {len(cut_off)} bus(es) ({numbers}"
+                f"{', ...' * (len(cut_off) > 10)}), so they and all on them are out of service."
+            )
+        buses, branches = _columns(Bus, self.buses), _columns(Branch, self.branches)
+        generators = _columns(Generator, self.generators)
+        supplied = np.isin(island, list(fed))
+        buses["kind"][~supplied] = BusKind.ISOLATED
+        buses["load_mw"][~supplied] = buses["load_mvar"][~supplied] = 0.0
+        branches["in_service"] &= supplied[branches["from_bus"]] & supplied[branches["to_bus"]]
+        generators["in_service"] &= supplied[generators["bus"]]
+        return Grid(
+            source=self.net.source,
+            base_mva=self.base_mva,
+            buses=Buses(**buses),
+            branches=Branches(**branches),
+            generators=Generators(**generators, capability=np.zeros((len(self.generators), 6))),
+            notes=tuple(self.net.notes),
+            fused_buses=tuple(self._fused),
+            auxiliary_buses=tuple(range(self._listed, len(self.buses))),
+        )
+
+    def _read_switches(self) -> list[tuple[int, int]]:
+        """Remember the open switches of branches, and return the pairs of buses to fuse."""
+        pairs = []
+        for row in self.net.rows("switch"):
+            with self.net.reading(row):
+                kind, closed = row.text("et"), row.flag("closed", default=True)
+                if kind not in ("b", "l", "t", "t3"):
+                    raise RowError(f"et is {kind!r}", "Use b, l, t or t3")
+                if kind != "b" and not closed:
+                    self._open.add((kind, row.number("element"), row.number("bus")))
+                elif kind == "b" and closed and row.number("z_ohm", 0.0) <= 0:
+                    ends = (self.position(row), self.position(row, "element"))
+                    if not math.isclose(*(self.buses[end].base_kv for end in ends)):
+                        raise RowError("joins two voltage levels", "Give its buses one vn_kv")
+                    if all(map(self.is_live, ends)):
+                        pairs.append(ends)
+        return pairs
+
+    def _fuse(self, pairs: Sequence[tuple[int, int]]) -> None:
+        listed, self.buses = self.buses, []
+        position_of_group: dict[int, int] = {}
+        for bus, group in zip(listed, _components(len(listed), pairs), strict=True):
+            position = position_of_group.setdefault(group, len(self.buses))
+            self._position[bus.id] = position
+            if position == len(self.buses):
+                self.buses.append(bus)
+                continue
+            kept = self.buses[position]
+            kept.vm_min_pu = max(kept.vm_min_pu, bus.vm_min_pu)
+            kept.vm_max_pu = min(kept.vm_max_pu, bus.vm_max_pu)
+            self._fused.append(FusedBus(bus.id, bus.name, position))
+
+
+def _components(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
+    ends = np.array(pairs, dtype=int).reshape(-1, 2).T
+    links = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
+    return connected_components(links, directed=False)[1].tolist()
+
+
+def _columns(kind: type, elements: Sequence[object]) -> dict[str, Any]:
+    """Numbers become arrays of their declared type, and anything else a tuple."""
+    columns = {}
+    for field in fields(kind):
+        values = [getattr(element, field.name) for element in elements]
+        dtype = {int: np.int64, float: np.float64, bool: np.bool_}.get(field.type)  # type: ignore
+        columns[field.name] = tuple(values) if dtype is None else np.array(values, dtype=dtype)
+    return columns

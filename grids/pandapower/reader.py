@@ -1,0 +1,150 @@
+"""A network's tables as a GridFile. Each element is modelled, or else refused by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...schemas.errors import InputError
+from ..admittance import sum_at
+from ..grid import BusKind, Cost, Grid
+from ..gridfile import GridFile, check_size
+from ..powerflow import BusRoles, estimate_angles_deg
+from . import branches, injections
+from .builder import Builder
+from .profiles import read_profiles
+from .tables import Net, Row, RowError, Table
+
+_ADDERS: dict[str, Callable[[Builder, Row], None]] = {
+    "line": branches.add_line,
+    "trafo": branches.add_transformer,
+    "trafo3w": branches.add_three_winding_transformer,
+    "impedance": branches.add_impedance,
+    "switch": branches.add_switch,
+    "load": injections.add_load,
+    "motor": injections.add_load,
+    "asymmetric_load": injections.add_load,
+    "asymmetric_sgen": injections.add_load,
+    "shunt": injections.add_shunt,
+    "ward": injections.add_ward,
+    "xward": injections.add_ward,
+    "dcline": injections.add_dc_line,
+}
+_READ = {*_ADDERS, "bus", "ext_grid", "gen", "sgen", "storage", "controller", "protection"}
+_OPTIONS_NOT_APPLIED = {
+    "calculate_voltage_angles": True,
+    "consider_line_temperature": False,
+    "distributed_slack": False,
+    "enforce_p_lims": False,
+    "enforce_q_lims": False,
+    "neglect_open_switch_branches": False,
+    "tdpf": False,
+}
+_TRANSMISSION_KV = 100.0
+
+
+def read_net(net: Net) -> GridFile:
+    check_size(net.source, net.count("bus"), sum(map(net.count, ("line", "trafo", "impedance"))))
+    if not net.count("bus"):
+        raise InputError.at(net.source, "", "has no buses", "Save the network that you built")
+    if any("p_kw" in row.values for name in ("load", "gen") for row in net.rows(name)[:1]):
+        remedy = "Open it in a current pandapower, and save it again"
+        raise InputError.at(net.source, "", "is from pandapower 1, in kW", remedy)
+    try:
+        return _read(net)
+    except RowError as error:
+        net.stop_at_faults()
+        raise InputError.at(net.source, "", *error.args) from None
+
+
+def _read(net: Net) -> GridFile:
+    builder = Builder(net, _base_mva(net))
+    _refuse_other_elements(net)
+    costs = injections.read_costs(net)
+    for row in net.rows("ext_grid") + net.rows("gen"):
+        with net.reading(row):
+            injections.add_generator(builder, row, costs)
+    for table, add in _ADDERS.items():
+        for row in net.rows(table):
+            with net.reading(row):
+                add(builder, row)
+    plants, stores = [], []
+    for table, found, read in (
+        ("sgen", plants, injections.plant_of),
+        ("storage", stores, injections.store_of),
+    ):
+        for row in net.rows(table):
+            with net.reading(row):
+                if row.in_service:
+                    found.append((row, read(builder, row)))
+    net.stop_at_faults()
+    _note_simplifications(net, costs)
+    grid = builder.grid()
+    supplied = grid.buses.kind != BusKind.ISOLATED
+    plants, stores = ([pair for pair in each if supplied[pair[1].bus]] for each in (plants, stores))
+    profiles = read_profiles(builder, grid, [row for row, _ in plants], [row for row, _ in stores])
+    file = GridFile(grid, tuple(p for _, p in plants), tuple(s for _, s in stores), profiles)
+    return replace(file, grid=replace(_with_start(grid, file.snapshot()), notes=tuple(net.notes)))
+
+
+def _base_mva(net: Net) -> float:
+    """pandapower's default of 1 MVA would make a transmission grid's tolerances 100 W."""
+    own = net.settings.positive("sn_mva", 1.0)
+    high = {row.index for row in net.rows("bus") if _is_high_voltage(row)}
+    has_high_lines = any(
+        isinstance(bus := row.values.get("from_bus"), int | float) and bus in high
+        for row in net.rows("line")
+    )
+    return 100.0 if own == 1 and has_high_lines else own
+
+
+def _is_high_voltage(bus: Row) -> bool:
+    kv = bus.values.get("vn_kv")
+    return isinstance(kv, int | float) and kv >= _TRANSMISSION_KV
+
+
+def _refuse_other_elements(net: Net) -> None:
+    """Any table with an in_service column is of elements, also one that pandapower adds later."""
+    for name, table in net.items.items():
+        if isinstance(table, Table) and "in_service" in table.columns and name not in _READ:
+            for row in net.rows(name):
+                with net.reading(row):
+                    if row.in_service:
+                        remedy = "Replace it by a gen, shunt or impedance, or set it out of service"
+                        raise RowError(f"a {name} cannot be modelled", remedy)
+
+
+def _note_simplifications(net: Net, costs: Mapping[tuple[str, str], Cost]) -> None:
+    def note(ids: list[str], what: str) -> None:
+        if ids:
+            more = f" and {len(ids) - 5} more" if len(ids) > 5 else ""
+            net.notes.append(f"{what}: {', '.join(ids[:5])}{more}.")
+
+    def running(*tables: str, flag: str = "in_service") -> list[str]:
+        rows = (row for table in tables for row in net.rows(table))
+        return [row.id for row in rows if row.in_service and row.flag(flag)]
+
+    note(net.ignored_taps, "As in pandapower, a tap with no tap_changer_type counts as neutral")
+    note(running("controller"), "As in runpp, controllers do not act")
+    note(running("asymmetric_load", "asymmetric_sgen"), "Phases are summed, as in runpp")
+    note(running("dcline"), "A DC line keeps its scheduled power")
+    note(running("gen", flag="reactive_capability_curve"), "Capability curves are not used")
+    note(
+        running("load", "sgen", "storage", flag="controllable"), "Only a scenario can control these"
+    )
+    unused = [name for name, _ in costs if not name.startswith(("gen ", "ext_grid "))]
+    note(list(dict.fromkeys(unused)), "Costs are read for gen and ext_grid only, so not for")
+    settings = net.settings
+    changed = [
+        name for name, on in _OPTIONS_NOT_APPLIED.items() if settings.values.get(name, on) != on
+    ]
+    note(changed, "These user_pf_options are not applied")
+
+
+def _with_start(grid: Grid, snapshot: Grid) -> Grid:
+    """The file has no voltages, and a solver that started flat could not cross a 150° shift."""
+    buses, generators, roles = snapshot.buses, grid.generators, BusRoles.of(grid)
+    output_mw = sum_at(generators.bus, generators.p_mw * generators.in_service, len(buses))
+    va_deg = estimate_angles_deg(grid, roles, (output_mw - buses.load_mw) / grid.base_mva)
+    vm_pu = np.where(roles.holds_voltage, buses.vm_pu, buses.vm_pu[roles.holds_voltage].mean())
+    return replace(grid, buses=replace(grid.buses, vm_pu=vm_pu, va_deg=va_deg))

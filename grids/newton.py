@@ -127,7 +127,12 @@ class Newton:
                 return
             if not going.all():
                 problem = problem.take(going)
-                rows, voltage, slack, share = (a[going] for a in (rows, voltage, slack, share))
+                rows, voltage, slack, share = (
+                    rows[going],
+                    voltage[going],
+                    slack[going],
+                    share[going],
+                )
                 terms, power, mismatch = terms[going], power[going], mismatch[going]
                 tolerance, best, stalled = tolerance[going], best[going], stalled[going]
             values = self._jacobian(terms, power, share, problem.holds_voltage)

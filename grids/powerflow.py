@@ -73,7 +73,10 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
     load = buses.load_mw + 1j * buses.load_mvar
     injection = (sum_at(generators.bus, scheduled, len(buses)) - load) / grid.base_mva
     newton, switching = Newton(grid, roles.own_slacks, roles.live), Switching.of(grid)
-    admittance, share = newton.matrix.entries(switching), roles.is_reference[None] * 1.0
+    admittance, share = (
+        newton.matrix.entries(switching),
+        roles.is_reference[None].astype(np.float64),
+    )
     held = roles.holds_voltage[None]
 
     def problem(vm_pu: Floats, va_deg: Floats) -> Problem:
@@ -96,7 +99,7 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
     bus_mvar = extra.imag + sum_at(generators.bus, scheduled.imag, len(buses))
     shared_mvar = share_reactive_power(grid, bus_mvar[None])[0]
     q_mvar = np.where(roles.holds_voltage[generators.bus], shared_mvar, scheduled.imag)
-    supplying = roles.live[generators.bus] * (1 if converged else np.nan)
+    supplying = roles.live[generators.bus].astype(np.float64) * (1 if converged else np.nan)
     return PowerFlow(
         converged=converged,
         iterations=int(solution.iterations[0]),

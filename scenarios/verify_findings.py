@@ -24,6 +24,7 @@ class Verdict:
     violations: list[Violation]
     counts: dict[str, int]
     margins: dict[str, Violation]
+    failed_states: int
 
     @property
     def passed(self) -> bool:
@@ -47,6 +48,7 @@ class Findings:
         self._violations: list[Violation] = []
         self._counts: dict[str, int] = {}
         self._margins: dict[str, Violation] = {}
+        self._failed: set[tuple[int, ...]] = set()
 
     def within(
         self,
@@ -64,7 +66,9 @@ class Findings:
         if not (excess > -np.inf).any():
             return
         found = np.flatnonzero(excess > TOLERANCE_PU)
+        keys = np.column_stack([states.scenario, states.period, states.outage])
         if len(found):
+            self._failed.update(map(tuple, keys[np.unique(found // values.shape[1])].tolist()))
             self._counts[measure.kind] = self._counts.get(measure.kind, 0) + len(found)
         worst = found[np.argsort(-excess[found], kind="stable")[: self._keep]]
         picked = worst if len(worst) else np.array([excess.argmax()])
@@ -74,7 +78,7 @@ class Findings:
             self._violation(measure, *details)
             for details in zip(
                 columns.tolist(),
-                np.column_stack([states.scenario, states.period, states.outage])[rows].tolist(),
+                keys[rows].tolist(),
                 np.column_stack([values[rows, columns], limits, excess[picked]]).tolist(),
                 strict=True,
             )
@@ -91,13 +95,14 @@ class Findings:
 
     def count(self, measure: Measure, state: Sequence[int], found: int, wanted: int) -> None:
         """A fault of a whole state, given as its scenario, period and outage."""
+        self._failed.add(tuple(state))
         self._counts[measure.kind] = self._counts.get(measure.kind, 0) + 1
         if self._keep is None or self._counts[measure.kind] <= self._keep:
             self._violations.append(self._violation(measure, 0, state, (found, wanted, 1.0)))
 
     def verdict(self) -> Verdict:
         ranked = sorted(self._violations, key=lambda violation: -violation.excess_pu)
-        return Verdict(ranked, dict(self._counts), dict(self._margins))
+        return Verdict(ranked, dict(self._counts), dict(self._margins), len(self._failed))
 
     def _violation(
         self, measure: Measure, column: int, state: Sequence[int], figures: Sequence[float]

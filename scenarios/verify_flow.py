@@ -76,10 +76,10 @@ def check_power_flow(
     stranded = ~roles.live & (grid.buses.kind != BusKind.ISOLATED)
     for part in chunks(grid, states):
         output = (part.generator_mw + 1j * part.generator_mvar) * grid.generators.in_service
-        supply = sum_at(grid.generators.bus, output, len(buses))
-        supply -= demand_mva(network, interfaces, part)
+        generated: Complexes = sum_at(grid.generators.bus, output, len(buses))
+        supply = generated - demand_mva(network, interfaces, part)
         stored = np.where(roles.live, phasors(part.vm_pu, part.va_deg), 1.0)
-        share = np.broadcast_to(roles.is_reference * 1.0, stored.shape)
+        share = np.broadcast_to(roles.is_reference.astype(np.float64), stored.shape)
         solution = newton.solve(
             Problem(
                 admittance=newton.matrix.entries(switching_of(network, part)),
@@ -91,7 +91,8 @@ def check_power_flow(
             )
         )
         report_collapses(findings, part.take(~solution.converged))
-        lacking = np.where(stranded, -supply, solution.extra * grid.base_mva)
+        lacking = solution.extra * grid.base_mva
+        lacking[:, stranded] = -supply[:, stranded]
         findings.equal(Measure("balance", "MW", buses), part, lacking.real, 0.0)
         findings.equal(Measure("balance", "MVAr", buses), part, lacking.imag, 0.0)
         difference = np.abs(solution.voltage - stored)

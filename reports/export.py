@@ -1,0 +1,155 @@
+"""One stored state as a MATPOWER case, so that another tool can check it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..grids.grid import BusKind, Grid
+from ..grids.matpower_writer import matpower_text
+from ..grids.powerflow import BusRoles
+from ..scenarios.case import DsoCase, TsoCase
+from ..scenarios.findings import choose_from
+from ..scenarios.outcomes import STATES_FILE
+from ..scenarios.states import NORMAL, States
+from ..scenarios.verify import usable_states
+from ..scenarios.verify_flow import demand_mva, switching_of
+from ..schemas.errors import InputError
+from .audit import case_of, federation_of
+from .record import operator_folder
+
+_MARK = "Written by gridpact export."
+
+
+@dataclass(frozen=True)
+class StateChoice:
+    """As a user names a state: by names, or by numbers that count from 1."""
+
+    operator: str
+    scenario: str
+    period: int
+    outage: str | None = None
+
+    def __str__(self) -> str:
+        outage = "no outage" if self.outage is None else f"outage of branch {self.outage}"
+        return f"{self.operator}, scenario {self.scenario}, period {self.period}, {outage}"
+
+
+def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:
+    """Only an earlier export is overwritten, never a grid of the user's."""
+    if path.suffix != ".m":
+        raise InputError.at(path, "", "is not the name of a MATPOWER case", "End it in .m")
+    case, state = find_state(Path(folder), choice)
+    comments = [
+        _MARK,
+        f"State: {choice}.",
+        "Pd and Qd are net of plants, stores, shifted and shed load, and flows to DSOs.",
+    ]
+    if isinstance(case, DsoCase):
+        comments.append(f"This is one of {case.copies} feeders, and generator 1 is the TSO.")
+    if case.network.flow_limit == "current":
+        comments.append("rateA limits the series current, given as its MVA at 1 p.u.")
+    text = matpower_text(state_grid(case, state), path.stem, comments)
+    try:
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as earlier:
+                if _MARK.encode() not in earlier.read(1000):
+                    problem = "exists, and is not an earlier export"
+                    raise InputError.at(path, "", problem, "Choose another name, or delete it")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        problem = f"cannot be written ({error.strerror})"
+        raise InputError.at(path, "", problem, "Choose another place") from error
+
+
+def find_state(folder: Path, choice: StateChoice) -> tuple[TsoCase | DsoCase, States]:
+    federation = federation_of(folder)
+    horizon, members = federation.horizon, {member.name: member for member in federation.members}
+    member = members.get(choice.operator)
+    if member is None:
+        problem = f"there is no operator {choice.operator!r}"
+        raise InputError.at(folder, "--operator", problem, choose_from(choice.operator, members))
+    if member.kind != "builtin":
+        problem = f"{member.name} keeps its grid to itself"
+        raise InputError.at(folder, "--operator", problem, "Choose a built-in operator")
+    scenario = _position(choice.scenario, horizon.scenarios)
+    if scenario is None:
+        remedy = f"Give 1 to {len(horizon.scenarios)}, or a name such as {horizon.scenarios[0]}"
+        raise InputError.at(folder, "--scenario", f"there is no {choice.scenario!r}", remedy)
+    if not 1 <= choice.period <= horizon.periods:
+        remedy = f"Give 1 to {horizon.periods}"
+        raise InputError.at(folder, "--period", f"there is no period {choice.period}", remedy)
+    case = case_of(federation, member)
+    outage = NORMAL if choice.outage is None else _outage(folder, case, choice.outage)
+    path = operator_folder(folder, member.name) / STATES_FILE
+    states = usable_states(case, States.load(path))
+    wanted = (states.scenario == scenario) & (states.period == choice.period - 1)
+    state = states.take(wanted & (states.outage == outage))
+    if not len(state):
+        raise InputError.at(path, "", f"has no state for {choice}", "Run the scenario again")
+    return case, state
+
+
+def _position(word: str, names: Sequence[str]) -> int | None:
+    if word in names:
+        return names.index(word)
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    return numbers.index(word) if word in numbers else None
+
+
+def _outage(folder: Path, case: TsoCase | DsoCase, word: str) -> int:
+    branches = case.network.grid.branches
+    outages = case.outages if isinstance(case, TsoCase) else ()
+    named = [branch for branch in outages if word and branches.name[branch] == word]
+    position = _position(word, branches.id)
+    if position is None and len(named) == 1:
+        position = named[0]
+    if position is None or position not in outages:
+        studied = ", ".join(branches.id[branch] for branch in outages[:50])
+        remedy = (
+            f"Use one of: {studied}{', ...' * (len(outages) > 50)}" if outages else "Leave it out"
+        )
+        problem = f"{case.name} has no state for the outage of branch {word!r}"
+        raise InputError.at(folder, "--outage", problem, remedy)
+    return position
+
+
+def state_grid(case: TsoCase | DsoCase, state: States) -> Grid:
+    """The grid whose plain power flow is that one state."""
+    network, grid = case.network, case.network.grid
+    demand = demand_mva(network, case.interfaces if isinstance(case, TsoCase) else (), state)[0]
+    switching, roles = switching_of(network, state), BusRoles.of(grid)
+    vm_pu = np.where(roles.live, state.vm_pu[0], 1.0)
+    kind = np.where(roles.is_reference, BusKind.REFERENCE, grid.buses.kind)
+    buses = replace(
+        grid.buses,
+        kind=np.where(roles.live, kind, BusKind.ISOLATED),
+        load_mw=demand.real,
+        load_mvar=demand.imag,
+        vm_pu=vm_pu,
+        va_deg=np.where(roles.live, state.va_deg[0], 0.0),
+    )
+    branches = replace(
+        grid.branches,
+        name=_names_with_ids(grid.branches.id, grid.branches.name),
+        in_service=switching.closed[0],
+        ratio=switching.ratio[0],
+    )
+    generators = replace(
+        grid.generators,
+        name=_names_with_ids(grid.generators.id, grid.generators.name),
+        p_mw=state.generator_mw[0],
+        q_mvar=state.generator_mvar[0],
+        vm_set_pu=vm_pu[grid.generators.bus],
+    )
+    return replace(grid, buses=buses, branches=branches, generators=generators)
+
+
+def _names_with_ids(ids: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
+    """A MATPOWER file knows rows only, so an id such as "line 3" lives on in the name."""
+    return tuple(
+        name if own == str(row) else f"{own} {name}".strip()
+        for row, (own, name) in enumerate(zip(ids, names, strict=True), start=1)
+    )

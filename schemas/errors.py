@@ -49,3 +49,16 @@ class LimitsError(GridpactError):
     """An operator's own limits cannot be met, and the message says where."""
 
     exit_code = 3
+
+
+class OperatorError(GridpactError):
+    """A member ended the run; the exit code is that of its own error."""
+
+    def __init__(self, name: str, step: str, message: str, exit_code: int = 1) -> None:
+        super().__init__(name, step, message, exit_code)
+        self.name, self.step, self.message = name, step, message
+        self.exit_code = exit_code if exit_code in (2, 3) else 1
+
+    def __str__(self) -> str:
+        where = f"{self.name}, step {self.step}" if self.step else self.name
+        return f"{where}: {self.message}"

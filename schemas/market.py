@@ -13,7 +13,7 @@ Quantity: TypeAlias = Literal["p", "q"]
 
 
 class Body(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False, defer_build=True)
 
 
 class ActiveRange(Body):

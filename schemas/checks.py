@@ -1,0 +1,131 @@
+"""What offers, setpoints and deliveries must satisfy beyond their types.
+
+An operator checks its answer before sending it, and the coordinator checks it again.
+"""
+
+import math
+from collections.abc import Iterable, Sequence, Sized
+from itertools import chain
+from typing import NamedTuple
+
+from .codec import ProtocolError
+from .control import Day
+from .market import ActiveCost, ActiveRange, Delivery, ReactiveCost, ReactiveRange, Series, Setpoint
+
+# In MW or MVAr: a solver's values can lie just outside their bounds.
+TOLERANCE = 1e-4
+# Far beyond any grid, and small enough that sums and products stay finite.
+MAX_MAGNITUDE = 1e15
+
+
+class Band(NamedTuple):
+    """A range, whichever power it is for."""
+
+    base: Series
+    low: Series
+    high: Series
+
+
+def band_of(offered: ActiveRange | ReactiveRange) -> Band:
+    if isinstance(offered, ActiveRange):
+        return Band(offered.p_base_mw, offered.p_min_mw, offered.p_max_mw)
+    return Band(offered.q_base_mvar, offered.q_min_mvar, offered.q_max_mvar)
+
+
+def check_range(offered: ActiveRange | ReactiveRange, day: Day) -> None:
+    name = "p_{}_mw" if offered.quantity == "p" else "q_{}_mvar"
+    for field in ("p_base_mw", "q_base_mvar", name.format("min"), name.format("max")):
+        _check_series(f"range {field}", getattr(offered, field), day.periods, "period")
+    for period, (base, low, high) in enumerate(zip(*band_of(offered), strict=True), 1):
+        if not low - TOLERANCE <= base <= high + TOLERANCE:
+            raise ProtocolError(
+                "inconsistent",
+                f"range {name.format('base')} is {base:g} in period {period}, "
+                f"outside its min {low:g} and max {high:g}",
+            )
+
+
+def check_cost(cost: ActiveCost | ReactiveCost, day: Day) -> None:
+    field, flows = _flows_of(cost)
+    _check_length(f"cost {field}", flows, day.periods, "period")
+    _check_length("cost cost_eur", cost.cost_eur, day.periods, "period")
+    for period, (points, prices) in enumerate(zip(flows, cost.cost_eur, strict=True), 1):
+        if not points or len(points) != len(prices):
+            raise ProtocolError(
+                "wrong_length",
+                f"cost has {len(points)} of {field} and {len(prices)} of cost_eur in period "
+                f"{period}; it needs as many of each, and at least one",
+            )
+        previous = points[0]
+        for point in points:
+            if point < previous - TOLERANCE:
+                raise ProtocolError(
+                    "inconsistent", f"cost {field} is not in rising order in period {period}"
+                )
+            previous = point
+    _check_magnitude(f"cost {field}", chain(*flows))
+    _check_magnitude("cost cost_eur", chain(*cost.cost_eur))
+
+
+def check_span(offered: ActiveRange | ReactiveRange, cost: ActiveCost | ReactiveCost) -> None:
+    """Every flow that is offered has a price."""
+    field, flows = _flows_of(cost)
+    band = band_of(offered)
+    for period, (points, low, high) in enumerate(zip(flows, band.low, band.high, strict=True), 1):
+        if points[0] > low + TOLERANCE or points[-1] < high - TOLERANCE:
+            raise ProtocolError(
+                "inconsistent",
+                f"cost {field} runs from {points[0]:g} to {points[-1]:g} in period {period}, "
+                f"and does not span the range from {low:g} to {high:g}",
+            )
+
+
+def check_setpoint(
+    dso: str, setpoint: Setpoint, ranges: Sequence[ActiveRange | ReactiveRange], day: Day
+) -> None:
+    for field in ("p_mw", "q_mvar", "v_pu"):
+        series = getattr(setpoint, field)
+        _check_series(f"setpoint {field} for {dso}", series, day.periods, "period")
+    for offered in ranges:
+        field = "p_mw" if offered.quantity == "p" else "q_mvar"
+        band = band_of(offered)
+        rows = zip(getattr(setpoint, field), band.low, band.high, strict=True)
+        for period, (value, low, high) in enumerate(rows, 1):
+            if not low - TOLERANCE <= value <= high + TOLERANCE:
+                raise ProtocolError(
+                    "inconsistent",
+                    f"setpoint {field} for {dso} is {value:g} in period {period}, "
+                    f"outside the offered range from {low:g} to {high:g}",
+                )
+
+
+def check_delivery(delivery: Delivery, day: Day) -> None:
+    scenarios = len(day.scenarios)
+    for field in ("p_mw", "q_mvar", "v_pu"):
+        table = getattr(delivery, field)
+        _check_length(f"delivery {field}", table, scenarios, "scenario")
+        for series in table:
+            _check_series(f"a series of delivery {field}", series, day.periods, "period")
+    for field in ("dispatch_cost_eur", "deviation_cost_eur"):
+        _check_series(f"delivery {field}", getattr(delivery, field), scenarios, "scenario")
+
+
+def _flows_of(cost: ActiveCost | ReactiveCost) -> tuple[str, tuple[Series, ...]]:
+    return ("p_mw", cost.p_mw) if isinstance(cost, ActiveCost) else ("q_mvar", cost.q_mvar)
+
+
+def _check_series(what: str, series: Series, expected: int, each: str) -> None:
+    _check_length(what, series, expected, each)
+    _check_magnitude(what, series)
+
+
+def _check_length(what: str, values: Sized, expected: int, each: str) -> None:
+    if len(values) != expected:
+        raise ProtocolError(
+            "wrong_length", f"{what} has {len(values)} entries, not {expected}, one per {each}"
+        )
+
+
+def _check_magnitude(what: str, values: Iterable[float]) -> None:
+    if math.hypot(*values) > MAX_MAGNITUDE:
+        raise ProtocolError("inconsistent", f"{what} holds values beyond {MAX_MAGNITUDE:g}")

@@ -1,0 +1,179 @@
+"""The message bodies that steer a run, and the table of all message types."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias, TypeVar
+
+from pydantic import Field, ValidationError
+
+from .codec import Envelope, ProtocolError
+from .market import (
+    ActiveCost,
+    ActiveRange,
+    Body,
+    Delivery,
+    Quantity,
+    ReactiveCost,
+    ReactiveRange,
+    Series,
+    Setpoint,
+)
+
+Role: TypeAlias = Literal["tso", "dso"]
+Task: TypeAlias = Literal["offer_p", "offer_q", "dispatch", "assess", "procure_p", "procure_q"]
+
+JOIN = "join"
+FINISH = "finish"
+
+
+class Day(Body):
+    """The periods and weather scenarios that all operators share."""
+
+    periods: int = Field(ge=1)
+    period_hours: float = Field(gt=0)
+    scenarios: tuple[str, ...]
+    probabilities: Series
+
+
+class Terms(Body):
+    """Who takes part and on what terms. The coordinator records them each time that it starts."""
+
+    name: str
+    day: Day
+    order: Literal["pq", "qp", "p", "q", "auto"]
+    tso: str
+    dsos: tuple[str, ...]
+    on_silent_dso: Literal["stop", "continue"] = "stop"
+    silence_timeout_s: float = Field(default=30.0, gt=0)
+    join_timeout_s: float = Field(default=120.0, gt=0)
+
+
+class Join(Body):
+    """An operator asks to take part."""
+
+    role: Role
+
+
+class Welcome(Body):
+    """The answer to a join. `turn` is that of the step now open."""
+
+    day: Day
+    heartbeat_s: float = Field(gt=0)
+    turn: int
+
+
+class ActiveOfferBody(Body):
+    range: ActiveRange
+    cost: ActiveCost
+
+
+class ReactiveOfferBody(Body):
+    range: ReactiveRange
+    cost: ReactiveCost
+
+
+class Grant(Body):
+    """An operator's turn, with all that it needs: `agreed` for a DSO, the rest for the TSO."""
+
+    task: Task
+    turn: int
+    agreed: Setpoint | None = None
+    stages: tuple[Quantity, ...] = ()
+    active: dict[str, ActiveOfferBody] = Field(default_factory=dict)
+    reactive: dict[str, ReactiveOfferBody] = Field(default_factory=dict)
+
+
+class Setpoints(Body):
+    """The TSO's answer: one setpoint per DSO and, to `assess`, the stages that it wants."""
+
+    setpoints: dict[str, Setpoint]
+    stages: tuple[Quantity, ...] | None = None
+
+
+class Heartbeat(Body):
+    """From an operator, work on the envelope's step goes on; from the coordinator, the run does."""
+
+    done: int = 0
+    total: int = 0
+    activity: str = ""
+
+
+class Failure(Body):
+    """An operator cannot go on. `exit_code` is 1, or 2 for bad input, or 3 for limits not met."""
+
+    message: str
+    exit_code: int = 1
+
+
+class Refusal(Body):
+    """Why a message had no effect; `type` and `sequence` are its own, if it could be read."""
+
+    rule: str
+    reason: str
+    type: str | None = None
+    sequence: int | None = None
+
+
+class Closed(Body):
+    """The coordinator's record of a step: each answer's sequence numbers, and who is left out."""
+
+    answers: dict[str, tuple[int, ...]]
+    left_out: dict[str, str] = Field(default_factory=dict)
+
+
+class Finish(Body):
+    """The run is over."""
+
+    status: Literal["done", "failed"]
+    reason: str = ""
+
+
+class Leave(Body):
+    """An operator has heard that the run is over."""
+
+
+# `range` and `cost` have one body for each value of their field `quantity`.
+BODIES: Mapping[str, tuple[type[Body], ...]] = {
+    "join": (Join,),
+    "welcome": (Welcome,),
+    "grant": (Grant,),
+    "range": (ActiveRange, ReactiveRange),
+    "cost": (ActiveCost, ReactiveCost),
+    "setpoint": (Setpoints,),
+    "delivery": (Delivery,),
+    "heartbeat": (Heartbeat,),
+    "failure": (Failure,),
+    "refusal": (Refusal,),
+    "finish": (Finish,),
+    "leave": (Leave,),
+    "terms": (Terms,),
+    "closed": (Closed,),
+}
+
+AnyBody = TypeVar("AnyBody", bound=Body)
+
+
+def type_of(body: Body) -> str:
+    return next(name for name, models in BODIES.items() if isinstance(body, models))
+
+
+def parse(model: type[AnyBody], body: Mapping[str, Any]) -> AnyBody:
+    """Strictly, so that neither "1.5" nor true passes for a number."""
+    try:
+        return model.model_validate(body, strict=True)
+    except ValidationError as error:
+        raise ProtocolError("malformed", first_fault(error)) from error
+
+
+def first_fault(error: ValidationError) -> str:
+    fault = error.errors(include_url=False, include_input=False)[0]
+    place = ".".join(str(part)[:64] for part in fault["loc"])
+    return f"{error.title} field '{place}': {fault['msg']}"
+
+
+def body_of(envelope: Envelope) -> Body:
+    """The typed body of any message."""
+    models = BODIES.get(envelope.type)
+    if models is None:
+        raise ProtocolError("malformed", f"there is no message type '{envelope.type}'")
+    reactive = envelope.body.get("quantity") == "q"
+    return parse(models[-1] if reactive else models[0], envelope.body)

@@ -1,0 +1,52 @@
+"""The order of the steps, and what answers each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..schemas.control import Role, Task
+from ..schemas.market import Quantity
+
+ANSWER_TYPES: Mapping[Task, tuple[str, ...]] = {
+    "offer_p": ("range", "cost"),
+    "offer_q": ("range", "cost"),
+    "dispatch": ("delivery",),
+    "assess": ("setpoint",),
+    "procure_p": ("setpoint",),
+    "procure_q": ("setpoint",),
+}
+STAGES: Mapping[str, tuple[Quantity, ...]] = {
+    "pq": ("p", "q"),
+    "qp": ("q", "p"),
+    "p": ("p",),
+    "q": ("q",),
+    "auto": (),
+}
+_STAGE_TASKS: Mapping[Quantity, tuple[Task, Task]] = {
+    "p": ("offer_p", "procure_p"),
+    "q": ("offer_q", "procure_q"),
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One task, granted once. `turn` counts steps from 1; a task done again is "offer_q#2"."""
+
+    name: str
+    task: Task
+    turn: int
+
+
+def role_of(task: Task) -> Role:
+    return "tso" if ANSWER_TYPES[task] == ("setpoint",) else "dso"
+
+
+def quantity_of(task: Task) -> Quantity:
+    return "q" if task.endswith("_q") else "p"
+
+
+def tasks_of(order: str, stages: tuple[Quantity, ...]) -> tuple[Task, ...]:
+    """With the order "auto", `stages` is what the TSO's assessment asked for."""
+    tasks: list[Task] = ["offer_p", "assess"] if order == "auto" else []
+    for quantity in stages:
+        tasks += _STAGE_TASKS[quantity]
+    return (*dict.fromkeys(tasks), "dispatch")

@@ -1,0 +1,126 @@
+"""What the operators of a run exchanged, read from its journal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
+from ..federates.ledger import Ledger, LeftOut
+from ..federates.roles import ActiveOffer, Offers, ReactiveOffer
+from ..schemas.checks import Band, band_of
+from ..schemas.codec import COORDINATOR, ProtocolError
+from ..schemas.control import Terms, parse
+from ..schemas.errors import InputError
+from ..schemas.market import Delivery, Quantity, Setpoint
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """The offers, setpoints and deliveries that stood when the journal ends, by DSO name.
+
+    `stages` are the powers that were traded, in order. A DSO in `left_out` has no delivery; its
+    offers are its baseline alone, or are absent if it made none. `step_seconds` has the finished
+    steps in order, without the time between a stop and its resumption. `entries` is every message.
+    """
+
+    run: str
+    terms: Terms
+    finished: bool
+    stages: tuple[Quantity, ...]
+    offers: Offers
+    setpoints: Mapping[str, Setpoint]
+    deliveries: Mapping[str, Delivery]
+    left_out: Mapping[str, LeftOut]
+    step_seconds: Mapping[str, float]
+    entries: tuple[Entry, ...]
+
+    def band(self, dso: str, quantity: Quantity) -> Band | None:
+        """Baseline and range of one power; one that was not traded has min = max = base."""
+        active, reactive = self.offers.active.get(dso), self.offers.reactive.get(dso)
+        own, other = (active, reactive) if quantity == "p" else (reactive, active)
+        if own is not None and quantity in self.stages:
+            return band_of(own.range)
+        if offer := own or other:
+            base = offer.range.p_base_mw if quantity == "p" else offer.range.q_base_mvar
+        elif setpoint := self.setpoints.get(dso):
+            base = setpoint.p_mw if quantity == "p" else setpoint.q_mvar
+        else:
+            return None
+        return Band(base, base, base)
+
+    def expected(self, by_scenario: Sequence[Sequence[float]]) -> tuple[float, ...]:
+        """The probability-weighted mean of a [scenario][period] table."""
+        weights = self.terms.day.probabilities
+        return tuple(
+            sum(weight * value for weight, value in zip(weights, period, strict=True))
+            for period in zip(*by_scenario, strict=True)
+        )
+
+
+# Each power's quantity, its field in setpoints and deliveries, and its unit.
+POWERS: tuple[tuple[Quantity, str, str], ...] = (("p", "p_mw", "mw"), ("q", "q_mvar", "mvar"))
+
+
+def operator_folder(run_folder: Path, name: str) -> Path:
+    return run_folder / "operators" / name
+
+
+def read_record(folder: str | Path) -> RunRecord:
+    """From a run's folder, or a journal file."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / JOURNAL_FILE
+    journal = read_journal(path)
+    ledger = Ledger(_terms_in(journal.entries, path))
+    ledger.recover((entry.message for entry in journal.entries), journal.run)
+    return RunRecord(
+        run=journal.run,
+        terms=ledger.terms,
+        finished=ledger.finished,
+        stages=ledger.stages,
+        offers=Offers(
+            cast(Mapping[str, ActiveOffer], ledger.offers.get("p", {})),
+            cast(Mapping[str, ReactiveOffer], ledger.offers.get("q", {})),
+        ),
+        setpoints=ledger.setpoints,
+        deliveries=ledger.deliveries,
+        left_out=ledger.left_out,
+        step_seconds=_step_seconds(journal.entries, ledger.closed_steps),
+        entries=journal.entries,
+    )
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether a run's journal, if it has one yet, holds all of its steps."""
+    path = folder / JOURNAL_FILE
+    if not path.exists():
+        return False
+    has_started = any(entry.message.type == "terms" for entry in JournalReader(path).new_entries())
+    return has_started and read_record(path).finished
+
+
+def _terms_in(entries: Sequence[Entry], path: Path) -> Terms:
+    for entry in entries:
+        if (entry.message.sender, entry.message.type) == (COORDINATOR, "terms"):
+            try:
+                return parse(Terms, entry.message.body)
+            except ProtocolError as error:
+                raise InputError.at(path, "terms", error.reason, "Restore the file") from error
+    raise InputError.at(path, "", "holds no run that has started", "Run it with --resume")
+
+
+def _step_seconds(entries: Sequence[Entry], closed_steps: Sequence[str]) -> dict[str, float]:
+    seconds: dict[str, float] = {}
+    elapsed_s, previous_s = 0.0, entries[0].time_s
+    for entry in entries:
+        message = entry.message
+        own = message.type if message.sender == COORDINATOR else None
+        # A coordinator opens with the terms, after a pause that belongs to no step.
+        if own == "terms":
+            previous_s = entry.time_s
+        elif own is not None:
+            elapsed_s += max(0.0, entry.time_s - previous_s)
+            previous_s = entry.time_s
+        open_step = closed_steps[len(seconds)] if len(seconds) < len(closed_steps) else None
+        if own == "closed" and message.step == open_step:
+            seconds[message.step], elapsed_s = elapsed_s, 0.0
+    return seconds

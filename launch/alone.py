@@ -1,0 +1,116 @@
+"""One member of a federation on a machine of its own."""
+
+import difflib
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..brokers.address import Address
+from ..brokers.client import Client
+from ..brokers.journal import JOURNAL_FILE
+from ..brokers.keys import Credentials
+from ..federates.coordination import coordinate, terms_of
+from ..reports.record import operator_folder
+from ..reports.summary_text import answer_text
+from ..scenarios.federation import Federation, Member
+from ..scenarios.load import find_scenario, load_federation
+from ..schemas.codec import COORDINATOR
+from ..schemas.errors import GridpactError, InputError
+from .display import say
+from .processes import LOCK_FILE, Processes, reported_error
+from .recipes import LOG_FILE, Security, Setup, usable_cores
+from .results import write_results
+from .run_folder import make_folder
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The options of `gridpact federate`."""
+
+    out: Path
+    broker: str
+    keys: Path | None = None
+    solver: str | None = None
+    jobs: int | None = None
+    resume: bool = False
+
+
+def run_alone(scenario: str, name: str, placement: Placement) -> int:
+    """Return the exit code of a run that finishes, or raise why it does not."""
+    federation = load_federation(find_scenario(scenario))
+    members = {member.name: member for member in federation.members}
+    if name != COORDINATOR and name not in members:
+        near = difflib.get_close_matches(name, [COORDINATOR, *members], n=5, cutoff=0)
+        raise InputError.at(
+            federation.path, "", f"has no {name!r}", f"Name one of {', '.join(near)}"
+        )
+    address = Address.parse(placement.broker)
+    credentials = None if placement.keys is None else Credentials.load(placement.keys, name)
+    if credentials is None:
+        address.require_loopback()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if name == COORDINATOR:
+        return _coordinate(federation, address, credentials, placement.out.resolve())
+    security = Security(credentials={name: credentials} if credentials else {})
+    _operate(federation, members[name], address, security, placement)
+    return 0
+
+
+def _coordinate(
+    federation: Federation, address: Address, credentials: Credentials | None, folder: Path
+) -> int:
+    with Client(address, COORDINATOR, credentials) as client:
+        coordinate(client, terms_of(federation), folder / JOURNAL_FILE)
+    summary = write_results(folder, solver=None, with_audit=False)
+    say(f"{answer_text(summary)}\nThe results are in {folder}")
+    return summary.exit_code
+
+
+def _operate(
+    federation: Federation,
+    member: Member,
+    address: Address,
+    security: Security,
+    placement: Placement,
+) -> None:
+    """In a child process, so that its solvers and temporary files go as they do in a whole run."""
+    if member.kind == "remote":
+        raise InputError.at(
+            federation.path,
+            member.name,
+            "is remote here, so there is nothing to start",
+            "In your own copy of the scenario, give it a file, a class or a command",
+        )
+    out = placement.out.resolve()
+    folder = operator_folder(out, member.name)
+    has_results = any(path.name not in (LOG_FILE, LOCK_FILE) for path in folder.glob("*"))
+    if has_results and not placement.resume:
+        raise InputError.at(folder, "", "holds results", "Choose another --out, or add --resume")
+    solver = "gekko"
+    if member.kind == "builtin" or placement.solver is not None:
+        from ..opf.solvers import choose_solver
+
+        choice = choose_solver(placement.solver)
+        solver = choice.name
+        if choice.notice:
+            say(choice.notice)
+    make_folder(folder)
+    with Processes(folder) as processes:
+        jobs = placement.jobs or usable_cores()
+        setup = Setup(federation, out, processes.scratch, solver, jobs, address, security)
+        setup.slots.mkdir()
+        recipe = setup.operator(member, address, is_alone=True)
+        say(f"{member.name} joins the broker at {address}; its log is {recipe.log}")
+        for restarts_left in range(federation.max_restarts, -1, -1):
+            child = processes.start(recipe)
+            child.process.wait()
+            (report,) = processes.end([child])
+            if error := reported_error(report, member.name):
+                raise error
+            if child.process.returncode == 0:
+                say(f"{member.name} is done; its results are in {folder}")
+                return
+            ending = f"{member.name} {child.how_it_ended()}"
+            if not restarts_left:
+                raise GridpactError(f"{ending}. See {recipe.log}")
+            say(f"{ending}, and is restarted.")

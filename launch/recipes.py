@@ -1,0 +1,124 @@
+"""What to start for the broker, the coordinator and each operator of a federation."""
+
+import os
+import sys
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..brokers.address import Address
+from ..brokers.journal import JOURNAL_FILE
+from ..brokers.keys import Credentials, Keyring, new_pair, public_of
+from ..federates.coordination import terms_of
+from ..federates.seat import Seat
+from ..reports.record import operator_folder
+from ..schemas.codec import BROKER, COORDINATOR
+from ..schemas.errors import InputError
+from .processes import Recipe
+
+if TYPE_CHECKING:
+    from ..scenarios.federation import Federation, Member
+
+LOG_FILE = "log.txt"
+BUS_LOG_FILE = "bus.log"
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Security:
+    """The broker's keys, and those of the members that are started here."""
+
+    keyring: Keyring | None = None
+    credentials: dict[str, Credentials] = field(default_factory=dict)
+
+    @staticmethod
+    def of(federation: "Federation", keys: Path | None) -> "Security":
+        """Remote members' keys come from `keys`; the others get new ones that are never stored."""
+        if keys is None:
+            return Security()
+        stored = Keyring.load(keys)
+        remote = {member.name for member in federation.members if member.kind == "remote"}
+        for name in sorted(remote - set(stored.names_by_key.values())):
+            raise InputError.at(
+                keys, "", f"has no {name}.key", f"Put the public key of the remote {name} there"
+            )
+        local = [COORDINATOR, *(m.name for m in federation.members if m.name not in remote)]
+        broker_key = public_of(stored.secret_key)
+        credentials = {name: Credentials(broker_key, *new_pair()) for name in local}
+        names = {key: name for key, name in stored.names_by_key.items() if name in remote}
+        names |= {pair.public_key: name for name, pair in credentials.items()}
+        return Security(Keyring(stored.secret_key, names), credentials)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is settled before the first process starts. Paths are absolute."""
+
+    federation: "Federation"
+    folder: Path
+    scratch: Path
+    solver: str = "gekko"
+    jobs: int = 1
+    listen: Address = field(default_factory=Address)
+    security: Security = field(default_factory=Security)
+
+    @property
+    def journal(self) -> Path:
+        return self.folder / JOURNAL_FILE
+
+    @property
+    def roster(self) -> Path:
+        return self.scratch / "roster.json"
+
+    @property
+    def slots(self) -> Path:
+        return self.scratch / "slots"
+
+    def broker(self, listen: Address) -> Recipe:
+        keyring = self.security.keyring
+        job = {"kind": "broker", "journal": str(self.journal), "listen": str(listen)}
+        return Recipe(
+            BROKER, job | {"keyring": keyring and asdict(keyring)}, self.folder / BUS_LOG_FILE
+        )
+
+    def coordinator(self, broker: Address) -> Recipe:
+        job = {"kind": "coordinator", "journal": str(self.journal), "roster": str(self.roster)}
+        seat = Seat(COORDINATOR, broker, self.security.credentials.get(COORDINATOR))
+        terms = terms_of(self.federation).model_dump()
+        log = self.folder / BUS_LOG_FILE
+        return Recipe(COORDINATOR, job | {"terms": terms}, log, seat.as_environment())
+
+    def operator(self, member: "Member", broker: Address, is_alone: bool = False) -> Recipe:
+        """One that `is_alone` has no launcher that watches the run, and must notice its end."""
+        folder = operator_folder(self.folder, member.name)
+        base = member.folder or self.federation.path.parent
+        seat = Seat(
+            name=member.name,
+            broker=broker,
+            credentials=self.security.credentials.get(member.name),
+            folder=folder,
+            base=base,
+            file=member.file,
+            options=member.options,
+            solver=self.solver,
+            jobs=self.jobs,
+            slots=self.slots,
+        )
+        if member.command is not None:
+            words = [sys.executable if word == "{python}" else word for word in member.command]
+            job = {"kind": "command", "command": words}
+        else:
+            job = {
+                "kind": "operator",
+                "role": "tso" if member.name == self.federation.tso.name else "dso",
+                "scenario": str(self.federation.path),
+                "python_class": member.python_class,
+                "is_alone": is_alone,
+            }
+        directory = None if member.kind == "builtin" else base
+        return Recipe(member.name, job, folder / LOG_FILE, seat.as_environment(), directory)

@@ -1,0 +1,134 @@
+"""A run's folder: claiming it, storing the inputs, and telling whether they have changed."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..brokers.journal import write_error
+from ..schemas.errors import Fault, InputError
+from .processes import LOCK_FILE
+from .reaper import remove_folder
+
+RUN_FILE = "run.json"
+INPUTS = "inputs"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """What a resumed run must share with its start. `inputs` has a SHA-256 for each file."""
+
+    solver: str | None
+    inputs: dict[str, str] | None = None
+    format_version: int = FORMAT_VERSION
+
+
+def inspect_folder(folder: Path, resume: bool) -> RunFile | None:
+    """The run to go on with, or None for a new one. Nothing is written."""
+    try:
+        present = {path.name for path in folder.iterdir()} - {LOCK_FILE, RUN_FILE + ".part"}
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError.at(
+            folder, "", f"cannot be used as a folder ({error.strerror})", "Choose another --out"
+        ) from error
+    if not present:
+        return None
+    if RUN_FILE not in present:
+        raise InputError.at(folder, "", "is not empty", "Choose a new folder with --out")
+    if not resume:
+        raise InputError.at(
+            folder, "", "holds a run already", "Choose another --out, or go on with --resume"
+        )
+    stored = _read_run_file(folder / RUN_FILE)
+    return stored if stored.inputs is not None else None
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(folder, error) from error
+
+
+def store_inputs(
+    folder: Path, scenario: Path, overrides: Sequence[str], solver: str | None
+) -> None:
+    from ..scenarios.load import resolve_inputs
+
+    # First of all, so that --resume knows the folder as ours whenever the launcher is killed.
+    write_text(folder / RUN_FILE, json.dumps(asdict(RunFile(solver))))
+    remove_folder(folder / INPUTS)
+    try:
+        resolve_inputs(scenario, overrides, folder / INPUTS)
+    except OSError as error:
+        raise write_error(error.filename or folder / INPUTS, error) from error
+    run_file = RunFile(solver, _digests(folder / INPUTS))
+    write_text(folder / RUN_FILE, json.dumps(asdict(run_file), indent=1))
+
+
+def require_same_inputs(
+    folder: Path, stored: RunFile, scenario: Path, overrides: Sequence[str], scratch: Path
+) -> None:
+    from ..scenarios.load import resolve_inputs
+
+    recorded = stored.inputs or {}
+    kept = _digests(folder / INPUTS)
+    faults = [
+        Fault(str(folder / INPUTS / name), "", "has changed since the run began", "Restore it")
+        for name, digest in recorded.items()
+        if kept.get(name) != digest
+    ]
+    if overrides or scenario.resolve().parent != folder / INPUTS:
+        try:
+            resolve_inputs(scenario, overrides, scratch / INPUTS)
+        except OSError as error:
+            raise write_error(error.filename or scratch, error) from error
+        given = _digests(scratch / INPUTS)
+        names = [
+            n for n in sorted(given.keys() | recorded.keys()) if given.get(n) != recorded.get(n)
+        ]
+        if names:
+            problem = f"is not what the run in {folder} began with: {', '.join(names[:5])} changed"
+            remedy = "Give the same files and --set options as then, or start anew in another --out"
+            faults.append(Fault(str(scenario), "", problem, remedy))
+    if faults:
+        raise InputError(faults)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Whole or not at all."""
+    partial = path.with_name(path.name + ".part")
+    try:
+        partial.write_text(text, encoding="utf-8", newline="")
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise write_error(path, error) from error
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    digests = {}
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and "__pycache__" not in path.relative_to(folder).parts:
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            digests[path.relative_to(folder).as_posix()] = digest
+    return digests
+
+
+def _read_run_file(path: Path) -> RunFile:
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+        if version > FORMAT_VERSION:
+            raise InputError.at(path, "", f"has format {version}", "Upgrade gridpact")
+        inputs = content["inputs"]
+        return RunFile(content["solver"], None if inputs is None else dict(inputs))
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError.at(
+            path, "", "is not the record of a run", "Start anew in another --out"
+        ) from error

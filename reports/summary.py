@@ -1,0 +1,199 @@
+"""`summary.json`: a run's outcome in figures, from its journal and the TSO's result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, ValidationError
+
+from ..scenarios.outcomes import Record, Stage, TsoResult, Violations
+from ..schemas.errors import InputError
+from ..schemas.market import Quantity
+from .record import POWERS, RunRecord
+
+SUMMARY_FILE = "summary.json"
+FORMAT_VERSION = 1
+
+
+class Gap(Record):
+    """The largest difference between delivery and setpoint in any period.
+
+    `expected` is the probability-weighted mean of `by_scenario`, and `worst` is its maximum.
+    """
+
+    by_scenario: dict[str, float]
+    expected: float
+    worst: float
+
+
+class DsoSummary(Record):
+    """`down` is less import than the baseline, and `up` is more. Costs are expectations."""
+
+    p_down_mwh: float = 0.0
+    p_up_mwh: float = 0.0
+    q_down_mvarh: float = 0.0
+    q_up_mvarh: float = 0.0
+    p_paid_eur: float | None = None
+    q_paid_eur: float | None = None
+    dispatch_cost_eur: float | None = None
+    deviation_cost_eur: float | None = None
+    gap_mw: Gap | None = None
+    gap_mvar: Gap | None = None
+    left_out: str | None = None
+
+
+class Costs(Record):
+    """The TSO's expected costs. `total_eur` is that of all stages, on top of `market_eur`.
+
+    `saving_eur` is None unless both this plan and the one without flexibility are secure.
+    """
+
+    market_eur: float
+    total_eur: float
+    by_stage_eur: dict[str, float]
+    by_part_eur: dict[str, float]
+    lower_bound_eur: float
+    gap_to_lower_bound_eur: float
+    without_flexibility_eur: float | None
+    secure_without_flexibility: bool | None
+    saving_eur: float | None
+
+
+class AuditSummary(Record):
+    """`findings` are the worst ones. `secure_as_delivered` is reported apart from `passed`."""
+
+    passed: bool
+    states: int
+    operators: tuple[str, ...]
+    findings: tuple[str, ...] = ()
+    secure_as_delivered: bool | None = None
+
+
+class Summary(Record):
+    """`secure` is None when the TSO left no result to judge by, as an outside one may not."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    status: Literal["done", "violated", "failed", "interrupted"]
+    exit_code: int
+    error: str | None = None
+    solver: str | None = None
+    run: str | None = None
+    stages: tuple[Quantity, ...] = ()
+    secure: bool | None = None
+    costs: Costs | None = None
+    market_violations: Violations | None = None
+    violations: Violations | None = None
+    audit: AuditSummary | None = None
+    dsos: dict[str, DsoSummary] = Field(default_factory=dict)
+    seconds_per_step: dict[str, float] = Field(default_factory=dict)
+
+    @staticmethod
+    def load(folder: Path) -> "Summary":
+        path = folder / SUMMARY_FILE
+        try:
+            summary = Summary.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError) as error:
+            raise InputError.at(
+                path, "", f"cannot be read as a summary ({error})", "Name the folder of a run"
+            ) from error
+        if summary.format_version > FORMAT_VERSION:
+            raise InputError.at(
+                path, "", f"has format {summary.format_version}", "Upgrade gridpact"
+            )
+        return summary
+
+
+def summarize(
+    record: RunRecord, result: TsoResult | None, audit: AuditSummary | None, solver: str | None
+) -> Summary:
+    """Of a run that has finished."""
+    violations = None
+    if result is not None:
+        violations = result.stages[-1].plan.violations if result.stages else result.market
+    is_violated = bool(violations and violations.total) or bool(audit and not audit.passed)
+    return Summary(
+        name=record.terms.name,
+        status="violated" if is_violated else "done",
+        exit_code=3 if is_violated else 0,
+        solver=solver,
+        run=record.run,
+        stages=record.stages,
+        secure=False if is_violated else None if result is None else True,
+        costs=result and _costs(result, is_secure=not is_violated),
+        market_violations=result and result.market,
+        violations=violations,
+        audit=audit,
+        dsos={dso: _dso_summary(record, dso, result) for dso in record.terms.dsos},
+        seconds_per_step={step: round(each, 3) for step, each in record.step_seconds.items()},
+    )
+
+
+def _costs(result: TsoResult, is_secure: bool) -> Costs:
+    by_part: dict[str, float] = {}
+    for stage in result.stages:
+        for part, eur in stage.plan.cost_eur.items():
+            by_part[part] = by_part.get(part, 0.0) + eur
+    total = sum(stage.plan.total_eur for stage in result.stages)
+    lower_bound = sum(stage.lower_bound_eur for stage in result.stages)
+    without, secure_without = _without_flexibility(result.stages)
+    return Costs(
+        market_eur=result.market_cost_eur,
+        total_eur=total,
+        by_stage_eur={stage.quantity: stage.plan.total_eur for stage in result.stages},
+        by_part_eur=by_part,
+        lower_bound_eur=lower_bound,
+        gap_to_lower_bound_eur=total - lower_bound,
+        without_flexibility_eur=without,
+        secure_without_flexibility=secure_without,
+        saving_eur=without - total if without is not None and is_secure else None,
+    )
+
+
+def _without_flexibility(stages: Sequence[Stage]) -> tuple[float | None, bool | None]:
+    """Its cost, and whether it is secure. A plan that breaks limits has no cost to compare."""
+    plans = [stage.without_flexibility for stage in stages if stage.without_flexibility]
+    if not plans or len(plans) < len(stages):
+        return None, None
+    if plans[-1].violations.total:
+        return None, False
+    return sum(plan.total_eur for plan in plans), True
+
+
+def _dso_summary(record: RunRecord, dso: str, result: TsoResult | None) -> DsoSummary:
+    setpoint, delivery = record.setpoints.get(dso), record.deliveries.get(dso)
+    figures: dict[str, object] = {}
+    for quantity, field, unit in POWERS:
+        band = record.band(dso, quantity)
+        if setpoint is None or band is None:
+            continue
+        agreed = getattr(setpoint, field)
+        if quantity in record.stages:
+            hours = record.terms.day.period_hours
+            moves = [(value - base) * hours for value, base in zip(agreed, band.base, strict=True)]
+            figures[f"{quantity}_down_{unit}h"] = sum(max(0.0, -move) for move in moves)
+            figures[f"{quantity}_up_{unit}h"] = sum(max(0.0, move) for move in moves)
+        if result is not None:
+            stages = [stage for stage in result.stages if stage.quantity == quantity]
+            figures[f"{quantity}_paid_eur"] = sum(sum(s.payments_eur.get(dso, ())) for s in stages)
+        if delivery is not None:
+            figures[f"gap_{unit}"] = _gap(record, getattr(delivery, field), agreed)
+    if delivery is not None:
+        for field in ("dispatch_cost_eur", "deviation_cost_eur"):
+            figures[field] = _mean(record, getattr(delivery, field))
+    if left_out := record.left_out.get(dso):
+        figures["left_out"] = f"{left_out.reason} in step {left_out.step}"
+    return DsoSummary.model_validate(figures)
+
+
+def _gap(record: RunRecord, delivered: Sequence[Sequence[float]], agreed: Sequence[float]) -> Gap:
+    gaps = [max(abs(a - b) for a, b in zip(series, agreed, strict=True)) for series in delivered]
+    return Gap(
+        by_scenario=dict(zip(record.terms.day.scenarios, gaps, strict=True)),
+        expected=_mean(record, gaps),
+        worst=max(gaps),
+    )
+
+
+def _mean(record: RunRecord, by_scenario: Sequence[float]) -> float:
+    return record.expected([[value] for value in by_scenario])[0]

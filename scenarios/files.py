@@ -25,7 +25,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(name_or_path: str | Path) -> Path:
-    """The absolute path of a scenario's file, from that, its folder or a bundled scenario's name."""
+    """The absolute path of a scenario's file, from itself, its folder or its bundled name."""
     given = Path(name_or_path)
     for path in (given, given / SCENARIO_FILE):
         if is_file(path):

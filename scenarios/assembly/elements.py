@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from ...grids.grid import BusKind, Grid
 from ..findings import closest, listing
 from ..spec.base import Section
@@ -91,7 +93,7 @@ def live_bus(grid: Grid, buses: Elements, user: Section) -> int | None:
     return bus
 
 
-def branch_label(grid: Grid, branch: int) -> str:
+def branch_label(grid: Grid, branch: int | np.integer) -> str:
     branches, ids = grid.branches, grid.buses.id
     return (
         f"{branches.id[branch]} ({ids[branches.from_bus[branch]]}-{ids[branches.to_bus[branch]]})"

@@ -139,7 +139,7 @@ def with_substation(network: Network, file: DsoFile, given: Substation, peak_mva
 
 
 def with_interface(grid: Grid, file: DsoFile, voltage_pu: float) -> Grid:
-    """Generator 0 gets one feeder's share of the interface's limits, and none of the grid file's."""
+    """Generator 0 gets one feeder's share of the interface's limits, not the grid file's."""
     interface = file.interface
     interface.rising("p_min_mw", "p_max_mw")
     interface.rising("q_min_mvar", "q_max_mvar")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...grids.admittance import Complexes
 from ...grids.grid import BusKind, Floats, Grid, Ints
 from ...grids.gridfile import DayProfiles, FilePlant, FileStore, GridFile
 from ...schemas.errors import InputError
@@ -25,8 +26,8 @@ class FileDay:
     the operator's grid and its output as [1 or scenario, period].
     """
 
-    loads: np.ndarray | None
-    fixed: np.ndarray
+    loads: Complexes | None
+    fixed: Complexes
     plants: tuple[tuple[FilePlant, int, Floats], ...]
     stores: tuple[tuple[FileStore, int], ...]
 

@@ -103,8 +103,8 @@ def build_market(grid: Grid, file: TsoFile, day: Day) -> Floats | None:
         period = int(np.argmax(beyond[:, generator]))
         source.fault(
             "table",
-            f"Generator {generators.id[generator]} has {schedule[period, generator]:g} MW in period "
-            f"{period + 1}, outside its {low[generator]:g} to {high[generator]:g} MW",
+            f"Generator {generators.id[generator]} has {schedule[period, generator]:g} MW "
+            f"in period {period + 1}, outside its {low[generator]:g} to {high[generator]:g} MW",
             "Correct the schedule, which is in MW, or the generator's limits",
         )
     if below := [generators.id[i] for i in np.flatnonzero((schedule < low - 1e-3).any(axis=0))]:

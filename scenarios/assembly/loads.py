@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...grids.admittance import Complexes
 from ...grids.grid import BusKind, Floats, Grid
 from ...schemas.errors import InputError
 from ..spec.base import Section
@@ -60,7 +61,7 @@ def _shape(book: ProfileBook, user: Section, key: str) -> Floats:
     return np.ones((book.day.horizon.periods, 1)) if values is None else values[:1].T
 
 
-def _fit_to_peak(power: np.ndarray, loads: Loads, copies: int) -> tuple[Floats, Floats]:
+def _fit_to_peak(power: Complexes, loads: Loads, copies: int) -> tuple[Floats, Floats]:
     """Loads that vary by themselves are fitted in their busiest period."""
     totals = power.sum(axis=1) * copies
     peak = totals[np.argmax(totals.real)]
@@ -79,7 +80,7 @@ def _fit_to_peak(power: np.ndarray, loads: Loads, copies: int) -> tuple[Floats, 
 
 
 def _put_tables(
-    power: np.ndarray, nominal: np.ndarray, loads: Loads, buses: Elements, day: Day
+    power: Complexes, nominal: Complexes, loads: Loads, buses: Elements, day: Day
 ) -> list[int]:
     """Write the tables' values into `power`, and tell the buses whose P they give."""
     tabled: list[int] = []

@@ -25,8 +25,10 @@ def build_outages(grid: Grid, section: Outages) -> tuple[int, ...]:
     branches, elements = grid.branches, Elements.branches(grid)
     splitting = splitting_branches(grid)
     excepted = _excepted(grid, section, elements)
-    complain = partial(section.fault, "branches")
-    listed = [(branch, complain) for branch in elements.several(section, "branches")]
+    complain: Complain = partial(section.fault, "branches")
+    listed: list[tuple[int, Complain]] = [
+        (branch, complain) for branch in elements.several(section, "branches")
+    ]
     if section.table is not None and not section.lost():
         with section.findings.collecting():
             listed += _from_table(grid, section, elements)
@@ -116,7 +118,7 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
         if unknown := [word for word in words if buses.find(word) is None]:
             complain(*buses.complaint(unknown[0]))
             continue
-        ends = {buses.find(word) for word in words}
+        ends = {bus for bus in map(buses.find, words) if bus is not None}
         if column is not None and row[column] != "":
             branch = elements.find(_word(row, column))
             if branch is None:

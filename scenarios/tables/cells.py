@@ -104,9 +104,9 @@ def _delimiter(lines: list[str]) -> str:
     decimal_comma = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?\s*%?")
     body = [bool(decimal_comma.fullmatch(line)) for line in sample]
     first = body.index(True) if True in body else 0
-    if first > 0 and "," not in sample[first - 1] and any("," in line for line in sample[first:]):
-        if 2 * sum(body) >= len(sample):
-            return ";"
+    one_name = first > 0 and "," not in sample[first - 1]
+    if one_name and 2 * sum(body) >= len(sample) and any("," in line for line in sample[first:]):
+        return ";"
     spaced = re.compile(r"[-+.\deE]+( +[-+.\deE]+)+")
     return " " if 2 * sum(bool(spaced.fullmatch(line)) for line in sample) > len(sample) else ","
 

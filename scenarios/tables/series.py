@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from ...grids.grid import Floats
+from ...grids.grid import Floats, Ints
 from ...schemas.errors import InputError
 from .cells import as_text
 from .numbers import parse_number
@@ -22,15 +22,20 @@ _TIME_NAME = re.compile(
 
 @dataclass(frozen=True)
 class Series:
-    """The rows in time order. `step_hours` and `start_hour` are known only from timestamps."""
+    """The rows in time order. `step_hours` and `start_hour` are None unless the table tells.
+
+    `gaps` says whether rows may be missing, and `skipped` how many are before each row.
+    """
 
     table: Table
     value_columns: tuple[int, ...]
     step_hours: float | None = None
     start_hour: float | None = None
+    gaps: bool = False
+    skipped: tuple[int, ...] = ()
 
 
-def in_time_order(table: Table, day: date | None = None) -> Series:
+def in_time_order(table: Table, day: date | None = None, gaps: bool = False) -> Series:
     """With `day`, only the rows that start on that day by the table's own clock."""
     everything = range(len(table.names))
     stamped = [i for i in everything if is_stamp(table.rows[0][i])]
@@ -38,15 +43,16 @@ def in_time_order(table: Table, day: date | None = None) -> Series:
     values = tuple(i for i in everything if i not in stamped and i not in counted)
     if not values:
         raise table.error("The table has no column of values", "Add one beside the time")
+    series = Series(table, values, gaps=gaps)
     if stamped:
-        return _by_stamps(Series(table, values), stamped, counted, day)
+        return _by_stamps(series, stamped, counted, day)
     if day is not None:
         raise _no_dates(table)
     if not counted:
-        return Series(table, values)
+        return series
     # Of a row number and an hour, the hour says more.
     column = next((i for i in reversed(counted) if fold(table.names[i]) != "day"), counted[-1])
-    return _ordered(Series(table, values), _counter(table, column), is_clock=False)
+    return _ordered(series, _counter(table, column), is_clock=False)
 
 
 def _no_dates(table: Table) -> InputError:
@@ -143,35 +149,50 @@ def _ordered(series: Series, times: Floats, is_clock: bool) -> Series:
         return series
     as_given = np.arange(len(times))
     for order in (as_given, as_given[::-1], np.argsort(times, kind="stable")):
-        step, uneven = _steps(times[order], is_clock)
-        if step > 0 and not uneven.size:
+        step, skipped = _steps(times[order], is_clock)
+        if step > 0 and skipped.min() >= 0 and (series.gaps or not skipped.any()):
             table = replace(table, rows=tuple(table.rows[i] for i in order))
-            return replace(series, table=table, step_hours=step if is_clock else None)
-    uneven = _steps(times, is_clock)[1]
+            series = replace(series, table=table, skipped=(0, *skipped.tolist()))
+            if is_clock:
+                return replace(series, step_hours=step)
+            if per_day := _count_per_day(times[order]):
+                start_hour = float(times[order[0]] - times.min()) * 24 / per_day
+                return replace(series, step_hours=24 / per_day, start_hour=start_hour)
+            return series
+    skipped = _steps(times, is_clock)[1]
     raise table.error(
         "Time does not advance here as in the other rows",
         "Add the missing row, or remove the repeated one",
-        table.rows[uneven[0] + 1 if uneven.size else 1],
+        table.rows[int(np.argmax(skipped < 0 if series.gaps else skipped != 0)) + 1],
     )
 
 
-def _steps(times: Floats, is_clock: bool) -> tuple[float, np.ndarray]:
-    """The usual step, and where another is taken that neither midnight nor summer time explains."""
+def _count_per_day(counter: Floats) -> int | None:
+    """For a counter that starts again each day, such as the hours 1 to 24."""
+    count = round(float(np.ptp(counter))) + 1
+    is_daily = count in (24, 48, 96, 144, 288) and len(counter) > 1.5 * count
+    return count if is_daily else None
+
+
+def _steps(times: Floats, is_clock: bool) -> tuple[float, Ints]:
+    """The usual step, and after each row how many are missing: -1 where time makes no sense.
+
+    Neither midnight nor a change of the clocks is a gap.
+    """
     steps = np.diff(times)
-    step = float(np.sort(steps)[len(steps) // 2])
+    step = float(np.sort(steps)[(len(steps) - 1) // 2] if len(steps) > 2 else steps.max())
     if is_clock:
         step = round(step * 3600) / 3600
-    slip = steps - step
-    tolerance = 1 / 1000 if is_clock else 0.02 * abs(step)
-    explained = np.abs(slip) <= tolerance
-    if is_clock:
-        explained |= np.abs(slip + 24) <= tolerance
-    else:
-        explained |= (steps < 0) & (times[1:] == times.min()) & (times[:-1] >= 23)
-    if step <= 1 and (is_clock or step == 1):
+    if step <= 0:
+        return step, np.full(len(steps), -1)
+    cycle = 24 if is_clock and times.max() <= 36 else _count_per_day(times) or 0
+    slip = np.where(steps < -cycle / 2, steps + cycle, steps) - step
+    tolerance = 1 / 1000 if is_clock else 0.02 * step
+    missing = np.rint(slip / step)
+    skipped = np.where((np.abs(slip - missing * step) <= tolerance) & (missing >= 0), missing, -1)
+    if (is_clock and step <= 1) or (step == 1 and len(times) in (23, 25)):
         # Clocks change at night, and at most once in any week.
         change = np.flatnonzero((np.abs(np.abs(slip) - 1) <= tolerance) & (times[:-1] % 24 <= 3))
-        one_day = not is_clock and len(times) not in (23, 25) and len(times) < 48
-        if not one_day and np.all(np.diff(change) * step > 168):
-            explained[change] = True
-    return step, np.flatnonzero(~explained)
+        if np.all(np.diff(change) * step > 168):
+            skipped[change] = 0
+    return step, skipped.astype(np.int64)

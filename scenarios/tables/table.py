@@ -17,6 +17,7 @@ from .times import is_stamp
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|var|va)|p\.?u\.?|%|h|min|m/s|-|units?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
+_MISSING = re.compile(r"|-+|nan|#?n/?a|n/e|null|none", re.IGNORECASE)
 _PER_MEGA = {"w": 1e-6, "kw": 1e-3, "gw": 1e3, "var": 1e-6, "kvar": 1e-3, "gvar": 1e3}
 
 
@@ -71,8 +72,8 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [as_text(row[column]) for row in self.rows]
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
-        """[row, column]. Per cent, in a cell or in the header, becomes a share."""
+    def numbers(self, columns: Sequence[int], gaps: bool = False) -> Floats:
+        """[row, column]. Per cent becomes a share. With `gaps`, a missing value is NaN."""
         decimal = self.decimal or self._decimal_mark(columns)
         values = np.empty((len(self.rows), len(columns)))
         faults = []
@@ -83,6 +84,8 @@ class Table:
                 value = parse_number(cell, decimal)
                 if value is not None:
                     values[i, j] = value / 100 if per_cent and "%" not in str(cell) else value
+                elif gaps and _MISSING.fullmatch(as_text(cell)):
+                    values[i, j] = np.nan
                 elif len(faults) < 10:
                     faults.append(self.fault(*_not_a_number(cell, decimal), row, column))
         if faults:

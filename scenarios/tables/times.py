@@ -15,6 +15,7 @@ _CLOCK = re.compile(
     r"(?:\s*(?P<sign>[+-])(?P<shift_h>[01]\d):?(?P<shift_m>00|30|45)?$)?",
     re.IGNORECASE,
 )
+_EPOCH = datetime(2000, 1, 1)
 _INTERVAL = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|to|bis)\s+.*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d")
 _DATE = re.compile(r"\d+[-./]\d+[-./]\d+|\d{8}|(?=.*[^\W\d]{3}).*\d.*\d{2}")
 
@@ -36,13 +37,13 @@ def parse_stamp(cell: Cell, day_first: bool) -> Stamp | None:
     """An interval such as "00:00 - 00:15" counts by its start."""
     if not isinstance(cell, str) or len(cell) > 80:
         return None
-    if interval := _INTERVAL.fullmatch(cell):
-        cell = interval[1] or interval[2]
-    clock = _CLOCK.search(cell)
+    interval = _INTERVAL.fullmatch(cell)
+    text: str = (interval[1] or interval[2]) if interval else cell
+    clock = _CLOCK.search(text)
     if clock is None:
-        day = _parse_day(cell, day_first)
+        day = _parse_day(text, day_first)
         return Stamp(day, 0.0, 0.0) if day else None
-    rest = (cell[: clock.start()].removesuffix("T") + " " + cell[clock.end() :]).strip(" ,")
+    rest = (text[: clock.start()].removesuffix("T") + " " + text[clock.end() :]).strip(" ,")
     day = _parse_day(rest, day_first) if rest else None
     if rest and day is None:
         return None
@@ -68,7 +69,7 @@ def _parse_day(text: str, day_first: bool) -> date | None:
     year_first = re.match(r"\d{4}", text) is not None
     day_first = not year_first and (day_first or re.match(r"\d+\.\d+\.", text) is not None)
     try:
-        return parser.parse(text, datetime(2000, 1, 1), dayfirst=day_first, ignoretz=True).date()
+        return parser.parse(text, default=_EPOCH, dayfirst=day_first, ignoretz=True).date()
     except (ValueError, OverflowError):
         return None
 

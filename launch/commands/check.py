@@ -1,0 +1,43 @@
+"""`gridpact check`: all of a scenario's faults at once, and a power flow on each grid."""
+
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(
+    scenario: Annotated[str, typer.Argument(help="A scenario.toml, its folder, demo or nordic.")],
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")
+    ] = None,
+) -> None:
+    """Report all of a scenario's faults, and run a power flow on each grid."""
+    from ...scenarios.load import check_scenario
+    from ...scenarios.trial import describe, run_trials
+    from ...schemas.errors import Fault, InputError
+
+    checked = check_scenario(scenario, overrides or ())
+    federation, horizon = checked.federation, checked.federation.horizon
+    typer.echo(
+        f"{federation.name}: {horizon.periods} x {horizon.period_hours:g} h, "
+        f"{len(horizon.scenarios)} scenario(s), order {federation.order}"
+    )
+    trials = {trial.case.name: trial for trial in run_trials(checked.cases)}
+    faults = []
+    for member in federation.members:
+        trial = trials.get(member.name)
+        outside = [f"{member.name}: {member.kind}, so its grid is not checked here"]
+        typer.echo("\n".join(describe(trial) if trial else outside))
+        if trial and not trial.flow.converged:
+            problem = f"The power flow finds no solution in period {trial.period + 1}"
+            remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"
+            faults.append(Fault(str(member.file), "grid", problem, remedy))
+    for notice in checked.notices:
+        typer.echo(f"Note: {notice}")
+    if faults:
+        raise InputError(faults)
+    typer.echo("No faults found.")

@@ -1,0 +1,181 @@
+"""A first scenario around the user's own grids, sized from what they hold."""
+
+import json
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ...grids.grid import BusKind, Ints
+from ...grids.gridfile import GridFile
+from ...grids.sources import grid_path, read_grid_file
+from ...grids.topology import splitting_branches
+from ...schemas.errors import InputError
+from ..assembly.elements import Elements
+from ..assembly.generation import mean_marginal_cost
+from ..case import TsoCase
+from ..files import SCENARIO_FILE
+from ..load import check_scenario
+from ..trial import Trial, run_trials
+from . import texts
+from .folder import new_folder, with_schema
+
+DEFAULT_TSO_GRID = "matpower:case9"
+DEFAULT_DSO_GRID = "matpower:case33bw"
+OUTAGES = 3
+
+
+@dataclass
+class _Operator:
+    """`values` fill the template of its file."""
+
+    name: str
+    source: GridFile
+    values: dict[str, object] = field(default_factory=dict)
+
+    @property
+    def by_load(self) -> Ints:
+        """The positions of its buses, the largest load first."""
+        buses = self.source.grid.buses
+        order = np.argsort(-buses.load_mw, kind="stable")
+        return order[buses.kind[order] != BusKind.ISOLATED]
+
+
+def _toml(value: object) -> str:
+    """A number's id is written as a number."""
+    if isinstance(value, str) and value.isascii() and value.isdecimal():
+        return str(int(value))
+    return json.dumps(value, ensure_ascii=False)
+
+
+def write_around(
+    folder: Path, tso_grid: str | None, dso_grids: Sequence[str], buses: Sequence[int]
+) -> None:
+    """Without `buses`, the DSOs go to the TSO's largest loads."""
+    dso_grids = dso_grids or [DEFAULT_DSO_GRID] * (len(buses) or 1)
+    if buses and len(buses) != len(dso_grids):
+        problem = f"There are {len(buses)} buses for {len(dso_grids)} DSOs"
+        raise InputError.at("--bus", "", problem, "Give one for each --dso, or none")
+    with new_folder(folder) as draft:
+        tso = _operator("tso", tso_grid or DEFAULT_TSO_GRID, draft, folder)
+        dsos = [_operator(f"dso{i}", grid, draft, folder) for i, grid in enumerate(dso_grids, 1)]
+        _fill_tso(tso)
+        entries = [
+            _fill_dso(dso, tso, at)
+            for dso, at in zip(dsos, _sites(tso, buses, len(dsos)), strict=True)
+        ]
+        name = json.dumps(folder.resolve().name.strip()[:100] or "scenario", ensure_ascii=False)
+        scenario = texts.SCENARIO.substitute(name=name, dsos="".join(entries))
+        (draft / SCENARIO_FILE).write_text(with_schema("scenario", scenario), encoding="utf-8")
+        rows = (f"{hour},{share:.2f}\n" for hour, share in enumerate(texts.LOAD_SHAPE, 1))
+        (draft / "load.csv").write_text("hour,load\n" + "".join(rows), encoding="utf-8")
+        _write(draft, tso, dsos)
+        try:
+            trials = run_trials(check_scenario(draft).cases)
+        except InputError:
+            return  # The files are kept, so that the user can mend what `check` then reports.
+        for operator, trial in zip((tso, *dsos), trials, strict=True):
+            _learn(operator, trial)
+        _write(draft, tso, dsos)
+
+
+def _write(draft: Path, tso: _Operator, dsos: list[_Operator]) -> None:
+    for operator in (tso, *dsos):
+        kind, template = ("tso", texts.TSO) if operator is tso else ("dso", texts.DSO)
+        text = with_schema(kind, template.substitute(operator.values))
+        (draft / f"{operator.name}.toml").write_text(text, encoding="utf-8")
+
+
+def _operator(name: str, grid: str, draft: Path, folder: Path) -> _Operator:
+    """A grid file is copied, unless it is in the scenario's folder already."""
+    source = read_grid_file(grid)
+    if (path := grid_path(grid)) is not None:
+        path, home = path.resolve(), folder.resolve()
+        grid = path.relative_to(home).as_posix() if home in path.parents else f"grids/{path.name}"
+        if (draft / grid).exists() and (draft / grid).read_bytes() != path.read_bytes():
+            grid = f"grids/{name}/{path.name}"
+        (draft / grid).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, draft / grid)
+    loads = texts.LOADS
+    if source.profiles is not None:
+        days = source.profiles.days
+        loads = texts.LOADS_OF_A_DAY.substitute(day=days[len(days) // 2].isoformat())
+    open_sizes = [s for s in source.stores if None in (s.max_mwh, s.charge_mw, s.discharge_mw)]
+    store_mw = max((abs(store.p_mw) for store in open_sizes), default=0.0) or 0.1
+    values: dict[str, object] = {
+        "grid": json.dumps(grid, ensure_ascii=False),
+        "loads": loads,
+        "voltage": texts.VOLTAGE_OF_THE_FILE,
+        "stores": texts.STORE_DEFAULTS.substitute(mw=store_mw) if open_sizes else "",
+    }
+    return _Operator(name, source, values)
+
+
+def _sites(tso: _Operator, buses: Sequence[int], count: int) -> list[int]:
+    grid = tso.source.grid
+    if not buses:
+        return np.resize(tso.by_load, count).tolist()
+    positions = grid.bus_positions()
+    for bus in buses:
+        if bus not in positions:
+            raise InputError.at("--bus", "", *Elements.buses(grid).complaint(str(bus)))
+    return [positions[bus] for bus in buses]
+
+
+def _fill_tso(tso: _Operator) -> None:
+    grid, generators = tso.source.grid, tso.source.grid.generators
+    ranges = zip(generators.p_cost, generators.p_min_mw, generators.p_max_mw, strict=True)
+    priced = np.isfinite([mean_marginal_cost(*each) for each in ranges])[generators.in_service]
+    tso.values |= {
+        "bus": grid.buses.id[tso.by_load[0]],
+        "branch": _toml(next(iter(grid.branches.id), "1")),
+        "prices": texts.PRICES_OF_THE_FILE if priced.all() else texts.PRICES_MADE_UP,
+        "outages": "[]",
+    }
+
+
+def _fill_dso(dso: _Operator, tso: _Operator, site: int) -> str:
+    """Returns its entry in scenario.toml."""
+    grid, upstream = dso.source.grid, tso.source.grid.buses
+    feeder_mw, site_mw = float(grid.buses.load_mw.sum()), float(upstream.load_mw[site])
+    loaded = dso.by_load[grid.buses.load_mw[dso.by_load] > 0]
+    devices = ""
+    if len(loaded) and feeder_mw > 0:
+        template = texts.OWN_DEVICES if dso.source.plants else texts.EXAMPLE_DEVICES
+        first, second = grid.buses.id[np.resize(loaded, 2)]
+        # No plant is larger than the load beside it, so the examples strain no line.
+        mw = float(f"{min(0.2 * feeder_mw, grid.buses.load_mw[loaded[:2]].min()):.2g}")
+        devices = template.substitute(first=first, second=second, mw=mw, half_mw=mw / 2)
+    transformers = np.flatnonzero(grid.branches.is_transformer & grid.branches.in_service)
+    substation = texts.SUBSTATION
+    if len(transformers):
+        substation = texts.NO_SUBSTATION.substitute(branch=_toml(grid.branches.id[transformers[0]]))
+    copies = math.floor(site_mw / feeder_mw) if feeder_mw > 0 else 0
+    dso.values |= {
+        "copies": min(max(copies, 1), 10**6),
+        "devices": devices,
+        "substation": substation,
+    }
+    return texts.DSO_ENTRY.substitute(
+        name=dso.name, bus=upstream.id[site], replaces_load=_toml(site_mw > 0)
+    )
+
+
+def _learn(operator: _Operator, trial: Trial) -> None:
+    """From a first power flow: the TSO's outages, and voltage limits that a feeder can meet."""
+    grid, flow = trial.case.network.grid, trial.flow
+    if not flow.converged:
+        return
+    if isinstance(trial.case, TsoCase):
+        lines = np.flatnonzero(grid.branches.in_service & ~grid.branches.is_transformer)
+        spare = sorted(set(lines.tolist()) - splitting_branches(grid))
+        spare.sort(key=lambda line: (-trial.loading[line], -abs(flow.from_mva[line])))
+        ids = (_toml(grid.branches.id[line]) for line in sorted(spare[:OUTAGES]))
+        operator.values["outages"] = f"[{', '.join(ids)}]"
+    elif np.any((flow.vm_pu < grid.buses.vm_min_pu) | (flow.vm_pu > grid.buses.vm_max_pu)):
+        low = min(math.floor(np.nanmin(flow.vm_pu) * 100 - 2) / 100, 0.9)
+        high = max(math.ceil(np.nanmax(flow.vm_pu) * 100 + 2) / 100, 1.1)
+        operator.values["voltage"] = texts.VOLTAGE_WIDENED.substitute(low=low, high=high)

@@ -7,6 +7,10 @@ A DSO's grid and devices describe one of its `copies` feeders.
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from ..grids.devices import FlexibleLoad as FlexibleLoad
+from ..grids.devices import Plant as Plant
+from ..grids.devices import Store as Store
+from ..grids.devices import TapChanger as TapChanger
 from ..grids.grid import Floats, Grid
 
 Order: TypeAlias = Literal["pq", "qp", "p", "q", "auto"]
@@ -21,56 +25,6 @@ class Horizon:
     period_hours: float
     scenarios: tuple[str, ...]
     probabilities: tuple[float, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Plant:
-    """A wind or solar plant; `available_mw` is [scenario, period]."""
-
-    name: str
-    bus: int
-    available_mw: Floats
-    curtail_eur_per_mwh: float
-    power_factor: float
-    reactive_eur_per_mvarh: float
-    rating_mva: float | None
-
-
-@dataclass(frozen=True)
-class Store:
-    """The day starts and ends with `initial_mwh`. The price is on energy in and out."""
-
-    name: str
-    bus: int
-    charge_mw: float
-    discharge_mw: float
-    min_mwh: float
-    max_mwh: float
-    initial_mwh: float
-    charge_efficiency: float
-    discharge_efficiency: float
-    eur_per_mwh: float
-
-
-@dataclass(frozen=True)
-class FlexibleLoad:
-    """Up to `share` of a bus's load moves between periods, at the load's power factor."""
-
-    name: str
-    bus: int
-    share: float
-    eur_per_mwh: float
-
-
-@dataclass(frozen=True)
-class TapChanger:
-    """A branch's ratio as a continuous control, priced per hour away from the grid's own ratio."""
-
-    name: str
-    branch: int
-    ratio_min: float
-    ratio_max: float
-    eur_per_pu_hour: float
 
 
 @dataclass(frozen=True)

@@ -100,6 +100,7 @@ class Stage(Record):
 
     `payments_eur` has each DSO's payment per period. `without_flexibility` is the same stage in
     a run with every DSO at its baseline, or None if that comparison is switched off.
+    In `retreated_periods` the scenarios' mean flow was not secure, so less was bought.
     """
 
     quantity: Quantity
@@ -107,6 +108,7 @@ class Stage(Record):
     lower_bound_eur: float
     payments_eur: dict[str, tuple[float, ...]]
     without_flexibility: Plan | None
+    retreated_periods: tuple[int, ...] = ()
 
 
 class Stored(Record):

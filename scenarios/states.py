@@ -49,6 +49,13 @@ class States:
     def take(self, rows: Ints | Bools) -> "States":
         return States(**{name: getattr(self, name)[rows] for name in _COLUMNS})
 
+    def with_rows(self, rows: Ints, new: "States") -> "States":
+        """A copy in which `rows` are replaced."""
+        columns = {name: getattr(self, name).copy() for name in _COLUMNS}
+        for name, column in columns.items():
+            column[rows] = getattr(new, name)
+        return States(**columns)
+
     @staticmethod
     def concatenate(parts: Sequence["States"]) -> "States":
         return States(

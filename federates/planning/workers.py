@@ -1,0 +1,177 @@
+"""Runs an operator's scenario solves: here, on more local cores, or on its own Dask cluster.
+
+Each task is a pure function of its arguments, so the results do not depend on where it ran.
+"""
+
+import multiprocessing
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, Self, TypeVar
+
+from filelock import FileLock, Timeout
+
+from ...schemas.errors import GridpactError, SolveError
+from ..roles import Workspace
+
+Result = TypeVar("Result")
+
+# An operator looks for its first core far more eagerly than for a further one, so every waiting
+# operator gets a core before any starts a worker process.
+FIRST_CORE_POLL_S = 0.01
+FURTHER_CORE_POLL_S = 0.5
+DASK_CONNECT_S = 20
+
+
+@dataclass(frozen=True)
+class Task(Generic[Result]):
+    """`label` names the operator, step and scenario if the solve fails."""
+
+    label: str
+    run: Callable[[], Result]
+
+    def __call__(self) -> Result:
+        try:
+            return self.run()
+        except SolveError as error:
+            raise SolveError(f"{self.label}: {error}") from error
+
+
+@dataclass
+class Workers:
+    """The back end, and up to `jobs` cores shared with other operators by lock files in `slots`."""
+
+    solver: str = "gekko"
+    jobs: int = 1
+    slots: Path | None = None
+    dask_scheduler: str | None = None
+    progress: Callable[[int, int, str], None] | None = None
+    _pool: ProcessPoolExecutor | None = field(default=None, init=False, repr=False)
+
+    @staticmethod
+    def of(workspace: Workspace, dask_scheduler: str | None) -> "Workers":
+        return Workers(
+            workspace.solver, workspace.jobs, workspace.slots, dask_scheduler, workspace.progress
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """End the worker processes; they start again when they are next needed."""
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def map(self, tasks: Sequence[Task[Result]], activity: str) -> list[Result]:
+        results: dict[int, Result] = {}
+
+        def finish(index: int, result: Result) -> None:
+            results[index] = result
+            if self.progress:
+                self.progress(len(results), len(tasks), activity)
+
+        if self.progress:
+            self.progress(0, len(tasks), activity)
+        if self.dask_scheduler:
+            _run_on_dask(self.dask_scheduler, tasks, finish)
+        else:
+            self._run_here(tasks, finish)
+        return [results[index] for index in range(len(tasks))]
+
+    def _run_here(
+        self, tasks: Sequence[Task[Result]], finish: Callable[[int, Result], None]
+    ) -> None:
+        waiting = deque(enumerate(tasks))
+        failures: list[BaseException] = []
+        drained, guard = threading.Event(), threading.Lock()
+
+        def work(run: Callable[[Task[Result]], Result]) -> None:
+            try:
+                while not failures:
+                    with guard:
+                        if not waiting:
+                            break
+                        index, task = waiting.popleft()
+                    result = run(task)
+                    with guard:
+                        finish(index, result)
+            except BaseException as error:
+                failures.append(error)
+            drained.set()
+
+        def in_worker(task: Task[Result]) -> Result:
+            with guard:
+                context = multiprocessing.get_context("spawn")
+                pool = self._pool = self._pool or ProcessPoolExecutor(self.jobs - 1, context)
+            try:
+                return pool.submit(task).result()
+            except BrokenProcessPool as error:
+                self._pool = None
+                raise SolveError(f"{task.label}: its worker process died") from error
+
+        def help_out() -> None:
+            # Starting a worker takes longer than a small problem does.
+            if self._pool or not drained.wait(FURTHER_CORE_POLL_S):
+                with self._core(FURTHER_CORE_POLL_S, drained):
+                    work(in_worker)
+
+        count = min(self.jobs, len(tasks)) - 1
+        helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(count)]
+        with self._core(FIRST_CORE_POLL_S, drained):
+            for helper in helpers:
+                helper.start()
+            work(Task.__call__)
+        for helper in helpers:
+            helper.join()
+        if failures:
+            raise failures[0]
+
+    @contextmanager
+    def _core(self, poll_s: float, drained: threading.Event) -> Iterator[None]:
+        """Hold one of the federation's cores, unless the work runs out first."""
+        while self.slots is not None and not drained.is_set():
+            for slot in range(self.jobs):
+                try:
+                    held = FileLock(self.slots / f"core-{slot}.lock").acquire(timeout=0)
+                except Timeout:
+                    continue
+                with held:
+                    yield
+                return
+            drained.wait(poll_s)
+        yield
+
+
+def _run_on_dask(
+    address: str, tasks: Sequence[Task[Result]], finish: Callable[[int, Result], None]
+) -> None:
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise GridpactError(
+            f"dask_scheduler is set to {address}, but Dask is missing. Install gridpact[dask]."
+        ) from error
+    try:
+        client: Any = Client(address, timeout=DASK_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GridpactError(
+            f"The Dask scheduler at {address} cannot be reached ({error}). "
+            "Start it, or remove dask_scheduler from the operator's file."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=DASK_CONNECT_S)
+        except TimeoutError as error:
+            raise GridpactError(
+                f"The Dask scheduler at {address} has no workers. Start one: dask worker {address}"
+            ) from error
+        futures = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}
+        for future in as_completed(futures, loop=client.loop):
+            finished: Any = future
+            finish(futures[finished], finished.result())

@@ -1,0 +1,190 @@
+"""An NLP as one block of equations, repeated, with links between the repetitions.
+
+A repetition ("instance") is one network state: a period, or a period after an outage. Data that
+differ between instances are parameters, so the block is written, parsed and differentiated once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..grids.grid import Floats, Ints
+from .algebra import Expr, Monomial, Value, total
+
+Data: TypeAlias = float | Floats
+FrozenTerms: TypeAlias = tuple[tuple[Monomial, float], ...]
+UNLINKED = -1
+
+
+@dataclass(frozen=True)
+class Cosine:
+    """cos(first - second + phase) of two variables."""
+
+    first: int
+    second: int
+    phase: float
+
+
+@dataclass(frozen=True)
+class Block:
+    """The equations without their data. Equal blocks share what a back end compiles."""
+
+    symbols: int
+    variables: tuple[int, ...]
+    parameters: tuple[int, ...]
+    cosines: tuple[tuple[int, Cosine], ...]
+    rows: tuple[FrozenTerms, ...]
+    objective: FrozenTerms
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.variables, self.cosines, self.rows, self.objective))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A block and its data, as [instance, column] arrays.
+
+    `leader` gives, for each variable of each instance, the flat position of the variable that it
+    is: itself unless it is linked.
+    """
+
+    block: Block
+    parameters: Floats
+    lower: Floats
+    upper: Floats
+    start: Floats
+    row_lower: Floats
+    row_upper: Floats
+    leader: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.start)
+
+
+class Model:
+    """Collects variables, constraints and costs for `size` instances of one block."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._symbols = 0
+        self._variables: dict[int, tuple[Data, Data, Data]] = {}
+        self._parameters: dict[int, Data] = {}
+        self._cosines: dict[Cosine, int] = {}
+        self._rows: list[tuple[Expr, Data, Data]] = []
+        self._costs: list[Value] = []
+        self._links: list[tuple[int, int, Ints]] = []
+
+    def variable(self, lower: Data = -np.inf, upper: Data = np.inf, start: Data = 0.0) -> Expr:
+        symbol = self._new_symbol()
+        self._variables[symbol] = (lower, upper, start)
+        return Expr({(symbol,): 1.0})
+
+    def parameter(self, values: Data) -> Expr:
+        symbol = self._new_symbol()
+        self._parameters[symbol] = values
+        return Expr({(symbol,): 1.0})
+
+    def cos(self, first: Expr, second: Expr, phase: float = 0.0) -> Expr:
+        cosine = Cosine(first.symbol, second.symbol, float(phase))
+        if cosine not in self._cosines:
+            self._cosines[cosine] = self._new_symbol()
+        return Expr({(self._cosines[cosine],): 1.0})
+
+    def define(self, expression: Expr) -> Expr:
+        """A variable that equals `expression`."""
+        variable = self.variable()
+        self.equal(variable, expression)
+        return variable
+
+    def follower(self, leader: Expr, source: Ints, otherwise: Data = 0.0) -> Expr:
+        """A variable that in instance i is `leader` of instance `source[i]`.
+
+        Where the source is UNLINKED it has the value `otherwise`. A source is the instance just
+        before, or else the source of the instance just before: that is all that Gekko can follow.
+        """
+        follower = self.variable(otherwise, otherwise, otherwise)
+        self._links.append((follower.symbol, leader.symbol, source))
+        return follower
+
+    def bound(self, variable: Expr, lower: Data, upper: Data) -> None:
+        """Replace a variable's bounds."""
+        self._variables[variable.symbol] = (lower, upper, self._variables[variable.symbol][2])
+
+    def bounds(self, variable: Expr) -> tuple[Floats, Floats]:
+        lower, upper = self._table(self._variables[variable.symbol][:2]).T
+        return lower, upper
+
+    def start_at(self, variables: Sequence[Expr], values: Floats) -> None:
+        """Start `variables` from the columns of `values`."""
+        for variable, column in zip(variables, values.T, strict=True):
+            self._variables[variable.symbol] = (*self._variables[variable.symbol][:2], column)
+
+    def resume_from(self, variables: Floats) -> None:
+        """Start every variable from an earlier solution of this model."""
+        self.start_at([Expr({(symbol,): 1.0}) for symbol in self._variables], variables)
+
+    def equal(self, left: Value, right: Value) -> None:
+        self.within(total((left, -right)), 0.0, 0.0)
+
+    def within(self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf) -> None:
+        self._rows.append((expression, lower, upper))
+
+    def minimize(self, cost: Value) -> None:
+        """Add to the objective, which is the sum over all instances."""
+        self._costs.append(cost)
+
+    def program(self) -> Program:
+        lower, upper, start = (
+            self._table([bounds[part] for bounds in self._variables.values()]) for part in range(3)
+        )
+        start = np.clip(start, lower, upper)
+        leader = self._resolve_links(lower, upper, start)
+        block = Block(
+            symbols=self._symbols,
+            variables=tuple(self._variables),
+            parameters=tuple(self._parameters),
+            cosines=tuple((symbol, cosine) for cosine, symbol in self._cosines.items()),
+            rows=tuple(tuple(row[0].terms.items()) for row in self._rows),
+            objective=tuple(total(self._costs).terms.items()),
+        )
+        return Program(
+            block=block,
+            parameters=self._table(list(self._parameters.values())),
+            lower=lower,
+            upper=upper,
+            start=start,
+            row_lower=self._table([row[1] for row in self._rows]),
+            row_upper=self._table([row[2] for row in self._rows]),
+            leader=leader,
+        )
+
+    def _resolve_links(self, lower: Floats, upper: Floats, start: Floats) -> Ints:
+        """Give followers their leaders' data; one whose leader is fixed is simply fixed too."""
+        leader = np.arange(start.size).reshape(start.shape)
+        column = {symbol: position for position, symbol in enumerate(self._variables)}
+        for follower_symbol, leader_symbol, source in self._links:
+            own, other = column[follower_symbol], column[leader_symbol]
+            linked = np.flatnonzero(source != UNLINKED)
+            for table in (lower, upper, start):
+                table[linked, own] = table[source[linked], other]
+            moving = linked[lower[linked, own] < upper[linked, own]]
+            leader[moving, own] = leader[source[moving], other]
+        return leader
+
+    def _table(self, columns: Sequence[Data]) -> Floats:
+        table = np.empty((self.size, len(columns)))
+        for position, values in enumerate(columns):
+            table[:, position] = values
+        return table
+
+    def _new_symbol(self) -> int:
+        self._symbols += 1
+        return self._symbols - 1

@@ -1,0 +1,114 @@
+"""Choosing a back end, and solving with it so that only a checked optimum comes back."""
+
+import importlib.util
+import time
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..schemas.errors import InputError, SolveError
+from . import gekko_backend
+from .backend import Attempt, IpoptOptions
+from .evaluate import Point
+from .model import Model, Program
+
+SOLVERS = ("gekko", "casadi")
+FEASIBILITY_PU = 1e-5
+
+_COMMON: IpoptOptions = {
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-6,
+    "max_iter": 400,
+    "bound_relax_factor": 1e-9,
+}
+_COLD: IpoptOptions = {**_COMMON, "mu_strategy": "adaptive"}
+_WARM: IpoptOptions = {
+    **_COLD,
+    "mu_init": 1e-2,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
+}
+_CAUTIOUS: IpoptOptions = {**_COMMON, "mu_strategy": "monotone", "max_iter": 1500}
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    """`notice` says why the choice is not the usual default."""
+
+    name: str
+    notice: str | None = None
+
+
+def choose_solver(requested: str | None) -> SolverChoice:
+    """Gekko unless asked otherwise, or unless it has no IPOPT on this platform."""
+    has_casadi = importlib.util.find_spec("casadi") is not None
+    install = 'Install it with: pip install "casadi>=3.6"'
+    if requested is not None and requested not in SOLVERS:
+        raise InputError.at("--solver", "", f"{requested!r} is unknown", "Use gekko or casadi")
+    if requested == "casadi":
+        if not has_casadi:
+            raise InputError.at("--solver", "", "CasADi is not installed", install)
+        return SolverChoice("casadi")
+    if gekko_has_ipopt():
+        return SolverChoice("gekko")
+    problem = "Gekko has no IPOPT on this platform"
+    if not has_casadi:
+        raise InputError.at("--solver", "", f"{problem}, so CasADi is needed", install)
+    if requested == "gekko":
+        raise InputError.at("--solver", "", problem, "Use --solver casadi")
+    return SolverChoice("casadi", f"{problem}; using CasADi's IPOPT.")
+
+
+@cache
+def gekko_has_ipopt() -> bool:
+    model = Model(1)
+    x = model.variable(0.0, 2.0)
+    model.within(x * x, upper=1.0)
+    model.minimize(-x)
+    try:
+        gekko_backend.solve(model.program(), _COLD)
+    except gekko_backend.NoIpoptError:
+        return False
+    return True
+
+
+@dataclass
+class Solver:
+    """A back end by name, and a tally of the work that it has done."""
+
+    name: str
+    solves: int = 0
+    iterations: int = 0
+    seconds: float = 0.0
+
+    def solve(self, model: Model, warm: bool = False) -> Point:
+        """The optimum, or a SolveError. `warm` says that the start is close to it."""
+        program = model.program()
+        status = ""
+        for options in (_WARM if warm else _COLD, _CAUTIOUS):
+            attempt = self._attempt(program, options)
+            status = attempt.status
+            if attempt.variables is not None:
+                point = Point(program, np.clip(attempt.variables, program.lower, program.upper))
+                if point.infeasibility.max() <= FEASIBILITY_PU:
+                    return point
+                status = f"its point misses a constraint by {point.infeasibility.max():.1e}"
+            elif "infeasib" in status.lower():
+                break
+        raise SolveError(f"IPOPT through {self.name} found no optimum: {status.rstrip('.')}")
+
+    def _attempt(self, program: Program, options: IpoptOptions) -> Attempt:
+        started = time.perf_counter()
+        if self.name == "casadi":
+            from . import casadi_backend
+
+            attempt = casadi_backend.solve(program, options)
+        else:
+            attempt = gekko_backend.solve(program, options)
+        self.solves += 1
+        self.iterations += attempt.iterations
+        self.seconds += time.perf_counter() - started
+        return attempt

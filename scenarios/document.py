@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..grids.textfile import read_text
+from ..grids.textfile import read_bytes, read_text
 from ..schemas.errors import Fault, InputError
 from .limits import MAX_TOML_BYTES
 from .toml_lines import Keys, key_lines
@@ -123,7 +123,12 @@ def read_document(path: Path) -> Node:
     if is_file(path) and path.stat().st_size > MAX_TOML_BYTES:
         problem = f"The file is larger than the limit of {MAX_TOML_BYTES >> 20} MB"
         raise InputError.at(path, "", problem, "Move long profiles into tables")
-    text = re.sub(r"\r\n?", "\n", read_text(path))
+    text = read_text(path)
+    if not text.strip():
+        raise InputError.at(
+            path, "", "The file is empty", "Run gridpact init for one to start from"
+        )
+    _refuse_other_scripts(path, text)
     try:
         return locate(tomllib.loads(text), Place(str(path), "", "", path.parent), key_lines(text))
     except tomllib.TOMLDecodeError as error:
@@ -133,7 +138,20 @@ def read_document(path: Path) -> Node:
         raise InputError.at(path, "", problem, "Check that this is a scenario file") from None
 
 
+def _refuse_other_scripts(path: Path, text: str) -> None:
+    """Cyrillic or Chinese in an old code page reads as a run of accents and signs."""
+    garbled = re.search(r"^[^#\n]*?([^\x00-\x7f]{3}|[\xa1-\xbf]{2})", text, re.MULTILINE)
+    if garbled is None:
+        return
+    data = read_bytes(path)
+    if b"\0" not in data and garbled[1].encode() not in data:
+        line = text.count("\n", 0, garbled.end()) + 1
+        problem = "The text is in a code page that the file does not name"
+        raise InputError.at(path, f"line {line}", problem, "Save the file as UTF-8")
+
+
 _SYNTAX_REMEDIES = (
+    (r"^```", "Remove the code fence"),
     (r"[“”„‘’]", "Replace the curly quotes by straight ones"),
     (r"[\u00a0\u200b\u202f\ufeff]", "Replace the invisible or no-break space by a plain one"),
     (r"[−–]\s*\d", "Write the minus sign as a plain hyphen"),

@@ -1,5 +1,6 @@
 """Finds buses, branches and generators by what users call them."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,7 +8,12 @@ import numpy as np
 from ...grids.grid import BusKind, Grid
 from ..findings import closest, listing
 from ..spec.base import Section
+from ..tables.numbers import whole_number_or_text
 from ..tables.table import fold
+
+
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 class Elements:
@@ -21,7 +27,7 @@ class Elements:
         for key, name, position in entries:
             self.ids[key] = self._folded[fold(key)] = position
             if name.strip():
-                self._names.setdefault(name.strip().casefold(), set()).add(position)
+                self._names.setdefault(_key(name), set()).add(position)
 
     @classmethod
     def buses(cls, grid: Grid) -> "Elements":
@@ -43,19 +49,20 @@ class Elements:
     def find(self, word: str) -> int | None:
         if word in self.ids:
             return self.ids[word]
-        named = self._names.get(word.strip().casefold(), set())
+        named = self._names.get(_key(word), set())
         return next(iter(named)) if len(named) == 1 else self._folded.get(fold(word))
 
     def find_column(self, header: str) -> int | None:
         """A table's header may say "Gen 3", "G3" or "3 [MW]" for the id 3."""
         found = self.find(header)
+        found = self.find(whole_number_or_text(header)) if found is None else found
         for prefix in (self.kind, self.kind[:3], self.kind[0]):
             if found is None and fold(header).removeprefix(prefix).isdecimal():
                 found = self.find(fold(header).removeprefix(prefix))
         return found
 
     def complaint(self, word: str) -> tuple[str, str]:
-        if len(self._names.get(word.strip().casefold(), ())) > 1:
+        if len(self._names.get(_key(word), ())) > 1:
             return f"More than one {self.kind} is named '{word}'", "Use its id"
         meant = None if word.isdecimal() else closest(word, [*self._names, *self.ids][:5000])
         remedy = f"Write '{meant}' if you meant that" if meant else f"Use {self._choices()}"

@@ -120,4 +120,4 @@ def element_columns(source: SeriesTable, elements: Elements, day: Day) -> tuple[
         positions.append(position)
     if faults:
         raise InputError(faults[:10])
-    return positions, fit_to_day(table.megawatts(series.value_columns).T, source, day).T
+    return positions, fit_to_day(table.megawatts(series.value_columns).T, source, day, table).T

@@ -9,8 +9,8 @@ from ...grids.grid import Grid
 from ...grids.topology import splitting_branches
 from ..findings import listing
 from ..spec.tso import Outages
-from ..tables.cells import Row, as_text
-from ..tables.numbers import parse_number
+from ..tables.cells import Row
+from ..tables.numbers import whole_number_or_text
 from .elements import Elements, branch_label
 
 _BRANCH_NAMES = ("branch", "branches", "branch id", "line", "outage", "contingency", "id", "name")
@@ -88,15 +88,6 @@ def _by_rule(grid: Grid, section: Outages, excepted: np.ndarray) -> list[int]:
     return sorted(min(lines, key=lambda line: impedance[line]) for lines in corridors.values())
 
 
-def _word(row: Row, column: int) -> str:
-    """Spreadsheets turn the id 3 into 3.0 or 3,00."""
-    for decimal in ".,":
-        number = parse_number(row[column], decimal)
-        if number is not None and number.is_integer() and "," not in str(row[column])[-4:-3]:
-            return str(int(number))
-    return as_text(row[column])
-
-
 def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tuple[int, Complain]]:
     """A row names a branch, its two buses, or both, which must then agree."""
     table = section.open(*_BRANCH_NAMES, *_FROM_NAMES)
@@ -114,15 +105,15 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
         def complain(problem: str, remedy: str, row: Row = row) -> None:
             section.findings.add(table.fault(problem, remedy, row))
 
-        words = [_word(row, end) for end in end_columns if row[end] != ""]
+        words = [whole_number_or_text(row[end]) for end in end_columns if row[end] != ""]
         if unknown := [word for word in words if buses.find(word) is None]:
             complain(*buses.complaint(unknown[0]))
             continue
         ends = {bus for bus in map(buses.find, words) if bus is not None}
         if column is not None and row[column] != "":
-            branch = elements.find(_word(row, column))
+            branch = elements.find(whole_number_or_text(row[column]))
             if branch is None:
-                complain(*elements.complaint(_word(row, column)))
+                complain(*elements.complaint(whole_number_or_text(row[column])))
             elif not ends <= {branches.from_bus[branch], branches.to_bus[branch]}:
                 problem = f"Branch {branch_label(grid, branch)} does not join {' and '.join(words)}"
                 complain(problem, "Correct the row; a MATPOWER branch's id is its 1-based row")

@@ -11,6 +11,7 @@ from ..findings import choose_from, listing
 from ..spec.base import Section
 from ..spec.profiles import Profile
 from ..tables.series import Series
+from ..tables.table import Table
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
 from .horizon import Day
 from .series import fit_to_day, open_series
@@ -78,9 +79,11 @@ def _whole_day(name: str, profile: Profile, day: Day) -> Floats:
     elif profile.table is None and profile.values is None:
         values = np.ones((1, day.periods))
     else:
-        rows = _from_table(name, profile, day) if profile.table else _from_values(profile, day)
+        rows, table = (
+            _from_table(name, profile, day) if profile.table else (_from_values(profile, day), None)
+        )
         rows = rows[day.run_scenarios] if len(rows) > 1 else rows
-        values = fit_to_day(_converted(rows, profile), profile, day)
+        values = fit_to_day(_converted(rows, profile), profile, day, table)
     if profile.clear_sky is not None:
         values = values * clear_day(
             profile.clear_sky, day.start_hour, day.periods, day.period_hours
@@ -149,7 +152,7 @@ def _from_values(profile: Profile, day: Day) -> Floats:
     return np.array(values, dtype=float)
 
 
-def _from_table(name: str, profile: Profile, day: Day) -> Floats:
+def _from_table(name: str, profile: Profile, day: Day) -> tuple[Floats, Table]:
     named = [profile.column] if profile.column is not None else profile.columns or []
     wanted = [str(column) for column in named]
     series = open_series(profile, day, [w for w in wanted or day.scenarios if not w.isdecimal()])
@@ -159,7 +162,8 @@ def _from_table(name: str, profile: Profile, day: Day) -> Floats:
         problem = f"There are {len(wanted)} columns for {len(day.scenarios)} scenarios"
         raise profile.error("columns", problem, "Name one per scenario")
     columns = [series.table.column(column) for column in wanted]
-    return series.table.numbers(columns or _default_columns(name, profile, series, day)).T
+    columns = columns or _default_columns(name, profile, series, day)
+    return series.table.numbers(columns).T, series.table
 
 
 def _default_columns(name: str, profile: Profile, series: Series, day: Day) -> list[int]:

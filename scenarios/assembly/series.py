@@ -7,6 +7,7 @@ from ...grids.grid import Floats
 from ...schemas.errors import InputError
 from ..spec.profiles import SeriesTable
 from ..tables.series import Series, in_time_order
+from ..tables.table import Table
 from ..weather.draw import period_means
 from .horizon import Day
 
@@ -31,7 +32,7 @@ def open_series(source: SeriesTable, day: Day, expected: Sequence[str] = ()) -> 
     return series
 
 
-def fit_to_day(values: Floats, source: SeriesTable, day: Day) -> Floats:
+def fit_to_day(values: Floats, source: SeriesTable, day: Day, table: Table | None) -> Floats:
     """From [series, step] to [series, period], for the whole day."""
     step = source.step_hours or day.period_hours
     count, needed = values.shape[1], day.hours / step
@@ -40,10 +41,11 @@ def fit_to_day(values: Floats, source: SeriesTable, day: Day) -> Floats:
     if math.isclose(count, needed, rel_tol=1e-4):
         return period_means(values, day.hours / count, day.periods, day.period_hours)
     problem = f"The horizon needs {needed:g} values of {step:g} h each"
-    if source.table is None:
+    if table is None:
         problem += f", and there are {count}"
     else:
-        problem += f", and {source.table.name} has {count} rows"
+        lines = [row.line for row in table.rows]
+        problem += f", and {table.path.name} has {count}, in rows {min(lines)} to {max(lines)}"
     remedy = "Give one per period, or set step_hours if they are longer or shorter than a period"
     if round(count * step, 6) in (23, 24, 25) and round(day.hours, 6) in (23, 24, 25):
         periods = count * step / day.period_hours

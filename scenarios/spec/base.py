@@ -193,7 +193,7 @@ def _label(name: str) -> str:
     if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
         remedy = "Use 1 to 100 printable characters, with no space at either end"
         raise ValueError(f"{name[:100]!r} cannot be a name", remedy)
-    return name
+    return unicodedata.normalize("NFC", name)
 
 
 _RESERVED = re.compile(

@@ -1,5 +1,6 @@
 """Turns pydantic's errors into faults in the words of a TOML file."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -73,4 +74,6 @@ def _words(failures: list[ErrorDetails]) -> tuple[str, str]:
         template = _KINDS.get(failure["type"]) or _RANGES.get(failure["type"])
         wanted.append(template.format(**context) if template else failure["msg"].lower())
     choices = " or ".join(dict.fromkeys(wanted)).replace("False", "false")
+    if isinstance(value, str) and re.fullmatch(r"[-+\d.e]+|true|false", value, re.IGNORECASE):
+        choices += ", with no quotes around it"
     return f"{shown} is not allowed here", f"Give {choices}"

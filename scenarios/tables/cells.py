@@ -20,6 +20,10 @@ from ..limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_UNPACKED_WORKBOOK_BYT
 Cell: TypeAlias = str | float
 
 
+# "#," heads a column of numbers, and #DIV/0! is a value gone wrong. Fences come with pasted text.
+_COMMENT = r"\s*(#(?![,;\t]|[A-Z/0]+[!?]|N/A)|```)"
+
+
 @dataclass(frozen=True)
 class Row:
     line: int
@@ -79,8 +83,8 @@ def _text_rows(path: Path) -> tuple[list[Row], str]:
     declared = re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    # Comments are blanked, not removed, to keep the line numbers. "#," heads a column of numbers.
-    lines = ["" if re.match(r"\s*#(?![,;\t]|[A-Z/0]+[!?]|N/A)", line) else line for line in lines]
+    # Comments are blanked, not removed, to keep the line numbers.
+    lines = ["" if re.match(_COMMENT, line) else line for line in lines]
     delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()])
     if sum(line.count(delimiter) + 1 for line in lines) > MAX_TABLE_CELLS:
         raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells")

@@ -3,7 +3,7 @@
 import math
 import re
 
-from .cells import Cell
+from .cells import Cell, as_text
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -29,6 +29,22 @@ def parse_number(cell: Cell, decimal: str) -> float | None:
     if not math.isfinite(value):
         return None
     return value / 100 if per_cent else value
+
+
+def whole_number_or_text(cell: Cell) -> str:
+    """Spreadsheets turn the id 3 into 3.0 or 3,00. 3,000 is left as it is, being in doubt."""
+    readings = {parse_number(cell, decimal) for decimal in ".,"} - {None}
+    number = readings.pop() if len(readings) == 1 else None
+    return str(int(number)) if number is not None and number.is_integer() else as_text(cell)
+
+
+def is_missing(cell: Cell) -> bool:
+    return re.fullmatch(r"|-+|nan|#?n/?a|n/e|null|none", as_text(cell), re.IGNORECASE) is not None
+
+
+def is_placeholder(cell: Cell) -> bool:
+    """What stands where a number should: nothing, NaN, inf or a spreadsheet's error."""
+    return is_missing(cell) or bool(re.fullmatch(r"[-+]?inf(inity)?|#.+[!?]", str(cell).lower()))
 
 
 def is_number(cell: Cell) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ...grids.grid import Floats, Ints
 from ...schemas.errors import InputError
 from .cells import as_text
-from .numbers import parse_number
+from .numbers import is_placeholder, parse_number
 from .table import Table, fold
 from .times import Stamp, is_stamp, parse_stamp
 
@@ -18,6 +18,8 @@ _TIME_NAME = re.compile(
     r"|t|#|no\.?|nr\.?|unnamed:0|zeit|uhrzeit|zeitstempel|stunde|heure|hora|ora|fecha|start|end"
     r"|from|to|von|bis|minutes?)(utc|cet|local|start|end|ending|ofday)?"
 )
+
+_REMARKS = re.compile(r"(remark|comment|note)s?|description|bemerkung(en)?|kommentar")
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def in_time_order(table: Table, day: date | None = None, gaps: bool = False) -> 
     everything = range(len(table.names))
     stamped = [i for i in everything if is_stamp(table.rows[0][i])]
     counted = [i for i in everything if i not in stamped and _counts_time(table, i, bool(stamped))]
-    values = tuple(i for i in everything if i not in stamped and i not in counted)
+    others = (i for i in everything if i not in stamped and i not in counted)
+    values = tuple(i for i in others if not _is_remarks(table, i))
     if not values:
         raise table.error("The table has no column of values", "Add one beside the time")
     series = Series(table, values, gaps=gaps)
@@ -53,6 +56,14 @@ def in_time_order(table: Table, day: date | None = None, gaps: bool = False) -> 
     # Of a row number and an hour, the hour says more.
     column = next((i for i in reversed(counted) if fold(table.names[i]) != "day"), counted[-1])
     return _ordered(series, _counter(table, column), is_clock=False)
+
+
+def _is_remarks(table: Table, column: int) -> bool:
+    """By its name, or by holding words alone; a column of empty or bad numbers is not."""
+    if _REMARKS.fullmatch(fold(table.names[column])):
+        return True
+    texts = [text for text in table.texts(column) if not is_placeholder(text)]
+    return bool(texts) and len(table.names) > 1 and not any(re.search(r"\d", t) for t in texts)
 
 
 def _no_dates(table: Table) -> InputError:
@@ -109,13 +120,19 @@ def _by_stamps(series: Series, stamped: list[int], counted: list[int], day: date
     table = series.table
     readings, errors = [], []
     for day_first in (True, False):
-        stamps = _stamps(table, stamped, day_first)
+        try:
+            stamps = _stamps(table, stamped, day_first)
+        except InputError as error:
+            errors.append(error)
+            continue
         try:
             readings.append(_reading(series, stamps, counted, day))
         except InputError as error:
-            errors.append(error)
+            errors.insert(0, error)
     if not readings:
         raise errors[0]
+    fewest_gaps = min(sum(reading.skipped) for reading in readings)
+    readings = [reading for reading in readings if sum(reading.skipped) == fewest_gaps]
     if readings[0].table.rows != readings[-1].table.rows:
         problem = "The dates can be read with the day first or with the month first"
         raise table.error(problem, "Write them like 2024-03-31", table.rows[0])

@@ -1,6 +1,7 @@
 """A table with named columns, found among titles, notes and totals."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,17 +13,17 @@ from ...grids.grid import Floats
 from ...schemas.errors import Fault, InputError
 from ..findings import choose_from
 from .cells import Cell, Row, as_text, read_cells
-from .numbers import is_number, parse_number
+from .numbers import is_missing, is_number, is_placeholder, parse_number
 from .times import is_stamp
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|var|va)|p\.?u\.?|%|h|min|m/s|-|units?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
-_MISSING = re.compile(r"|-+|nan|#?n/?a|n/e|null|none", re.IGNORECASE)
 _PER_MEGA = {"w": 1e-6, "kw": 1e-3, "gw": 1e3, "var": 1e-6, "kvar": 1e-3, "gvar": 1e3}
 
 
 def fold(name: str) -> str:
     """A column's name without its unit, letter case, spaces and underscores."""
+    name = unicodedata.normalize("NFKC", name)
     bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name) or name
     return re.sub(r"[\s_]+", "", bare).casefold()
 
@@ -84,7 +85,7 @@ class Table:
                 value = parse_number(cell, decimal)
                 if value is not None:
                     values[i, j] = value / 100 if per_cent and "%" not in str(cell) else value
-                elif gaps and _MISSING.fullmatch(as_text(cell)):
+                elif gaps and is_missing(cell):
                     values[i, j] = np.nan
                 elif len(faults) < 10:
                     faults.append(self.fault(*_not_a_number(cell, decimal), row, column))
@@ -152,7 +153,7 @@ def read_table(
 
 
 def _is_value(cell: Cell) -> bool:
-    return is_number(cell) or is_stamp(cell)
+    return is_number(cell) or is_stamp(cell) or (cell not in ("", "-") and is_placeholder(cell))
 
 
 def _split(rows: list[Row], expected: set[str]) -> tuple[list[str], list[Row]]:

@@ -69,10 +69,13 @@ def _parse_day(text: str, day_first: bool) -> date | None:
     year_first = re.match(r"\d{4}", text) is not None
     day_first = not year_first and (day_first or re.match(r"\d+\.\d+\.", text) is not None)
     try:
-        return parser.parse(text, default=_EPOCH, dayfirst=day_first, ignoretz=True).date()
+        day = parser.parse(text, default=_EPOCH, dayfirst=day_first, ignoretz=True).date()
     except (ValueError, OverflowError):
         return None
+    # dateutil swaps day and month where only that fits, but a table keeps to one order.
+    leading = re.match(r"(\d\d?)[-/]\d", text)
+    return None if leading and int(leading[1]) != (day.day if day_first else day.month) else day
 
 
 def is_stamp(cell: Cell) -> bool:
-    return parse_stamp(cell, day_first=True) is not None
+    return any(parse_stamp(cell, day_first) for day_first in (True, False))

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from ..brokers.journal import write_error
+from ..reports.audit_report import AUDIT_FILE, AuditReport
 from ..reports.interface import INTERFACE_FILE, interface_csv
 from ..reports.record import operator_folder, read_record
-from ..reports.summary import SUMMARY_FILE, AuditSummary, Summary, summarize
+from ..reports.summary import SUMMARY_FILE, Summary, summarize
 from ..scenarios.outcomes import RESULT_FILE, TsoResult
 from .run_folder import write_text
 
@@ -23,5 +25,12 @@ def write_summary(folder: Path, summary: Summary) -> None:
     write_text(folder / SUMMARY_FILE, summary.model_dump_json(indent=1) + "\n")
 
 
-def _audit(folder: Path) -> AuditSummary | None:
-    return None
+def _audit(folder: Path) -> AuditReport:
+    from ..reports.audit import audit_run
+
+    report = audit_run(folder)
+    try:
+        report.save(folder)
+    except OSError as error:
+        raise write_error(folder / AUDIT_FILE, error) from error
+    return report

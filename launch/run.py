@@ -68,7 +68,9 @@ def run(
             (folder / SUMMARY_FILE).unlink(missing_ok=True)
             if not is_finished(folder):
                 Supervisor(setup, processes, display).run()
-            return write_results(folder, solver, with_audit=_has_builtin(federation))
+            if with_audit := _has_builtin(federation):
+                display.notice("Auditing every state by power flow")
+            return write_results(folder, solver, with_audit)
         except (GridpactError, KeyboardInterrupt) as error:
             processes.end_all()
             with contextlib.suppress(GridpactError):

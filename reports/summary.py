@@ -9,10 +9,12 @@ from pydantic import Field, ValidationError
 from ..scenarios.outcomes import Record, Stage, TsoResult, Violations
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
+from .audit_report import AuditReport
 from .record import POWERS, RunRecord
 
 SUMMARY_FILE = "summary.json"
 FORMAT_VERSION = 1
+_MAX_FAILURES = 6
 
 
 class Gap(Record):
@@ -60,13 +62,22 @@ class Costs(Record):
 
 
 class AuditSummary(Record):
-    """`findings` are the worst ones. `secure_as_delivered` is reported apart from `passed`."""
+    """The gist of `audit.json`; `secure_as_delivered` is reported apart from `passed`."""
 
     passed: bool
     states: int
-    operators: tuple[str, ...]
-    findings: tuple[str, ...] = ()
-    secure_as_delivered: bool | None = None
+    secure_as_delivered: bool | None
+    lines: tuple[str, ...]
+
+    @staticmethod
+    def of(report: AuditReport) -> "AuditSummary":
+        failures = (f"  {line}" for line in report.failures()[:_MAX_FAILURES])
+        return AuditSummary(
+            passed=report.passed,
+            states=report.states,
+            secure_as_delivered=report.delivered and report.delivered.secure,
+            lines=(report.headline(), *failures, *report.delivered_lines()[:2]),
+        )
 
 
 class Summary(Record):
@@ -105,7 +116,7 @@ class Summary(Record):
 
 
 def summarize(
-    record: RunRecord, result: TsoResult | None, audit: AuditSummary | None, solver: str | None
+    record: RunRecord, result: TsoResult | None, audit: AuditReport | None, solver: str | None
 ) -> Summary:
     """Of a run that has finished."""
     violations = None
@@ -123,7 +134,7 @@ def summarize(
         costs=result and _costs(result, is_secure=not is_violated),
         market_violations=result and result.market,
         violations=violations,
-        audit=audit,
+        audit=audit and AuditSummary.of(audit),
         dsos={dso: _dso_summary(record, dso, result) for dso in record.terms.dsos},
         seconds_per_step={step: round(each, 3) for step, each in record.step_seconds.items()},
     )

@@ -1,7 +1,8 @@
 """A run's answer in words: is the grid secure, what was bought, at what cost and saving."""
 
 from ..scenarios.outcomes import Violations
-from .summary import AuditSummary, Costs, DsoSummary, Summary
+from .audit_report import describe
+from .summary import Costs, DsoSummary, Summary
 
 _MAX_DSOS = 20
 _MAX_VIOLATIONS = 5
@@ -43,7 +44,7 @@ def _row(summary: Summary, name: str, dso: DsoSummary) -> list[str]:
     paid = [eur for eur in (dso.p_paid_eur, dso.q_paid_eur) if eur is not None]
     return [
         name,
-        *(f"{amount:,.1f}" for quantity in summary.stages for amount in amounts[quantity]),
+        *(f"{amount:,.2f}" for quantity in summary.stages for amount in amounts[quantity]),
         _eur(sum(paid)) if paid else "-",
         *("-" if gap is None else f"{gap.worst:,.2f}" for gap in (dso.gap_mw, dso.gap_mvar)),
     ]
@@ -87,26 +88,16 @@ def _security(summary: Summary) -> list[str]:
         lines.append(f"The market schedule had {_counted(summary.market_violations)}.")
     if summary.violations and summary.violations.total:
         lines.append(f"The grid is NOT secure: the plan has {_counted(summary.violations)}.")
-        lines += [f"  {violation}" for violation in summary.violations.worst[:_MAX_VIOLATIONS]]
+        lines += [f"  {describe(each)}" for each in summary.violations.worst[:_MAX_VIOLATIONS]]
     elif summary.secure:
         lines.append(
             "The grid is secure at the agreed flows, in every scenario, period and outage."
         )
-    elif summary.secure is None:
-        lines.append("Whether the grid is secure is not known here: the TSO left no result.json.")
-    return lines + (_audit(summary.audit) if summary.audit else [])
-
-
-def _audit(audit: AuditSummary) -> list[str]:
-    checked = f"{audit.states:,} states of {', '.join(audit.operators[:_MAX_DSOS])}"
-    if audit.passed:
-        lines = [f"An independent power flow confirms all {checked}."]
+    elif summary.secure is False:
+        lines.append("The plan is NOT shown to be secure.")
     else:
-        lines = [f"The plan is NOT confirmed: the audit of {checked} found:"]
-        lines += [f"  {finding}" for finding in audit.findings[:_MAX_VIOLATIONS]]
-    if audit.secure_as_delivered is False:
-        lines.append("At the flows that the DSOs can deliver, limits are passed: see audit.json.")
-    return lines
+        lines.append("Whether the grid is secure is not known here: the TSO left no result.json.")
+    return lines + list(summary.audit.lines if summary.audit else ())
 
 
 def _counted(violations: Violations) -> str:

@@ -76,6 +76,8 @@ class DsoCase:
     q_deviation_eur_per_mvar2h: float = 100.0
     v_deviation_eur_per_pu2h: float = 100.0
     dask_scheduler: str | None = None
+    offer_kind: Literal["paper", "envelope"] = "paper"
+    offer_confidence: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ class CaseBuilder:
             tso = TsoFile.read(document, files.findings)
             return build_tso(member.name, tso, files.scenario.dsos, self._book(tso), self._shelf)
         dso = DsoFile.read(document, files.findings)
-        return build_dso(member.name, dso, self._book(dso), self._shelf)
+        return build_dso(member.name, dso, files.scenario.offer, self._book(dso), self._shelf)
 
     def all_cases(self) -> list[TsoCase | DsoCase]:
         """Those of the built-in operators; it raises every fault of the scenario."""

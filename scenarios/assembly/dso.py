@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case import DsoCase, Network
 from ..spec.dso import DsoFile
+from ..spec.scenario import OfferSection
 from .changes import with_common_limits, with_single_changes, without_dead_islands
 from .feeder import with_interface, with_one_reference, with_reference_limits, with_substation
 from .network import GridShelf, build_network
@@ -14,7 +15,10 @@ from .profiles import ProfileBook
 POWER_FACTOR = 0.9
 
 
-def build_dso(name: str, file: DsoFile, book: ProfileBook, shelf: GridShelf) -> DsoCase:
+def build_dso(
+    name: str, file: DsoFile, common_offer: OfferSection, book: ProfileBook, shelf: GridShelf
+) -> DsoCase:
+    offer = file.offer.with_defaults(common_offer)
     source = shelf.grid_of(file)
     grid = with_reference_limits(with_common_limits(source.grid, file), file)
     grid = with_single_changes(grid, file, file.generators)
@@ -46,6 +50,8 @@ def build_dso(name: str, file: DsoFile, book: ProfileBook, shelf: GridShelf) -> 
         q_deviation_eur_per_mvar2h=file.q_deviation_eur_per_mvar2h,
         v_deviation_eur_per_pu2h=file.v_deviation_eur_per_pu2h,
         dask_scheduler=file.dask_scheduler,
+        offer_kind=offer.kind,
+        offer_confidence=offer.confidence,
     )
 
 

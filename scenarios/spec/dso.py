@@ -6,6 +6,7 @@ from ..limits import MAX_DEVICES
 from .base import Section, setting, subsection
 from .devices import MAX_MW, TapChangerTerms, price
 from .network import GeneratorChange, OperatorFile, power, voltage
+from .scenario import OfferSection
 
 
 class Substation(TapChangerTerms):
@@ -50,6 +51,7 @@ class DsoFile(OperatorFile):
     p_deviation_eur_per_mw2h: float = price(100.0, "The penalty on P, per feeder.", "EUR/MW²/h")
     q_deviation_eur_per_mvar2h: float = price(100.0, "The penalty on Q, per feeder.", "EUR/MVAr²/h")
     v_deviation_eur_per_pu2h: float = price(100.0, "The penalty on V, per feeder.", "EUR/p.u.²/h")
+    offer: OfferSection = subsection(OfferSection, "Each key here wins over scenario.toml's.")
     substation: Substation | None = setting(None, "Puts a transformer in front of the feeder.")
     interface: InterfaceSection = subsection(InterfaceSection, "Limits at the interface.")
     generators: list[GeneratorChange] = setting(

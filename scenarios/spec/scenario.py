@@ -79,6 +79,21 @@ class FaultPolicy(Section):
     max_restarts: int = setting(2, "How often a crashed process is restarted.", ge=0, le=100)
 
 
+class OfferSection(Section):
+    """What a built-in DSO promises with its range."""
+
+    kind: Literal["paper", "envelope"] = setting(
+        "paper", "The paper's range, or an envelope within which every profile can be delivered."
+    )
+    confidence: float | None = setting(
+        None,
+        "The probability of the weather in which the offer holds. By default, 1 for an envelope, "
+        "and the scenarios' mean for the paper's range.",
+        gt=0,
+        le=1,
+    )
+
+
 class MemberEntry(Section):
     """An operator is built in, unless it has a class or a command or is remote."""
 
@@ -116,6 +131,7 @@ class ScenarioFile(Section):
         "pq", "The stages. With auto, those that the market schedule's violations call for."
     )
     horizon: HorizonSection = subsection(HorizonSection, "Periods and weather scenarios.")
+    offer: OfferSection = subsection(OfferSection, "The offers of all DSOs.")
     faults: FaultPolicy = subsection(FaultPolicy, "Time-outs and restarts.")
     tso: MemberEntry = subsection(MemberEntry, "The TSO.")
     dsos: list[DsoEntry] = setting([], "The DSOs.", max_length=MAX_DSOS)

@@ -39,13 +39,13 @@ class BranchFlows:
 
 
 def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
-    return vm_pu * np.exp(1j * np.deg2rad(va_deg))
+    return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_deg)), dtype=np.complex128)
 
 
 def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) -> NDArray[Any]:
     """Adds up the columns of `values` by position, such as generators by bus."""
     total = np.zeros((*values.shape[:-1], count), dtype=values.dtype)
-    np.add.at(total, (..., np.asarray(positions, dtype=int)), values)
+    np.add.at(total.T, np.asarray(positions, dtype=int), values.T)
     return total
 
 
@@ -54,9 +54,9 @@ def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, Complexes, C
     branches = grid.branches
     impedance = np.where(branches.in_service, branches.r_pu + 1j * branches.x_pu, 1.0)
     return (
-        switching.closed * (1 / impedance),
+        np.where(switching.closed, 1 / impedance, 0j),
         switching.closed * ((branches.g_pu + 1j * branches.b_pu) / 2),
-        switching.ratio * np.exp(1j * np.deg2rad(branches.shift_deg)),
+        phasors(switching.ratio, branches.shift_deg),
     )
 
 

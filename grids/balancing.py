@@ -86,8 +86,8 @@ class Balancer:
     ) -> Settled:
         regulating, base_mva = self._roles.holds_voltage, self._grid.base_mva
         up, down = self._shares(schedule.generator_mw)
-        output = self._by_bus(schedule.generator_mw + 1j * schedule.generator_mvar)
-        output.imag[:, regulating] = 0
+        fixed_mvar = self._by_bus(schedule.generator_mvar) * ~regulating
+        output = self._by_bus(schedule.generator_mw) + 1j * fixed_mvar
         whole = Problem(
             admittance=self._newton.matrix.entries(Switching(schedule.closed, schedule.ratio)),
             injection=(output - schedule.demand_mva) / base_mva,
@@ -152,6 +152,6 @@ class Balancer:
         # Dead buses, marked -1, add up in a place of their own at the end.
         return sum_at(island, values, len(self._slack_of) + 1)[:, island]
 
-    def _by_bus(self, values: np.ndarray) -> np.ndarray:
+    def _by_bus(self, values: Floats) -> Floats:
         running = np.where(self._running, values, 0)
         return sum_at(self._grid.generators.bus, running, len(self._slack_of))

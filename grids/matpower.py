@@ -33,13 +33,18 @@ COLUMNS = {
 _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _LIMITS = {"Vmax", "Vmin", "Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _UNUSED = {"area", "zone", "mBase", "rateB", "rateC"}
-_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_VERSION_1_OUTPUTS: tuple[str, ...] = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 # Labels, and what a solved case carries along.
 _DESCRIPTIVE = {"version", "order", "et", "success", "iterations", "f", "x", "mu", "var", "raw"}
 _DESCRIPTIVE |= {"om", "lin", "nle", "nli", "qdc", "cost", "internal"}
 # MATPOWER acts on these without being asked, so leaving them out would give another answer.
-_REFUSED = dict.fromkeys(("A", "user_constraints"), "constraints of the user's own")
-_REFUSED |= {"N": "costs of the user's own", "userfcn": "callbacks", "bus3p": "three-phase buses"}
+_REFUSED = {
+    "A": "constraints of the user's own",
+    "user_constraints": "constraints of the user's own",
+    "N": "costs of the user's own",
+    "userfcn": "callbacks",
+    "bus3p": "three-phase buses",
+}
 _FAULTS_PER_KIND = 10
 
 

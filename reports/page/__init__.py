@@ -1,0 +1,1 @@
+"""Offline HTML pages: a run's report, and the pages of studies."""

@@ -1,0 +1,128 @@
+"use strict";
+// What all charts share. A script adds functions to `kinds`: each takes a plot's arguments and the
+// reader's choices, and returns { traces, layout, height, title, onClick }, or null to hide it.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const kinds = {};
+const choices = {};
+const choicesUsed = new Map();
+
+const [BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY] = data.colours;
+const INK = "#1b2733";
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "star"];
+
+// Plotly reads tags in its labels. A name goes through this, and never into a hover template.
+function text(name) {
+  return String(name).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function shortened(name, most) {
+  const letters = [...name];
+  const half = Math.floor(most / 2);
+  return letters.length <= most ? name : [...letters.slice(0, half), "…", ...letters.slice(1 - half)].join("");
+}
+
+// Keeps bars apart in black and white.
+function pattern(index) {
+  const shape = ["", "/", ".", "\\", "x", "-", "|"][index % 7];
+  return { shape, fillmode: "overlay", fgcolor: "white", fgopacity: 0.55, size: 6, solidity: 0.2 };
+}
+
+function axis(title, more) {
+  return {
+    title: { text: text(title), standoff: 8 },
+    automargin: true,
+    gridcolor: "#e8ecf0",
+    zerolinecolor: "#aab4be",
+    exponentformat: "none",
+    separatethousands: true,
+    ...more,
+  };
+}
+
+// Names at the positions 0, 1, 2 and so on, so that equal names stay apart and "7" is no number.
+function namedAxis(title, names, { most = 40, letters = 28, ...more } = {}) {
+  const every = Math.ceil(names.length / most);
+  const tickvals = names.map((_, position) => position).filter((position) => position % every === 0);
+  const ticktext = tickvals.map((position) => text(shortened(names[position], letters)));
+  const range = [-0.5, names.length - 0.5];
+  return axis(title, { tickvals, ticktext, range, showgrid: false, zeroline: false, ...more });
+}
+
+function draw(area) {
+  const used = new Set();
+  const watched = new Proxy(choices, { get: (all, name) => (used.add(name), all[name]) });
+  const frame = area.closest("figure");
+  frame.hidden = false;
+  const chart = kinds[area.dataset.kind](JSON.parse(area.dataset.arguments), watched, area);
+  choicesUsed.set(area, used);
+  frame.hidden = !chart;
+  if (chart?.title) frame.querySelector("figcaption").textContent = chart.title;
+  if (!chart?.traces) return;
+  const layout = {
+    width: area.clientWidth,
+    height: chart.height ?? 290,
+    margin: { l: 56, r: 12, t: 28, b: 44 },
+    font: { family: getComputedStyle(area).fontFamily, size: 12, color: INK },
+    colorway: data.colours,
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", font: { size: 11 } },
+    hoverlabel: { namelength: -1 },
+    modebar: { orientation: "v" },
+    ...chart.layout,
+  };
+  const config = { displaylogo: false, showTips: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+  const drawn = Plotly.react(area, chart.traces, layout, config);
+  area.removeAllListeners("plotly_click");
+  if (chart.onClick) area.on("plotly_click", (event) => chart.onClick(event.points[0]));
+  return drawn;
+}
+
+function choose(changes) {
+  Object.assign(choices, changes);
+  for (const list of document.querySelectorAll("select")) list.value = choices[list.dataset.choice];
+  for (const [area, used] of choicesUsed) {
+    if (Object.keys(changes).some((name) => used.has(name))) draw(area);
+  }
+}
+
+async function start() {
+  for (const list of document.querySelectorAll("select")) {
+    choices[list.dataset.choice] = Number(list.value);
+    list.addEventListener("change", () => choose({ [list.dataset.choice]: Number(list.value) }));
+  }
+  const areas = [...document.querySelectorAll(".plot")];
+  const main = document.querySelector("main");
+  let drawnWidth = main.clientWidth;
+  const fit = () => {
+    if (main.clientWidth === drawnWidth) return;
+    drawnWidth = main.clientWidth;
+    areas.forEach(draw);
+  };
+  let timer;
+  addEventListener("resize", () => {
+    clearTimeout(timer);
+    timer = setTimeout(fit, 150);
+  });
+
+  // A browser lays out the paper without running scripts, so the charts take its width beforehand.
+  let closed = [];
+  addEventListener("beforeprint", () => {
+    closed = [...document.querySelectorAll("details:not([open])")];
+    for (const fold of closed) fold.open = true;
+    document.body.classList.add("paper");
+    fit();
+  });
+  addEventListener("afterprint", () => {
+    for (const fold of closed) fold.open = false;
+    document.body.classList.remove("paper");
+    fit();
+  });
+
+  // One at a time, so that the answer can be read while the rest is drawn.
+  for (const area of areas) {
+    await draw(area);
+    await new Promise((resume) => setTimeout(resume));
+  }
+  document.body.dataset.drawn = "all";
+}

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from .admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from .grid import Bools, BusKind, Floats, Grid, Ints
+from .naming import listing
 from .newton import Newton, Problem
 from .topology import island_labels
 
@@ -160,7 +161,7 @@ def _notes(grid: Grid, roles: BusRoles) -> tuple[str, ...]:
     ]
     dead = np.flatnonzero(~roles.live & (buses.kind != BusKind.ISOLATED))
     if len(dead):
-        listed = ", ".join(map(str, buses.id[dead[:10]])) + (", ..." if len(dead) > 10 else "")
+        listed = listing(buses.id[dead].tolist())
         notes.append(
             f"No generator that holds a voltage reaches {len(dead)} bus(es) ({listed}), "
             f"so their {buses.load_mw[dead].sum():.6g} MW of load is not supplied."

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..grids.admittance import phasors
 from ..grids.grid import Grid
+from ..grids.naming import labels
 from ..grids.powerflow import BusRoles
 from ..schemas.errors import InputError
 from . import verify_devices as devices
@@ -16,7 +17,7 @@ from .case import DsoCase, Horizon, Interface, Network, TsoCase
 from .outcomes import Violation
 from .states import NORMAL, States
 from .verify_devices import Day
-from .verify_findings import Findings, Measure, Verdict, labels
+from .verify_findings import Findings, Measure, Verdict
 from .verify_flow import check_generator_power, check_grid_limits, check_power_flow, chunks
 
 _KEPT_PER_CHECK = 1000

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..grids.admittance import sum_at
 from ..grids.grid import Floats, Ints
+from ..grids.naming import labels
 from .case import Horizon, Network
 from .states import NORMAL, States
-from .verify_findings import Findings, Measure, labels
+from .verify_findings import Findings, Measure
 from .verify_flow import bus_shift_mw
 
 

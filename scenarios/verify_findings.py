@@ -123,11 +123,3 @@ class Findings:
 
 def _name(names: Sequence[str], position: int) -> str:
     return names[position] if 0 <= position < len(names) else f"number {position + 1}"
-
-
-def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
-    """Such as "bus 7 (Süd)". An id that says what it is, such as "line 3", needs no noun."""
-    return [
-        (f"{noun} {own}" if str(own).isdigit() else str(own)) + (f" ({name})" if name else "")
-        for own, name in zip(ids, names, strict=True)
-    ]

@@ -7,11 +7,12 @@ import numpy as np
 from ..grids.admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from ..grids.balancing import Schedule
 from ..grids.grid import BusKind, Floats, Grid
+from ..grids.naming import labels
 from ..grids.newton import Newton, Problem
 from ..grids.powerflow import BusRoles
 from .case import Interface, Network
 from .states import NORMAL, States
-from .verify_findings import Findings, Measure, labels
+from .verify_findings import Findings, Measure
 
 COLLAPSE = Measure("collapse", "power-flow solutions", ["the whole grid"])
 _BRANCH_STATES_PER_CHUNK = 200_000

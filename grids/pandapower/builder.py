@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..grid import Branches, Buses, BusKind, Cost, FusedBus, Generators, Grid
+from ..naming import listing
 from .tables import Net, Row, RowError
 
 DEFAULT_VOLTAGE_PU = (0.9, 1.1)
@@ -146,10 +147,10 @@ class Builder:
             raise RowError("no ext_grid or slack generator is in service", "Add one")
         cut_off = [at for at in range(self._listed) if live[at] and island[at] not in fed]
         if cut_off:
-            numbers = ", ".join(str(self.buses[at].id) for at in cut_off[:10])
+            numbers = listing([self.buses[at].id for at in cut_off])
             self.net.notes.append(
-                f"No ext_grid or slack generator reaches {len(cut_off)} bus(es) ({numbers}"
-                f"{', ...' * (len(cut_off) > 10)}), so they and all on them are out of service."
+                f"No ext_grid or slack generator reaches {len(cut_off)} bus(es) ({numbers}), "
+                "so they and all on them are out of service."
             )
         buses, branches = _columns(Bus, self.buses), _columns(Branch, self.branches)
         generators = _columns(Generator, self.generators)

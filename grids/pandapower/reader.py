@@ -9,6 +9,7 @@ from ...schemas.errors import InputError
 from ..admittance import sum_at
 from ..grid import BusKind, Cost, Grid
 from ..gridfile import GridFile, check_size
+from ..naming import listing
 from ..powerflow import BusRoles, estimate_angles_deg
 from . import branches, injections
 from .builder import Builder
@@ -117,8 +118,7 @@ def _refuse_other_elements(net: Net) -> None:
 def _note_simplifications(net: Net, costs: Mapping[tuple[str, str], Cost]) -> None:
     def note(ids: list[str], what: str) -> None:
         if ids:
-            more = f" and {len(ids) - 5} more" if len(ids) > 5 else ""
-            net.notes.append(f"{what}: {', '.join(ids[:5])}{more}.")
+            net.notes.append(f"{what}: {listing(ids, most=5)}.")
 
     def running(*tables: str, flag: str = "in_service") -> list[str]:
         rows = (row for table in tables for row in net.rows(table))

@@ -1,10 +1,11 @@
-"""`gridpact opf`."""
+"""`gridpact opf`: one AC optimal power flow on a grid as its file has it."""
 
 import json
-import sys
 from typing import Annotated
 
 import typer
+
+from .powerflow import GRID_HELP, show_notes
 
 
 def register(app: typer.Typer) -> None:
@@ -12,46 +13,35 @@ def register(app: typer.Typer) -> None:
 
 
 def opf(
-    grid: Annotated[str, typer.Argument(help="A grid file, or a name such as matpower:case9.")],
+    grid: Annotated[str, typer.Argument(help=GRID_HELP)],
     solver: Annotated[str | None, typer.Option(help="gekko (default) or casadi.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
 ) -> None:
     """Solve one AC optimal power flow, with MATPOWER's meaning."""
+    from ...grids.flowreport import flow_document, generator_lines, heading, summary_lines
     from ...grids.sources import read_grid
     from ...opf.single import solve_opf
     from ...opf.solvers import choose_solver
-    from ...schemas.errors import SolveError
+    from ...schemas.errors import LimitsError, SolveError
 
-    case = read_grid(grid)
-    choice = choose_solver(solver)
-    if choice.notice:
-        print(choice.notice, file=sys.stderr)
+    read, choice = read_grid(grid), choose_solver(solver)
+    show_notes([*read.notes, *filter(None, [choice.notice])])
     try:
-        result = solve_opf(case, choice.name)
-    except SolveError as error:
+        result = solve_opf(read, choice.name)
+    except (LimitsError, SolveError) as error:
         if as_json:
-            failure = {"status": "failed", "objective": None, "solver": choice.name}
-            print(json.dumps({**failure, "error": str(error)}))
+            status = "infeasible" if isinstance(error, LimitsError) else "failed"
+            answer = {"status": status, "objective": None, "solver": choice.name}
+            typer.echo(json.dumps(answer | heading(read) | {"error": str(error)}))
         raise
-    generators = list(
-        zip(case.generators.id, result.generator_mw, result.generator_mvar, strict=True)
-    )
+    show_notes(result.flow.notes)
+    document = flow_document(read, result.flow)
     if as_json:
-        buses = zip(case.buses.id.tolist(), result.vm_pu, result.va_deg, strict=True)
-        answer = {
-            "status": "optimal",
-            "objective": result.objective,
-            "solver": result.solver,
-            "iterations": result.iterations,
-            "buses": [{"id": bus, "vm_pu": vm, "va_deg": va} for bus, vm, va in buses],
-            "generators": [{"id": name, "p_mw": p, "q_mvar": q} for name, p, q in generators],
-        }
-        print(json.dumps(answer))
+        answer = {"status": "optimal", "objective": result.objective, "solver": choice.name}
+        typer.echo(json.dumps(answer | document, allow_nan=False))
         return
-    print(f"{'generator':>12} {'MW':>12} {'MVAr':>12}")
-    for name, p_mw, q_mvar in generators:
-        print(f"{name:>12} {p_mw:12.3f} {q_mvar:12.3f}")
-    print(
-        f"optimal: {result.objective:,.4f} per hour "
-        f"(IPOPT through {result.solver}, {result.iterations} iterations)"
-    )
+    lines = [
+        f"{grid}: optimal after {result.flow.iterations} iterations of IPOPT through {choice.name}",
+        f"Objective        {result.objective:,.4f} per hour",
+    ]
+    typer.echo("\n".join([*lines, *summary_lines(document), "", *generator_lines(document)]))

@@ -1,11 +1,15 @@
 """`gridpact powerflow`: one AC power flow on a grid as its file has it."""
 
 import json
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
-_GRID_HELP = "A .m, .mat or pandapower .json file, matpower:NAME, pandapower:NAME or simbench:CODE."
+GRID_HELP = (
+    "A .m, .mat or pandapower .json file, or matpower:NAME, pglib:NAME, pandapower:NAME or "
+    "simbench:CODE."
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -13,19 +17,18 @@ def register(app: typer.Typer) -> None:
 
 
 def powerflow(
-    grid: Annotated[str, typer.Argument(help=_GRID_HELP)],
+    grid: Annotated[str, typer.Argument(help=GRID_HELP)],
     as_json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
 ) -> None:
     """Solve a grid's AC power flow, and print its losses and voltages."""
-    from ...grids.flowreport import flow_document, flow_lines
+    from ...grids.flowreport import bus_lines, flow_document, summary_lines
     from ...grids.powerflow import solve_power_flow
     from ...grids.sources import read_grid
     from ...schemas.errors import SolveError
 
     read = read_grid(grid)
     document = flow_document(read, solve_power_flow(read))
-    for note in document["notes"]:
-        typer.echo(f"Note: {note}", err=True)
+    show_notes(document["notes"])
     if as_json:
         typer.echo(json.dumps(document, allow_nan=False))
     if not document["converged"]:
@@ -35,4 +38,10 @@ def powerflow(
             "carry its load."
         )
     if not as_json:
-        typer.echo("\n".join(flow_lines(document)))
+        typer.echo(f"{grid}: converged in {document['iterations']} iterations")
+        typer.echo("\n".join([*summary_lines(document), "", *bus_lines(document)]))
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)

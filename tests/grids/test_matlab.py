@@ -122,7 +122,39 @@ def test_plain_rows_read_as_the_general_parser_reads_them():
 
 def test_random_code_raises_only_our_error():
     rng, evaluated = random.Random(2), 0
-    words = [*["a", "a", "s", "c", "t", "1", "0", "2", "(", ")", "(", ")", "[", "]", "{", "}", ",", ";", ":", "'", "-", "*", "/", "^", "~", "&", "end", "s.m"], " "]
+    words = [
+        *[
+            "a",
+            "a",
+            "s",
+            "c",
+            "t",
+            "1",
+            "0",
+            "2",
+            "(",
+            ")",
+            "(",
+            ")",
+            "[",
+            "]",
+            "{",
+            "}",
+            ",",
+            ";",
+            ":",
+            "'",
+            "-",
+            "*",
+            "/",
+            "^",
+            "~",
+            "&",
+            "end",
+            "s.m",
+        ],
+        " ",
+    ]
     words += ["max(", "zeros(", "size(", "find(", "sum(", "repmat(", "struct(", "NaN", "Inf", "[]"]
     for _ in range(4000):
         left = rng.choice(["x", "a(", "a(1,", "s.m", "c(", "t("])

@@ -1,0 +1,22 @@
+"""Elements as messages name them."""
+
+from collections.abc import Sequence
+
+
+def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
+    """Such as "bus 7 (Süd)". An id that says what it is, such as "line 3", needs no noun."""
+    return [
+        (f"{noun} {own}" if str(own).isdigit() else str(own))
+        + (f" ({printable(name)})" if name else "")
+        for own, name in zip(ids, names, strict=True)
+    ]
+
+
+def listing(items: Sequence[object], most: int = 10) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def printable(name: str) -> str:
+    """A name from a file must not break a line or steer the terminal."""
+    return name if name.isprintable() else repr(name)

@@ -6,6 +6,7 @@ from typing import Any
 # Each name is imported on first use, so that `import gridpact` costs nothing.
 _EXPORTS = {
     "launch.run": ("run",),
+    "launch.studies.study": ("study", "Study"),
     "reports.summary": ("Summary",),
     "reports.record": ("read_record",),
     "federates.sdk": ("join_as_dso", "join_as_tso", "Context"),

@@ -1,0 +1,66 @@
+"""`gridpact study`: a subcommand for each entry of the catalog of studies."""
+
+import inspect
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..studies.catalog import STUDIES, Entry
+
+_SCENARIO_HELP = "A scenario's file or folder, demo, nordic, or the folder of a finished run."
+
+
+def register(app: typer.Typer) -> None:
+    studies = typer.Typer(help="Repeat one of the paper's experiments.", no_args_is_help=True)
+    for name, entry in STUDIES.items():
+        studies.command(name, help=entry.purpose)(_command(name, entry))
+    app.add_typer(studies, name="study")
+
+
+def _command(name: str, entry: Entry) -> Callable[..., None]:
+    def command(
+        out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the results.")],
+        scenario: Annotated[str, typer.Argument(help=_SCENARIO_HELP)] = "demo",
+        solver: Annotated[
+            str | None,
+            typer.Option(metavar="gekko|casadi", help="Which IPOPT; a finished run's by default."),
+        ] = None,
+        jobs: Annotated[
+            int | None, typer.Option(metavar="N", help="Cores for the study; all by default.")
+        ] = None,
+        overrides: Annotated[
+            list[str] | None,
+            typer.Option("--set", metavar="KEY=VALUE", help="Change a setting in every variant."),
+        ] = None,
+        dso: Annotated[str | None, typer.Option(metavar="NAME", help=entry.dso_help)] = None,
+    ) -> None:
+        from ..display import say
+        from ..studies.output import PAGE_FILE
+        from ..studies.study import study
+
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            done = study(
+                name,
+                scenario,
+                out=out,
+                solver=solver,
+                jobs=jobs,
+                overrides=overrides or (),
+                dso=dso,
+            )
+        except KeyboardInterrupt:
+            print(f"Interrupted. Any whole run that had begun is kept in {out}", file=sys.stderr)
+            raise typer.Exit(130) from None
+        say(f"\n{done.text}\n\nThe tables are in {out}, and the charts in {out / PAGE_FILE}")
+        raise typer.Exit(done.exit_code)
+
+    if entry.dso_help is None:
+        signature = inspect.signature(command)
+        kept = [each for each in signature.parameters.values() if each.name != "dso"]
+        command.__dict__["__signature__"] = signature.replace(parameters=kept)
+    return command

@@ -1,0 +1,1 @@
+"""The paper's experiments: each compares variants of one scenario, in tables and charts."""

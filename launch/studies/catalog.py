@@ -1,0 +1,48 @@
+"""Which studies there are. `--help` reads this, so it imports nothing heavy.
+
+A study is the module of its name, with `_` for `-`, and has `conduct(bench) -> Findings`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`dso_help` explains `--dso`; a study without it takes no such option."""
+
+    title: str
+    purpose: str
+    dso_help: str | None = None
+
+
+_ONE_DSO = "The DSO to study; the first built-in one by default."
+
+STUDIES = {
+    "flexibility": Entry(
+        "With and without flexibility",
+        "The TSO's cost with and without the DSOs' flexibility, by stage and part (Table 2).",
+    ),
+    "binding": Entry(
+        "Binding and non-binding setpoints",
+        "Each DSO's dispatch when its setpoint binds and when it does not (Table 3, Fig. 7).",
+        "The DSO to study; all by default.",
+    ),
+    "effort": Entry(
+        "Times and iterations",
+        "The solves, iterations and seconds of each operator's problems (Table 4).",
+    ),
+    "options": Entry(
+        "Flexibility options",
+        "One DSO's active range under each set of controls, C1 to C8 (Fig. 9).",
+        _ONE_DSO,
+    ),
+    "cost-points": Entry(
+        "Points on the cost curve",
+        "One DSO's V-shaped cost curves against those through 10 points (Fig. 10).",
+        _ONE_DSO,
+    ),
+    "order": Entry(
+        "Order of the stages",
+        "The whole day with active power traded first, and with reactive power first.",
+    ),
+}

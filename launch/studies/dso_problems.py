@@ -1,0 +1,27 @@
+"""A DSO's problems, solved outside a run: the studies' only way into `federates.dso`."""
+
+from ...federates.dso.delivery import Dispatched, deliver
+from ...federates.dso.offers import Offer, make_offer
+from ...federates.planning.workers import Workers
+from ...scenarios.case import DsoCase
+from ...schemas.errors import GridpactError
+from ...schemas.market import Quantity, Setpoint
+from .findings import Outcome
+
+
+def offer(
+    case: DsoCase, quantity: Quantity, agreed: Setpoint | None, workers: Workers
+) -> Offer | Outcome:
+    """Step 1 or 3, or why it has no answer."""
+    try:
+        return make_offer(case, quantity, agreed, workers)
+    except GridpactError as error:
+        return Outcome.of_error(error)
+
+
+def dispatch(case: DsoCase, agreed: Setpoint, workers: Workers) -> Dispatched | Outcome:
+    """Step 5, or why it has no answer."""
+    try:
+        return deliver(case, agreed, workers)
+    except GridpactError as error:
+        return Outcome.of_error(error)

@@ -22,24 +22,27 @@ from ..schemas.errors import InputError
 from ..schemas.market import Delivery, Setpoint
 from .audit_report import AuditReport as AuditReport
 from .audit_report import DeliveredAudit, OperatorAudit
+from .audit_tables import interface_table_faults, operator_table_faults
 from .record import RunRecord, operator_folder, read_record
 
 
 def audit_run(folder: str | Path) -> AuditReport:
-    """Reads the inputs, the journal and each operator's states. It writes nothing."""
+    """Reads the inputs, the journal, and each operator's states and tables. It changes none."""
     folder = Path(folder)
     federation, record = federation_of(folder), read_record(folder)
     if not record.finished:
         raise InputError.at(folder, "", "holds a run that did not finish", "Run it with --resume")
     operators, not_audited, delivered = [], {}, None
+    tables = interface_table_faults(folder, record)
     for member in federation.members:
         if reason := why_not_audited(member, record):
             not_audited[member.name] = reason
             continue
         case = case_of(federation, member)
         role = "tso" if isinstance(case, TsoCase) else "dso"
+        own_folder = operator_folder(folder, member.name)
         try:
-            states = States.load(operator_folder(folder, member.name) / STATES_FILE)
+            states = States.load(own_folder / STATES_FILE)
             usable = usable_states(case, states)
         except InputError as error:
             operators.append(OperatorAudit(name=member.name, role=role, problem=str(error)))
@@ -60,10 +63,13 @@ def audit_run(folder: str | Path) -> AuditReport:
                 margins={kind: m for verdict in verdicts for kind, m in verdict.margins.items()},
             )
         )
+        if operators[-1].passed:
+            tables |= operator_table_faults(own_folder, case, states)
     return AuditReport(
         tolerance_pu=TOLERANCE_PU,
         operators=tuple(operators),
         not_audited=not_audited,
+        table_faults={path.relative_to(folder).as_posix(): each for path, each in tables.items()},
         delivered=delivered,
     )
 

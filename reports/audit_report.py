@@ -20,6 +20,18 @@ _STATE_FAULTS = {
     "not_a_number": "a state holds values that are not numbers",
     "collapse": "the power flow has no solution",
 }
+# The kinds that hold two values to be equal. All others hold a value within limits.
+_EQUALITIES = {
+    "balance",
+    "voltage_mismatch",
+    "storage_balance",
+    "storage_end",
+    "flexible_energy",
+    "tap_after_outage",
+    "interface_after_outage",
+    "setpoint",
+    "delivery",
+}
 
 
 class OperatorAudit(Record):
@@ -62,18 +74,22 @@ class DeliveredAudit(Record):
 
 
 class AuditReport(Record):
-    """`passed` speaks for `operators` alone: not for `not_audited`, and not for `delivered`."""
+    """`passed` does not speak for `not_audited`, nor for `delivered`.
+
+    `table_faults` has, by file, where a CSV table departs from the states or the journal.
+    """
 
     format_version: int = FORMAT_VERSION
     tolerance_pu: float
     operators: tuple[OperatorAudit, ...]
     not_audited: dict[str, str]
+    table_faults: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     delivered: DeliveredAudit | None
 
     @computed_field
     @property
     def passed(self) -> bool:
-        return all(operator.passed for operator in self.operators)
+        return all(operator.passed for operator in self.operators) and not self.table_faults
 
     @property
     def states(self) -> int:
@@ -97,13 +113,13 @@ class AuditReport(Record):
         return report
 
     def headline(self) -> str:
-        if not self.operators:
-            verdict = "Nothing could be audited"
-        elif self.passed:
+        if not self.passed:
+            failed = [each.name for each in self.operators if not each.passed]
+            verdict = f"Audit FAILED for {', '.join([*failed, *self.table_faults])}"
+        elif self.operators:
             verdict = f"Audit passed: {self.states:,} states hold to {self.tolerance_pu:g} p.u"
         else:
-            failed = ", ".join(each.name for each in self.operators if not each.passed)
-            verdict = f"Audit FAILED for {failed}"
+            verdict = "Nothing could be audited"
         skipped = f". Not audited: {', '.join(self.not_audited)}" if self.not_audited else ""
         return f"{verdict}{skipped}."
 
@@ -113,7 +129,7 @@ class AuditReport(Record):
             f"{operator.name}: {line}"
             for operator in self.operators
             for line in ([operator.problem] if operator.problem else _worst(operator.violations))
-        ]
+        ] + [f"{file}: {line}" for file, lines in self.table_faults.items() for line in lines]
 
     def lines(self) -> list[str]:
         lines = [self.headline(), *(f"  {line}" for line in self.failures())]
@@ -121,7 +137,10 @@ class AuditReport(Record):
         for operator in self.operators:
             if operator.margins:
                 lines += ["", f"{operator.name}, {operator.states:,} states. Worst margins:"]
-                lines += [f"  {_margin(margin)}" for margin in operator.margins.values()]
+                margins = operator.margins.values()
+                lines += [_margin(m, -m.excess_pu) for m in margins if m.kind not in _EQUALITIES]
+                lines += ["Largest mismatches:"]
+                lines += [_margin(m, m.excess_pu) for m in margins if m.kind in _EQUALITIES]
         return [*lines, "", *self.delivered_lines()] if self.delivered else lines
 
     def delivered_lines(self) -> list[str]:
@@ -137,7 +156,7 @@ class AuditReport(Record):
         lines = [
             f"Apart from the audit, at the flows that the DSOs deliver (up to "
             f"{delivered.worst_gap_mw:.2f} MW and {delivered.worst_gap_mvar:.2f} MVAr off their "
-            f"setpoints), {verdict}."
+            f"setpoints) and with its planned controls, {verdict}."
         ]
         lines += [f"  {name} is taken at its setpoint" for name in delivered.at_setpoint]
         return lines + [f"  {line}" for line in _worst(delivered.violations)]
@@ -146,6 +165,11 @@ class AuditReport(Record):
 def describe(violation: Violation) -> str:
     if violation.kind in _STATE_FAULTS:
         return f"{_STATE_FAULTS[violation.kind]} ({_state(violation)})"
+    if violation.kind in _EQUALITIES:
+        return (
+            f"{violation.kind} at {violation.element} is {violation.value:.7g} {violation.unit}, "
+            f"and should be {violation.limit:.7g} ({_state(violation)})"
+        )
     return str(violation)
 
 
@@ -162,8 +186,8 @@ def _state(violation: Violation) -> str:
     return f"scenario {violation.scenario}, period {violation.period}, {outage}"
 
 
-def _margin(margin: Violation) -> str:
+def _margin(margin: Violation, size_pu: float) -> str:
     return (
-        f"{margin.kind:<22} {0.0 - margin.excess_pu:+9.1e} p.u.  {margin.element}: "
+        f"  {margin.kind:<22} {size_pu + 0.0:8.1e} p.u.  {margin.element}: "
         f"{margin.value:.6g} against {margin.limit:.6g} {margin.unit} ({_state(margin)})"
     )

@@ -20,7 +20,7 @@ def audit(
 
     report = audit_run(folder)
     typer.echo(report.model_dump_json() if as_json else "\n".join(report.lines()))
-    if not report.operators:
-        raise GridpactError("No operator of this run stores its states here.")
     if not report.passed:
         raise LimitsError(f"{report.headline()} {report.failures()[0]}")
+    if not report.operators:
+        raise GridpactError("No operator of this run stores its states here.")

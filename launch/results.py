@@ -5,18 +5,19 @@ from pathlib import Path
 from ..brokers.journal import write_error
 from ..reports.audit_report import AUDIT_FILE, AuditReport
 from ..reports.interface import INTERFACE_FILE, interface_csv
-from ..reports.record import operator_folder, read_record
+from ..reports.settlement import SETTLEMENT_FILE, settle, settlement_csv
+from ..reports.sources import Sources
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
-from ..scenarios.outcomes import RESULT_FILE, TsoResult
 from .run_folder import write_text
 
 
 def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary:
-    record = read_record(folder)
+    sources = Sources(folder)
+    record, result = sources.record, sources.tso_result
     write_text(folder / INTERFACE_FILE, interface_csv(record))
-    tso_folder = operator_folder(folder, record.terms.tso)
-    result = TsoResult.load(tso_folder) if (tso_folder / RESULT_FILE).exists() else None
-    summary = summarize(record, result, _audit(folder) if with_audit else None, solver)
+    settlement = settle(record, result, sources.dso_cases)
+    write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
+    summary = summarize(record, result, _audit(folder) if with_audit else None, settlement, solver)
     write_summary(folder, summary)
     return summary
 

@@ -7,6 +7,7 @@ from typing import cast
 
 from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
 from ..federates.ledger import Ledger, LeftOut
+from ..federates.offers import Offer
 from ..federates.roles import ActiveOffer, Offers, ReactiveOffer
 from ..schemas.checks import Band, band_of
 from ..schemas.codec import COORDINATOR, ProtocolError
@@ -37,10 +38,10 @@ class RunRecord:
 
     def band(self, dso: str, quantity: Quantity) -> Band | None:
         """Baseline and range of one power; one that was not traded has min = max = base."""
+        if traded := self.traded_offer(dso, quantity):
+            return band_of(traded.range)
         active, reactive = self.offers.active.get(dso), self.offers.reactive.get(dso)
         own, other = (active, reactive) if quantity == "p" else (reactive, active)
-        if own is not None and quantity in self.stages:
-            return band_of(own.range)
         if offer := own or other:
             base = offer.range.p_base_mw if quantity == "p" else offer.range.q_base_mvar
         elif setpoint := self.setpoints.get(dso):
@@ -48,6 +49,13 @@ class RunRecord:
         else:
             return None
         return Band(base, base, base)
+
+    def traded_offer(self, dso: str, quantity: Quantity) -> Offer | None:
+        offers = self.offers.active if quantity == "p" else self.offers.reactive
+        return offers.get(dso) if quantity in self.stages else None
+
+    def mean(self, by_scenario: Sequence[float]) -> float:
+        return self.expected([[value] for value in by_scenario])[0]
 
     def expected(self, by_scenario: Sequence[Sequence[float]]) -> tuple[float, ...]:
         """The probability-weighted mean of a [scenario][period] table."""

@@ -9,12 +9,14 @@ from pydantic import Field, ValidationError
 from ..scenarios.outcomes import Record, Stage, TsoResult, Violations
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
-from .audit_report import AuditReport
+from .audit_report import AuditReport, DeliveredAudit
 from .record import POWERS, RunRecord
+from .settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
 
 SUMMARY_FILE = "summary.json"
 FORMAT_VERSION = 1
 _MAX_FAILURES = 6
+_MAX_MISMATCHES = 50
 
 
 class Gap(Record):
@@ -29,19 +31,55 @@ class Gap(Record):
 
 
 class DsoSummary(Record):
-    """`down` is less import than the baseline, and `up` is more. Costs are expectations."""
+    """`down` is less import than the baseline, and `up` is more. Costs are expectations.
+
+    Payments are the TSO's own figures or, if it left none, what the offers ask for the orders.
+    """
 
     p_down_mwh: float = 0.0
     p_up_mwh: float = 0.0
     q_down_mvarh: float = 0.0
     q_up_mvarh: float = 0.0
-    p_paid_eur: float | None = None
-    q_paid_eur: float | None = None
+    p_paid_eur: float = 0.0
+    q_paid_eur: float = 0.0
     dispatch_cost_eur: float | None = None
     deviation_cost_eur: float | None = None
+    net_eur: float = 0.0
     gap_mw: Gap | None = None
     gap_mvar: Gap | None = None
     left_out: str | None = None
+
+    @property
+    def paid_eur(self) -> float:
+        return self.p_paid_eur + self.q_paid_eur
+
+    def bought(self, quantity: Quantity) -> tuple[float, float]:
+        """Down and up, in MWh or MVArh."""
+        if quantity == "p":
+            return self.p_down_mwh, self.p_up_mwh
+        return self.q_down_mvarh, self.q_up_mvarh
+
+
+class SettlementSummary(Record):
+    """The totals of `settlement.csv`. `payments_eur` is None if the TSO left no result."""
+
+    payments_eur: float | None
+    receipts_eur: float
+    deviation_eur: float
+    net_eur: float
+    mismatch_count: int
+    mismatches: tuple[str, ...]
+
+    @staticmethod
+    def of(settlement: Settlement) -> "SettlementSummary":
+        return SettlementSummary(
+            payments_eur=settlement.total(*PAID),
+            receipts_eur=settlement.total(*RECEIVED) or 0.0,
+            deviation_eur=settlement.total(*DEVIATION) or 0.0,
+            net_eur=settlement.total("net_eur") or 0.0,
+            mismatch_count=len(settlement.mismatches),
+            mismatches=settlement.mismatches[:_MAX_MISMATCHES],
+        )
 
 
 class Costs(Record):
@@ -67,6 +105,7 @@ class AuditSummary(Record):
     passed: bool
     states: int
     secure_as_delivered: bool | None
+    delivered: DeliveredAudit | None = None
     lines: tuple[str, ...]
 
     @staticmethod
@@ -76,7 +115,8 @@ class AuditSummary(Record):
             passed=report.passed,
             states=report.states,
             secure_as_delivered=report.delivered and report.delivered.secure,
-            lines=(report.headline(), *failures, *report.delivered_lines()[:2]),
+            delivered=report.delivered,
+            lines=(report.headline(), *failures),
         )
 
 
@@ -93,6 +133,8 @@ class Summary(Record):
     stages: tuple[Quantity, ...] = ()
     secure: bool | None = None
     costs: Costs | None = None
+    retreated_periods: dict[str, tuple[int, ...]] = Field(default_factory=dict)
+    settlement: SettlementSummary | None = None
     market_violations: Violations | None = None
     violations: Violations | None = None
     audit: AuditSummary | None = None
@@ -116,7 +158,11 @@ class Summary(Record):
 
 
 def summarize(
-    record: RunRecord, result: TsoResult | None, audit: AuditReport | None, solver: str | None
+    record: RunRecord,
+    result: TsoResult | None,
+    audit: AuditReport | None,
+    settlement: Settlement,
+    solver: str | None,
 ) -> Summary:
     """Of a run that has finished."""
     violations = None
@@ -132,10 +178,16 @@ def summarize(
         stages=record.stages,
         secure=False if is_violated else None if result is None else True,
         costs=result and _costs(result, is_secure=not is_violated),
+        retreated_periods={
+            stage.quantity: stage.retreated_periods
+            for stage in (result.stages if result else ())
+            if stage.retreated_periods
+        },
+        settlement=SettlementSummary.of(settlement),
         market_violations=result and result.market,
         violations=violations,
         audit=audit and AuditSummary.of(audit),
-        dsos={dso: _dso_summary(record, dso, result) for dso in record.terms.dsos},
+        dsos={dso: _dso_summary(record, dso, each) for dso, each in settlement.accounts.items()},
         seconds_per_step={step: round(each, 3) for step, each in record.step_seconds.items()},
     )
 
@@ -171,27 +223,23 @@ def _without_flexibility(stages: Sequence[Stage]) -> tuple[float | None, bool | 
     return sum(plan.total_eur for plan in plans), True
 
 
-def _dso_summary(record: RunRecord, dso: str, result: TsoResult | None) -> DsoSummary:
+def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:
     setpoint, delivery = record.setpoints.get(dso), record.deliveries.get(dso)
-    figures: dict[str, object] = {}
+    figures: dict[str, object] = {"net_eur": account.total("net_eur")}
     for quantity, field, unit in POWERS:
-        band = record.band(dso, quantity)
-        if setpoint is None or band is None:
-            continue
-        agreed = getattr(setpoint, field)
-        if quantity in record.stages:
-            hours = record.terms.day.period_hours
-            moves = [(value - base) * hours for value, base in zip(agreed, band.base, strict=True)]
-            figures[f"{quantity}_down_{unit}h"] = sum(max(0.0, -move) for move in moves)
-            figures[f"{quantity}_up_{unit}h"] = sum(max(0.0, move) for move in moves)
-        if result is not None:
-            stages = [stage for stage in result.stages if stage.quantity == quantity]
-            figures[f"{quantity}_paid_eur"] = sum(sum(s.payments_eur.get(dso, ())) for s in stages)
-        if delivery is not None:
-            figures[f"gap_{unit}"] = _gap(record, getattr(delivery, field), agreed)
+        ordered = account.columns[f"{quantity}_ordered_{unit}h"]
+        if ordered is not None and quantity in record.stages:
+            figures[f"{quantity}_down_{unit}h"] = abs(ordered[ordered < 0].sum())
+            figures[f"{quantity}_up_{unit}h"] = ordered[ordered > 0].sum()
+        paid, received = (account.total(f"{quantity}_{what}_eur") for what in ("paid", "received"))
+        figures[f"{quantity}_paid_eur"] = received if paid is None else paid
+        if setpoint is not None and delivery is not None:
+            figures[f"gap_{unit}"] = _gap(
+                record, getattr(delivery, field), getattr(setpoint, field)
+            )
     if delivery is not None:
         for field in ("dispatch_cost_eur", "deviation_cost_eur"):
-            figures[field] = _mean(record, getattr(delivery, field))
+            figures[field] = record.mean(getattr(delivery, field))
     if left_out := record.left_out.get(dso):
         figures["left_out"] = f"{left_out.reason} in step {left_out.step}"
     return DsoSummary.model_validate(figures)
@@ -201,10 +249,6 @@ def _gap(record: RunRecord, delivered: Sequence[Sequence[float]], agreed: Sequen
     gaps = [max(abs(a - b) for a, b in zip(series, agreed, strict=True)) for series in delivered]
     return Gap(
         by_scenario=dict(zip(record.terms.day.scenarios, gaps, strict=True)),
-        expected=_mean(record, gaps),
+        expected=record.mean(gaps),
         worst=max(gaps),
     )
-
-
-def _mean(record: RunRecord, by_scenario: Sequence[float]) -> float:
-    return record.expected([[value] for value in by_scenario])[0]

@@ -1,35 +1,125 @@
 """A run's answer in words: is the grid secure, what was bought, at what cost and saving."""
 
+from collections.abc import Sequence
+
 from ..scenarios.outcomes import Violations
 from .audit_report import describe
 from .summary import Costs, DsoSummary, Summary
 
 _MAX_DSOS = 20
-_MAX_VIOLATIONS = 5
+_MAX_LISTED = 5
 
 
 def answer_text(summary: Summary) -> str:
-    lines = [*_purchases(summary), "", *_costs(summary), *_security(summary)]
-    return "\n".join(lines)
+    paragraphs = (
+        [*_purchases(summary), *left_out_lines(summary)],
+        [*cost_lines(summary), *retreat_lines(summary), *mismatch_lines(summary)],
+        [
+            *market_lines(summary),
+            security_line(summary),
+            *_violations(summary),
+            *(summary.audit.lines if summary.audit else ()),
+            *delivered_lines(summary),
+        ],
+    )
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def left_out_lines(summary: Summary) -> list[str]:
+    return _first(
+        [
+            f"{name} was left out, and delivers no flexibility: it {dso.left_out}."
+            for name, dso in summary.dsos.items()
+            if dso.left_out is not None
+        ]
+    )
+
+
+def cost_lines(summary: Summary) -> list[str]:
+    costs = summary.costs
+    if costs is None or not summary.stages:
+        return []
+    flexibility = costs.by_part_eur.get("dso_flexibility", 0.0)
+    lines = [
+        f"The TSO's expected cost is {_eur(costs.total_eur)} EUR, "
+        f"of which {_eur(flexibility)} EUR goes to the DSOs.",
+        *_comparison(costs),
+    ]
+    if summary.secure and round(costs.gap_to_lower_bound_eur) > 0:
+        lines.append(
+            f"It is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
+            "where each weather scenario has setpoints of its own."
+        )
+    return lines
+
+
+def retreat_lines(summary: Summary) -> list[str]:
+    return [
+        f"Less {quantity.upper()} was bought in {_periods(periods)}, "
+        "where the scenarios' mean flow was not secure."
+        for quantity, periods in summary.retreated_periods.items()
+    ]
+
+
+def mismatch_lines(summary: Summary) -> list[str]:
+    settlement = summary.settlement
+    if settlement is None or not settlement.mismatch_count:
+        return []
+    listed = _first(settlement.mismatches, settlement.mismatch_count)
+    return ["The settlement does NOT balance:", *(f"  {line}" for line in listed)]
+
+
+def market_lines(summary: Summary) -> list[str]:
+    before = summary.market_violations
+    if before is None:
+        return []
+    return [f"The market schedule had {counted(before)}."]
+
+
+def security_line(summary: Summary) -> str:
+    if summary.violations and summary.violations.total:
+        return f"The grid is NOT secure: the plan has {counted(summary.violations)}."
+    if summary.secure:
+        return "The grid is secure at the agreed flows, in every scenario, period and outage."
+    if summary.secure is False:
+        return "The plan is NOT shown to be secure."
+    return "Whether the grid is secure is not known here: the TSO left no result.json."
+
+
+def delivered_lines(summary: Summary) -> list[str]:
+    delivered = summary.audit and summary.audit.delivered
+    if not delivered:
+        return []
+    flows = (
+        f"At the flows that the DSOs deliver, up to {delivered.worst_gap_mw:,.2f} MW and "
+        f"{delivered.worst_gap_mvar:,.2f} MVAr off their setpoints,"
+    )
+    if delivered.secure:
+        return [f"{flows} the TSO stays secure."]
+    return [
+        f"{flows} the TSO is not secure in {delivered.insecure_states:,} of "
+        f"{delivered.states:,} states.",
+        *(f"  The worst: {describe(each)}" for each in delivered.violations.worst[:1]),
+    ]
+
+
+def counted(violations: Violations) -> str:
+    kinds = _and([f"{count:,} {kind}" for kind, count in violations.counts.items()] or ["no"])
+    return f"{kinds} violation{'s' * (violations.total != 1)}"
 
 
 def _purchases(summary: Summary) -> list[str]:
     if not summary.stages:
-        lines = ["Nothing was bought: the TSO found no need."]
-    else:
-        lines = ["Bought from the DSOs (down is less import than the baseline):"]
+        return ["Nothing was bought: the TSO found no need."]
     present = [(name, dso) for name, dso in summary.dsos.items() if dso.left_out is None]
+    if not present:
+        return ["Nothing was bought: no DSO took part."]
     if len(present) > _MAX_DSOS:
-        present.sort(key=lambda each: -(each[1].p_down_mwh + each[1].p_up_mwh))
-    if summary.stages:
-        lines += _aligned(
-            [_header(summary), *(_row(summary, *each) for each in present[:_MAX_DSOS])]
-        )
-        if len(present) > _MAX_DSOS:
-            lines.append(f"  and {len(present) - _MAX_DSOS} more in summary.json")
-    for name, dso in summary.dsos.items():
-        if dso.left_out is not None:
-            lines.append(f"{name} was left out, and delivers no flexibility: it {dso.left_out}.")
+        present.sort(key=lambda each: -each[1].paid_eur)
+    rows = [_header(summary), *(_row(summary, *each) for each in present[:_MAX_DSOS])]
+    lines = ["Bought from the DSOs (down is less import than the baseline):", *_aligned(rows)]
+    if len(present) > _MAX_DSOS:
+        lines.append(f"  and {len(present) - _MAX_DSOS} more in summary.json")
     return lines
 
 
@@ -40,12 +130,10 @@ def _header(summary: Summary) -> list[str]:
 
 
 def _row(summary: Summary, name: str, dso: DsoSummary) -> list[str]:
-    amounts = {"p": (dso.p_down_mwh, dso.p_up_mwh), "q": (dso.q_down_mvarh, dso.q_up_mvarh)}
-    paid = [eur for eur in (dso.p_paid_eur, dso.q_paid_eur) if eur is not None]
     return [
         name,
-        *(f"{amount:,.2f}" for quantity in summary.stages for amount in amounts[quantity]),
-        _eur(sum(paid)) if paid else "-",
+        *(f"{amount:,.2f}" for quantity in summary.stages for amount in dso.bought(quantity)),
+        _eur(dso.paid_eur),
         *("-" if gap is None else f"{gap.worst:,.2f}" for gap in (dso.gap_mw, dso.gap_mvar)),
     ]
 
@@ -55,18 +143,6 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     return [
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
         for row in rows
-    ]
-
-
-def _costs(summary: Summary) -> list[str]:
-    costs = summary.costs
-    if costs is None or not summary.stages:
-        return []
-    flexibility = costs.by_part_eur.get("dso_flexibility", 0.0)
-    return [
-        f"The TSO's expected cost is {_eur(costs.total_eur)} EUR, "
-        f"of which {_eur(flexibility)} EUR goes to the DSOs.",
-        *_comparison(costs),
     ]
 
 
@@ -82,27 +158,24 @@ def _comparison(costs: Costs) -> list[str]:
     ]
 
 
-def _security(summary: Summary) -> list[str]:
-    lines = []
-    if summary.market_violations and summary.market_violations.total and summary.stages:
-        lines.append(f"The market schedule had {_counted(summary.market_violations)}.")
-    if summary.violations and summary.violations.total:
-        lines.append(f"The grid is NOT secure: the plan has {_counted(summary.violations)}.")
-        lines += [f"  {describe(each)}" for each in summary.violations.worst[:_MAX_VIOLATIONS]]
-    elif summary.secure:
-        lines.append(
-            "The grid is secure at the agreed flows, in every scenario, period and outage."
-        )
-    elif summary.secure is False:
-        lines.append("The plan is NOT shown to be secure.")
-    else:
-        lines.append("Whether the grid is secure is not known here: the TSO left no result.json.")
-    return lines + list(summary.audit.lines if summary.audit else ())
+def _violations(summary: Summary) -> list[str]:
+    worst = summary.violations.worst if summary.violations else ()
+    return [f"  {describe(each)}" for each in worst[:_MAX_LISTED]]
 
 
-def _counted(violations: Violations) -> str:
-    kinds = " and ".join(f"{count:,} {kind}" for kind, count in violations.counts.items())
-    return f"{kinds} violation{'s' * (violations.total != 1)}"
+def _periods(periods: Sequence[int]) -> str:
+    if len(periods) > 2 * _MAX_LISTED:
+        return f"{len(periods)} periods"
+    return f"period{'s' * (len(periods) != 1)} {_and([str(each) for each in periods])}"
+
+
+def _first(lines: Sequence[str], count: int | None = None) -> list[str]:
+    rest = (count or len(lines)) - _MAX_LISTED
+    return [*lines[:_MAX_LISTED], *([f"and {rest:,} more"] if rest > 0 else [])]
+
+
+def _and(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _eur(amount: float) -> str:

@@ -1,0 +1,47 @@
+"""What a DSO is owed for an order, from its messages alone.
+
+This shares no code with the TSO's own pricing, so that the settlement can check one by the other.
+"""
+
+from collections.abc import Sequence
+
+from ..federates.offers import Offer
+from ..federates.roles import ActiveOffer
+
+# In MW or MVAr: cost points that are closer than this are one flow, at the lower cost.
+SAME_FLOW = 1e-6
+
+Point = tuple[float, float]
+
+
+def cost_points(offer: Offer) -> list[list[Point]]:
+    """Per period, the flows and costs of the `cost` message."""
+    flows = offer.cost.p_mw if isinstance(offer, ActiveOffer) else offer.cost.q_mvar
+    return [list(zip(*each, strict=True)) for each in zip(flows, offer.cost.cost_eur, strict=True)]
+
+
+def order_price_eur(offer: Offer, ordered: Sequence[float]) -> list[float]:
+    """Per period, the price of the flows that were ordered."""
+    return [hull_at(*each) for each in zip(cost_points(offer), ordered, strict=True)]
+
+
+def hull_at(points: Sequence[Point], flow: float) -> float:
+    """The lower convex hull of the points: the cheapest mix of two that gives the flow."""
+    flow = min(max(flow, min(points)[0]), max(points)[0])
+    at_flow = [cost for x, cost in points if abs(x - flow) < SAME_FLOW]
+    below = [point for point in points if point[0] - flow <= -SAME_FLOW]
+    above = [point for point in points if point[0] - flow >= SAME_FLOW]
+    if not below or not above:
+        return min(at_flow)
+
+    def mix(low: Point, high: Point) -> float:
+        return low[1] + (high[1] - low[1]) * (flow - low[0]) / (high[0] - low[0])
+
+    # Once neither end can be bettered, no point lies under the line between them.
+    low, cheapest = below[-1], float("inf")
+    while True:
+        high = min((mix(low, point), point) for point in above)[1]
+        cost, low = min((mix(point, high), point) for point in below)
+        if cost >= cheapest:
+            return min([cheapest, *at_flow])
+        cheapest = cost

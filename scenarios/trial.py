@@ -17,13 +17,13 @@ class Trial:
 
     case: TsoCase | DsoCase
     period: int
+    grid: Grid
     flow: PowerFlow
 
-    @property
-    def loading(self) -> Floats:
-        """Per branch, the larger end's apparent power as a share of its rating."""
-        largest = np.maximum(np.abs(self.flow.from_mva), np.abs(self.flow.to_mva))
-        return largest / self.case.network.grid.branches.rating_mva
+
+def loading(grid: Grid, flow: PowerFlow) -> Floats:
+    """Per branch, the larger end's apparent power as a share of its rating."""
+    return np.maximum(np.abs(flow.from_mva), np.abs(flow.to_mva)) / grid.branches.rating_mva
 
 
 def net_load_mw(network: Network, horizon: Horizon) -> Floats:
@@ -40,7 +40,7 @@ def run_trials(cases: Sequence[TsoCase | DsoCase]) -> list[Trial]:
     return [_tso_trial(c, dsos) if isinstance(c, TsoCase) else _dso_trial(c) for c in cases]
 
 
-def _loaded(grid: Grid, load_mw: Floats, load_mvar: Floats) -> Grid:
+def with_loads(grid: Grid, load_mw: Floats, load_mvar: Floats) -> Grid:
     return replace(grid, buses=replace(grid.buses, load_mw=load_mw, load_mvar=load_mvar))
 
 
@@ -48,8 +48,8 @@ def _dso_trial(case: DsoCase) -> Trial:
     network = case.network
     net_mw = net_load_mw(network, case.horizon)
     period = int(np.argmax(net_mw.sum(axis=1)))
-    grid = _loaded(network.grid, net_mw[period], network.load_mvar[period])
-    return Trial(case, period, solve_power_flow(grid))
+    grid = with_loads(network.grid, net_mw[period], network.load_mvar[period])
+    return Trial(case, period, grid, solve_power_flow(grid))
 
 
 def _tso_trial(case: TsoCase, dsos: Mapping[str, DsoCase]) -> Trial:
@@ -64,15 +64,14 @@ def _tso_trial(case: TsoCase, dsos: Mapping[str, DsoCase]) -> Trial:
         net_mw[:, interface.bus] += mw
         net_mvar[:, interface.bus] += mvar
     period = int(np.argmax(net_mw.sum(axis=1)))
-    grid = _loaded(network.grid, net_mw[period], net_mvar[period])
-    flows = []
+    grid = with_loads(network.grid, net_mw[period], net_mvar[period])
+    trials = []
     for p_mw in _dispatches(case, period, float(net_mw[period].sum())):
-        flows.append(
-            solve_power_flow(replace(grid, generators=replace(grid.generators, p_mw=p_mw)))
-        )
-        if flows[-1].converged:
+        grid = replace(grid, generators=replace(grid.generators, p_mw=p_mw))
+        trials.append(Trial(case, period, grid, solve_power_flow(grid)))
+        if trials[-1].flow.converged:
             break
-    return Trial(case, period, flows[-1])
+    return trials[-1]
 
 
 def _dispatches(case: TsoCase, period: int, demand_mw: float) -> Iterator[Floats]:
@@ -81,7 +80,8 @@ def _dispatches(case: TsoCase, period: int, demand_mw: float) -> Iterator[Floats
     if case.market_mw is not None:
         yield case.market_mw[period]
     capacity = np.where(np.isfinite(generators.p_max_mw), generators.p_max_mw, 0.0)
-    for shares in (generators.p_mw * generators.in_service, capacity * generators.in_service):
+    own = np.minimum(generators.p_mw, generators.p_max_mw)
+    for shares in (own * generators.in_service, capacity * generators.in_service):
         if shares.sum() > 0:
             yield shares * demand_mw / shares.sum()
     yield generators.p_mw
@@ -115,13 +115,14 @@ def describe(trial: Trial) -> list[str]:
         f"losses {copies * flow.losses_mw:,.2f} MW",
         f"voltage {np.nanmin(flow.vm_pu):.3f} to {np.nanmax(flow.vm_pu):.3f} p.u.",
     ]
-    if len(trial.loading) and trial.loading.max() > 0:
-        worst = int(np.argmax(trial.loading))
-        figures.append(f"branch {branch_label(grid, worst)} at {trial.loading[worst]:.0%}")
+    shares = loading(grid, flow)
+    if shares.max(initial=0) > 0:
+        worst = int(np.argmax(shares))
+        figures.append(f"branch {branch_label(grid, worst)} at {shares[worst]:.0%}")
     lines.append(f"{heading}: {', '.join(figures)}")
     buses = grid.buses
     outside = (flow.vm_pu < buses.vm_min_pu - 1e-6) | (flow.vm_pu > buses.vm_max_pu + 1e-6)
-    beyond = {"bus": int(outside.sum()), "branch": int((trial.loading > 1).sum())}
+    beyond = {"bus": int(outside.sum()), "branch": int((shares > 1).sum())}
     if words := [_count(number, noun) for noun, number in beyond.items() if number]:
         lines.append(f"  {' and '.join(words)} beyond limits before any control acts")
     return lines

@@ -31,13 +31,16 @@ def init(
     from ...scenarios.starter.around import write_around
     from ...scenarios.starter.folder import copy_bundled
 
+    notices: list[str] = []
     if not (tso or dso or bus):
         copy_bundled(bundled or "demo", folder)
     elif bundled:
         raise typer.BadParameter("Give --from or your own grids, not both.")
     else:
-        write_around(folder, tso, dso or [], bus or [])
+        notices = write_around(folder, tso, dso or [], bus or [])
     typer.echo(f"Wrote {folder / 'scenario.toml'} and the operators' files.\n")
+    for notice in notices:
+        typer.echo(f"Note: {notice}")
     check(str(folder))
     quoted, out = shlex.quote(str(folder)), shlex.quote(f"runs/{folder.resolve().name}")
     typer.echo(f"\nEdit them, then: gridpact run {quoted} --out {out}")

@@ -60,7 +60,7 @@ $prices
 # market = "market.csv"  # MW, a row per period and a column per generator; else merit order
 
 [outages]
-branches = $outages  # the most loaded lines whose loss leaves the grid in one piece
+branches = $outages  # heavily loaded lines whose loss the grid can bear
 # rule = "corridors"  # one line per pair of buses; or "lines"
 # table = "outages.csv"
 
@@ -73,7 +73,7 @@ $stores""")
 DSO = Template("""\
 # This DSO's own file, which no other operator reads. It describes one feeder.
 grid = $grid
-copies = $copies  # identical feeders; chosen to come near the TSO's load at this bus
+copies = $copies  # identical feeders; as many as the TSO's load at this bus has room for
 baseline = "market"  # costs count from the flow with DER at their schedule; or "load"
 cost_points = 3  # more points give a finer cost curve, and take longer
 
@@ -83,7 +83,7 @@ curtail_eur_per_mwh = 30.0
 power_factor = 0.9
 
 $loads
-$voltage
+$voltage$ratings
 $substation
 [controls]  # a control that is switched off stays at its market schedule
 curtailment = true
@@ -136,6 +136,11 @@ VOLTAGE_WIDENED = Template("""\
 [voltage]  # widened, since a first power flow is outside the grid file's limits
 min_pu = $low
 max_pu = $high
+""")
+
+RATINGS_RAISED = Template("""
+[ratings]  # raised, since the load alone is beyond the grid file's ratings
+scale = $scale
 """)
 
 SUBSTATION = """\

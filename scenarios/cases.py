@@ -8,10 +8,11 @@ from .assembly.dso import build_dso
 from .assembly.network import GridShelf
 from .assembly.profiles import ProfileBook
 from .assembly.tso import build_tso
-from .case import DsoCase, TsoCase
+from .case import DsoCase, Network, TsoCase
 from .document import Node
 from .federation import Member
 from .files import ScenarioFiles
+from .limits import MAX_DEVICE_VALUES
 from .spec.base import require_file
 from .spec.dso import DsoFile
 from .spec.network import OperatorFile
@@ -40,14 +41,20 @@ class CaseBuilder:
 
     def all_cases(self) -> list[TsoCase | DsoCase]:
         """Those of the built-in operators; it raises every fault of the scenario."""
-        cases = []
+        cases: list[TsoCase | DsoCase] = []
+        values = 0
         self._shared.check(self.files.scenario.profiles)
         for entry, member in self.files.members:
             with self.files.findings.collecting():
                 if member.kind == "builtin":
                     cases.append(self.case(entry, member))
+                    values += _value_count(cases[-1].network)
                 else:
                     self._check_outside(entry, member)
+            if values > MAX_DEVICE_VALUES:
+                problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
+                self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
+                break
         self.files.findings.raise_faults()
         return cases
 
@@ -77,6 +84,10 @@ class CaseBuilder:
                 remedy = f"Set one of its options, as in {member.name}.options.KEY=VALUE"
                 raise InputError(f for o in overrides for f in o.error(problem, remedy).faults)
             self.documents[member.name] = self.files.operator_document(entry, member)
+
+
+def _value_count(network: Network) -> int:
+    return network.load_mw.size + sum(plant.available_mw.size for plant in network.plants)
 
 
 def matching_files(base: Path, pattern: str) -> list[Path]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..grids.textfile import read_bytes, read_text
+from ..grids.textfile import read_text
 from ..schemas.errors import Fault, InputError
+from . import code_pages
 from .limits import MAX_TOML_BYTES
 from .toml_lines import Keys, key_lines
 
@@ -139,15 +140,10 @@ def read_document(path: Path) -> Node:
 
 
 def _refuse_other_scripts(path: Path, text: str) -> None:
-    """Cyrillic or Chinese in an old code page reads as a run of accents and signs."""
-    garbled = re.search(r"^[^#\n]*?([^\x00-\x7f]{3}|[\xa1-\xbf]{2})", text, re.MULTILINE)
-    if garbled is None:
-        return
-    data = read_bytes(path)
-    if b"\0" not in data and garbled[1].encode() not in data:
+    garbled = re.search(rf"^[^#\n]*?({code_pages.GARBLED.pattern})", text, re.MULTILINE)
+    if garbled and code_pages.is_in_code_page(path):
         line = text.count("\n", 0, garbled.end()) + 1
-        problem = "The text is in a code page that the file does not name"
-        raise InputError.at(path, f"line {line}", problem, "Save the file as UTF-8")
+        raise InputError.at(path, f"line {line}", code_pages.PROBLEM, code_pages.REMEDY)
 
 
 _SYNTAX_REMEDIES = (

@@ -9,6 +9,8 @@ from ..findings import choose_from
 from ..limits import MAX_SCENARIOS
 from ..spec.scenario import HorizonSection, Probabilities
 from ..tables.numbers import is_number
+from ..tables.series import REMARKS
+from ..tables.table import Table, fold
 
 PROBABILITY_TOLERANCE = 1e-6
 _PROBABILITY_NAMES = ("probability", "probabilities", "prob", "weight", "p")
@@ -124,7 +126,7 @@ def _read_probabilities(source: Probabilities) -> tuple[list[str] | None, list[f
         labels, values = list(table.names), table.numbers(range(width))[0]
     elif column is not None or width <= 2:
         column = width - 1 if column is None else column
-        label = 1 - column if label is None and width == 2 else label
+        label = _label_column(table, column) if label is None else label
         labels = None if label in (None, column) else table.texts(label)
         values = table.numbers([column])[:, 0]
     else:
@@ -134,11 +136,30 @@ def _read_probabilities(source: Probabilities) -> tuple[list[str] | None, list[f
     if values.min() < 0:
         raise table.error(f"{values.min():g} is not a probability", "Give numbers from 0 to 1")
     if labels is not None:
-        labels = [f"s{label}" if label.isdecimal() else label for label in labels]
-        distinct = {label.casefold() for label in labels if label and label.isprintable()}
-        if len(distinct) < len(labels):
-            raise table.error("A scenario's name is missing or repeated", "Give each its own name")
+        labels = _scenario_names(table, labels)
     return labels, values.tolist()
+
+
+def _label_column(table: Table, probabilities: int) -> int | None:
+    """Under any header: the only other column, or the first of words."""
+    others = [
+        column
+        for column, name in enumerate(table.names)
+        if column != probabilities and not REMARKS.fullmatch(fold(name))
+    ]
+    words = [column for column in others if not any(map(is_number, table.texts(column)))]
+    return next(iter(others if len(others) == 1 else words), None)
+
+
+def _scenario_names(table: Table, labels: list[str]) -> list[str]:
+    names = [f"s{label}" if label.isdecimal() else label for label in labels]
+    for name in names:
+        if not 0 < len(name) <= 100 or not name.isprintable() or table.is_garbled(name):
+            remedy = "Give each scenario a name of 1 to 100 printable characters"
+            raise table.error(f"'{name[:100]}' cannot name a scenario", remedy)
+    if len({name.casefold() for name in names}) < len(names):
+        raise table.error("Two scenarios have the same name", "Rename one")
+    return names
 
 
 def _chosen(section: HorizonSection, names: list[str], probabilities: list[float]) -> list[int]:

@@ -112,7 +112,10 @@ def element_columns(source: SeriesTable, elements: Elements, day: Day) -> tuple[
     for column in series.value_columns:
         name = table.names[column]
         position = elements.find_column(name)
-        if position is None:
+        if not name:
+            remedy = f"Write its {elements.kind}'s id above it"
+            faults.append(table.fault("The column has no name", remedy, column=column))
+        elif position is None:
             faults.append(table.fault(*elements.complaint(name), column=column))
         elif position in positions:
             problem = f"An earlier column is for the same {elements.kind}"
@@ -120,4 +123,5 @@ def element_columns(source: SeriesTable, elements: Elements, day: Day) -> tuple[
         positions.append(position)
     if faults:
         raise InputError(faults[:10])
-    return positions, fit_to_day(table.megawatts(series.value_columns).T, source, day, table).T
+    values = table.megawatts(series.value_columns, source.step_hours or day.period_hours)
+    return positions, fit_to_day(values.T, source, day, table).T

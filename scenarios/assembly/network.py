@@ -46,14 +46,15 @@ class GridShelf:
         return self._read[source]
 
 
-def check_size(file: OperatorFile, day: Day, buses: int, outages: int = 0) -> None:
+def check_size(file: OperatorFile, source: GridFile, day: Day, outages: int = 0) -> None:
+    buses, plants = len(source.grid.buses), len(file.plants) + len(source.plants)
     scenarios = len(day.horizon.scenarios)
     bus_states = scenarios * day.horizon.periods * (1 + outages) * buses
-    per_period = max(buses, scenarios * len(file.plants))
+    per_period = max(buses, scenarios * plants)
     if bus_states > MAX_BUS_STATES or day.periods * per_period > MAX_DEVICE_VALUES:
         raise file.error(
             "grid",
-            f"{buses:,} buses and {len(file.plants):,} plants over {day.periods:,} periods, "
+            f"{buses:,} buses and {plants:,} plants over {day.periods:,} periods, "
             f"{scenarios:,} scenarios and {outages:,} outages are beyond the size limits",
             "Use fewer periods, scenarios or outages",
         )
@@ -69,7 +70,7 @@ def build_network(
     power_factor: float,
 ) -> Network:
     """`grid` is that of `source` with the operator's changes; positions are the same in both."""
-    check_size(file, book.day, len(grid.buses))
+    check_size(file, source, book.day)
     file_day = build_file_day(source, grid, file.from_grid, book)
     load_mw, load_mvar = build_loads(grid, file, file_day, book, copies)
     devices = DeviceBuilder(grid, file, file_day)

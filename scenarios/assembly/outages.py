@@ -11,9 +11,14 @@ from ..findings import listing
 from ..spec.tso import Outages
 from ..tables.cells import Row
 from ..tables.numbers import whole_number_or_text
+from ..tables.series import REMARKS
+from ..tables.table import fold
 from .elements import Elements, branch_label
 
-_BRANCH_NAMES = ("branch", "branches", "branch id", "line", "outage", "contingency", "id", "name")
+_BRANCH_NAMES = (
+    *("branch", "branches", "branch id", "line", "line id", "element"),
+    *("outage", "contingency", "id", "name"),
+)
 _FROM_NAMES = ("from_bus", "from", "fbus", "bus1")
 _TO_NAMES = ("to_bus", "to", "tbus", "bus2")
 
@@ -98,6 +103,10 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
     if column is None and len(end_columns) < 2:
         problem = "There is no column 'branch', nor 'from_bus' and 'to_bus'"
         raise table.error(problem, "Add a header with these names")
+    unused = [name for i, name in enumerate(table.names) if i not in (column, *end_columns)]
+    if unused := [name for name in unused if not REMARKS.fullmatch(fold(name))]:
+        text = f"Every row is an outage, and these columns are not used: {listing(unused)}"
+        section.notice("table", text)
     buses, branches = Elements.buses(grid), grid.branches
     taken: set[int] = set()
     for row in table.rows:

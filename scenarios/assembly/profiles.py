@@ -12,6 +12,7 @@ from ..spec.base import Section
 from ..spec.profiles import Profile
 from ..tables.series import Series
 from ..tables.table import Table
+from ..tables.units import MEGA_PER_ENERGY, MEGA_PER_POWER, m_per_s
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
 from .horizon import Day
 from .series import fit_to_day, open_series
@@ -155,15 +156,24 @@ def _from_values(profile: Profile, day: Day) -> Floats:
 def _from_table(name: str, profile: Profile, day: Day) -> tuple[Floats, Table]:
     named = [profile.column] if profile.column is not None else profile.columns or []
     wanted = [str(column) for column in named]
-    series = open_series(profile, day, [w for w in wanted or day.scenarios if not w.isdecimal()])
+    expected = [word for word in wanted or day.scenarios if not word.isdecimal()]
+    series = open_series(profile, day, expected)
+    table = series.table
     if profile.columns is not None and len(wanted) != len(day.scenarios):
         if day.scenarios_in_doubt:
             raise InputError([])
         problem = f"There are {len(wanted)} columns for {len(day.scenarios)} scenarios"
         raise profile.error("columns", problem, "Name one per scenario")
-    columns = [series.table.column(column) for column in wanted]
+    columns = [table.column(column) for column in wanted]
     columns = columns or _default_columns(name, profile, series, day)
-    return series.table.numbers(columns).T, series.table
+    values = table.numbers(columns)
+    if profile.turbine is not None:
+        values *= [m_per_s(table.names[column]) for column in columns]
+    absolute = [c for c in columns if table.unit(c) in MEGA_PER_POWER | MEGA_PER_ENERGY]
+    if absolute and not profile.given("scale"):
+        problem = f"'{table.names[absolute[0]]}' has a unit, and a profile holds shares"
+        raise profile.error("table", problem, "Set scale to 1 over the peak or the capacity")
+    return values.T, table
 
 
 def _default_columns(name: str, profile: Profile, series: Series, day: Day) -> list[int]:
@@ -181,9 +191,12 @@ def _default_columns(name: str, profile: Profile, series: Series, day: Day) -> l
         return list(offered)
     if (own := table.find(name)) is not None:
         return [own]
-    raise profile.error(
-        "table",
-        f"{table.path.name} has the columns {listing(table.names[c] or '?' for c in offered)}, "
+    if not any(table.names):
+        remedy = "Give a row per period, below a header. With decimal commas, use semicolons"
+        raise table.error(f"The table has {len(table.names)} columns and no header", remedy)
+    raise table.error(
+        f"The columns are {listing(table.names[c] or '?' for c in offered)}, "
         f"and the scenarios are {listing(day.scenarios)}",
-        "Name a column after each scenario, or choose with column or columns",
+        f"Give a row per period and a column named after each scenario, or set profiles.{name}"
+        ".column or columns",
     )

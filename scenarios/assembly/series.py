@@ -13,7 +13,12 @@ from .horizon import Day
 
 
 def open_series(source: SeriesTable, day: Day, expected: Sequence[str] = ()) -> Series:
-    series = in_time_order(source.open(*expected), source.day)
+    table = source.open(*expected, "scenario")
+    label = table.find("scenario")
+    if label is not None and len(table.names) > 1 and not set(expected) & set(table.names):
+        remedy = "Give a row per period, and a column per scenario or element"
+        raise table.error("The scenarios are in rows", remedy)
+    series = in_time_order(table, source.day)
     step, wanted = series.step_hours, source.step_hours or day.period_hours
     if step and not math.isclose(step, wanted, rel_tol=1e-3) and not day.periods_in_doubt:
         raise source.error(

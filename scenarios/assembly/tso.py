@@ -27,7 +27,7 @@ def build_tso(
     if not grid.generators.in_service.any():
         file.fault("grid", "No generator is in service", "Add one, or switch one in")
     outages = build_outages(grid, file.outages)
-    check_size(file, book.day, len(grid.buses), len(outages))
+    check_size(file, source, book.day, len(outages))
     network = build_network(source, grid, file, book, copies=1, power_factor=POWER_FACTOR)
     network, interfaces = _connect(network, dsos, file)
     market_mw = None

@@ -8,20 +8,27 @@ import warnings
 import zipfile
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...grids.textfile import read_text
 from ...schemas.errors import InputError
 from ..findings import choose_from, listing
-from ..limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_UNPACKED_WORKBOOK_BYTES
+from ..limits import (
+    MAX_TABLE_BYTES,
+    MAX_TABLE_CELLS,
+    MAX_TABLE_COLUMNS,
+    MAX_TABLE_ROWS,
+    MAX_UNPACKED_WORKBOOK_BYTES,
+)
 
 # A workbook's numbers stay numbers, so no decimal mark applies to them. A blank is "".
 Cell: TypeAlias = str | float
 
 
 # "#," heads a column of numbers, and #DIV/0! is a value gone wrong. Fences come with pasted text.
-_COMMENT = r"\s*(#(?![,;\t]|[A-Z/0]+[!?]|N/A)|```)"
+_COMMENT = re.compile(r"^[^\S\n]*(#(?![,;\t]|[A-Z/0]+[!?]|N/A)|```).*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -79,17 +86,19 @@ def _clean(text: str) -> str:
 
 
 def _text_rows(path: Path) -> tuple[list[Row], str]:
-    lines = re.split(r"\r\n|\r|\n", read_text(path).rstrip("\x1a"))
-    declared = re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0], re.IGNORECASE)
-    if declared:
-        lines[0] = ""
+    text = read_text(path)
+    if text.count("\n") > MAX_TABLE_ROWS:
+        raise _too_large(path, f"{MAX_TABLE_ROWS:,} rows")
+    declared = re.match(r'"?sep=(.)"?[ ,;]*$', text, re.IGNORECASE | re.MULTILINE)
     # Comments are blanked, not removed, to keep the line numbers.
-    lines = ["" if re.match(_COMMENT, line) else line for line in lines]
-    delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()])
-    if sum(line.count(delimiter) + 1 for line in lines) > MAX_TABLE_CELLS:
-        raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells")
+    lines = _COMMENT.sub("", text[declared.end() if declared else 0 :]).split("\n")
+    sample = [line[:10_000] for line in islice(filter(str.strip, lines), 200)]
+    delimiter = declared[1] if declared else _delimiter(sample)
     if delimiter == " ":
-        lines = [line.strip() for line in lines]
+        lines = [" ".join(line.split()) for line in lines]
+    widths = [line.count(delimiter) + 1 for line in lines]
+    if sum(widths) > MAX_TABLE_CELLS or max(widths) > MAX_TABLE_COLUMNS:
+        raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_COLUMNS:,} columns")
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, tuple(map(_clean, cells))) for cells in reader]
@@ -101,7 +110,7 @@ def _text_rows(path: Path) -> tuple[list[Row], str]:
 
 def _delimiter(lines: list[str]) -> str:
     """A comma comes last, since it may be a decimal mark."""
-    sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines[:200]]
+    sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines]
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line for line in sample) >= max(len(sample), 1):
             return delimiter
@@ -122,9 +131,7 @@ def _workbook_rows(path: Path, name: str | None) -> list[Row]:
         remedy = "Run pip install 'gridpact[excel]', or save the sheet as CSV"
         raise InputError.at(path, "", "Reading a workbook needs openpyxl", remedy) from None
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
-                raise _too_large(path, f"{MAX_UNPACKED_WORKBOOK_BYTES >> 20} MB unpacked")
+        _check_workbook_size(path)
         # Given a stream, openpyxl does not judge the file by its suffix.
         with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
@@ -134,6 +141,20 @@ def _workbook_rows(path: Path, name: str | None) -> list[Row]:
     except Exception as error:  # A damaged workbook fails in any of openpyxl's parsers.
         problem = f"This is not a readable xlsx workbook ({error})"
         raise InputError.at(path, "", problem, "Save it again as .xlsx or CSV") from None
+
+
+def _check_workbook_size(path: Path) -> None:
+    """Counting cells' tags is a hundred times faster than parsing them."""
+    with zipfile.ZipFile(path) as archive:
+        if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
+            raise _too_large(path, f"{MAX_UNPACKED_WORKBOOK_BYTES >> 20} MB unpacked")
+        cells = 0
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as part:
+                while chunk := part.read(2**22):
+                    cells += chunk.count(b"</c>")
+                    if cells > MAX_TABLE_CELLS:
+                        raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells")
 
 
 def _sheet(path: Path, sheets: list[Any], name: str | None) -> Any:

@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from .cells import as_text
 from .numbers import is_placeholder, parse_number
 from .table import Table, fold
-from .times import Stamp, is_stamp, parse_stamp
+from .times import Stamp, is_stamp, parse_stamp, serial_date
 
 _TIME_NAME = re.compile(
     r"(date|datum|day|time|timestamp|datetime|hours?|hr|h|period|step|timestep|interval|mtu|index"
@@ -19,7 +19,8 @@ _TIME_NAME = re.compile(
     r"|from|to|von|bis|minutes?)(utc|cet|local|start|end|ending|ofday)?"
 )
 
-_REMARKS = re.compile(r"(remark|comment|note)s?|description|bemerkung(en)?|kommentar")
+_DATE_NAME = re.compile(r"(unix)?(date|datum|time|timestamp|datetime|zeit|zeitstempel)(utc)?")
+REMARKS = re.compile(r"(remark|comment|note)s?|description|bemerkung(en)?|kommentar")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Series:
 
 def in_time_order(table: Table, day: date | None = None, gaps: bool = False) -> Series:
     """With `day`, only the rows that start on that day by the table's own clock."""
+    table = _with_serial_dates_written_out(table)
     everything = range(len(table.names))
     stamped = [i for i in everything if is_stamp(table.rows[0][i])]
     counted = [i for i in everything if i not in stamped and _counts_time(table, i, bool(stamped))]
@@ -58,9 +60,21 @@ def in_time_order(table: Table, day: date | None = None, gaps: bool = False) -> 
     return _ordered(series, _counter(table, column), is_clock=False)
 
 
+def _with_serial_dates_written_out(table: Table) -> Table:
+    for column, name in enumerate(table.names):
+        if _DATE_NAME.fullmatch(fold(name)) and serial_date(table.rows[0][column]):
+            rows = []
+            for row in table.rows:
+                cells = list(row.cells)
+                cells[column] = serial_date(cells[column]) or cells[column]
+                rows.append(replace(row, cells=tuple(cells)))
+            table = replace(table, rows=tuple(rows))
+    return table
+
+
 def _is_remarks(table: Table, column: int) -> bool:
     """By its name, or by holding words alone; a column of empty or bad numbers is not."""
-    if _REMARKS.fullmatch(fold(table.names[column])):
+    if REMARKS.fullmatch(fold(table.names[column])):
         return True
     texts = [text for text in table.texts(column) if not is_placeholder(text)]
     return bool(texts) and len(table.names) > 1 and not any(re.search(r"\d", t) for t in texts)

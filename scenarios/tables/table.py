@@ -5,22 +5,24 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from ...grids.grid import Floats
 from ...schemas.errors import Fault, InputError
+from .. import code_pages
 from ..findings import choose_from
 from .cells import Cell, Row, as_text, read_cells
 from .numbers import is_missing, is_number, is_placeholder, parse_number
 from .times import is_stamp
+from .units import MEGA_PER_ENERGY, MEGA_PER_POWER, RELATIVE, is_unit
 
-_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|var|va)|p\.?u\.?|%|h|min|m/s|-|units?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
-_PER_MEGA = {"w": 1e-6, "kw": 1e-3, "gw": 1e3, "var": 1e-6, "kvar": 1e-3, "gvar": 1e3}
 
 
+@lru_cache(maxsize=2**15)
 def fold(name: str) -> str:
     """A column's name without its unit, letter case, spaces and underscores."""
     name = unicodedata.normalize("NFKC", name)
@@ -46,7 +48,15 @@ class Table:
     ) -> Fault:
         line = f"{'line' if self.delimiter else 'row'} {row.line}" if row else ""
         name = "" if column is None else f"column {self.names[column] or column + 1!r}"
+        if self.is_garbled(problem):
+            problem, remedy = code_pages.PROBLEM, code_pages.REMEDY
         return Fault(str(self.path), ", ".join(filter(None, (line, name))), problem, remedy)
+
+    def is_garbled(self, text: str) -> bool:
+        """Titles and remarks may be, so this is asked only of text that is used."""
+        is_text_file = bool(self.delimiter)
+        garbled = is_text_file and code_pages.GARBLED.search(text) is not None
+        return garbled and code_pages.is_in_code_page(self.path)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the table has."""
@@ -68,7 +78,7 @@ class Table:
 
     def unit(self, column: int) -> str:
         found = re.search(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]$", self.names[column])
-        return found[1].casefold() if found else ""
+        return found[1].casefold().replace(" ", "").removeprefix("in") if found else ""
 
     def texts(self, column: int) -> list[str]:
         return [as_text(row[column]) for row in self.rows]
@@ -93,9 +103,13 @@ class Table:
             raise InputError(faults)
         return values
 
-    def megawatts(self, columns: Sequence[int]) -> Floats:
-        """Like `numbers`, in MW or MVAr whatever unit of power a header gives."""
-        return self.numbers(columns) * [_PER_MEGA.get(self.unit(c), 1.0) for c in columns]
+    def megawatts(self, columns: Sequence[int], step_hours: float) -> Floats:
+        """Like `numbers`, in MW or MVAr whatever unit of power or energy a header gives."""
+        if relative := [column for column in columns if self.unit(column) in RELATIVE]:
+            fault = self.fault("It holds shares", "Give MW or MVAr", column=relative[0])
+            raise InputError([fault])
+        factors = MEGA_PER_POWER | {unit: f / step_hours for unit, f in MEGA_PER_ENERGY.items()}
+        return self.numbers(columns) * [factors.get(self.unit(c), 1.0) for c in columns]
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         """What the cells prove. 1,234 proves nothing, and is never guessed."""
@@ -195,7 +209,7 @@ def _split(rows: list[Row], expected: set[str]) -> tuple[list[str], list[Row]]:
 
 
 def _is_units(row: Row) -> bool:
-    return all(_UNIT.fullmatch(as_text(cell)) and not is_number(cell) for cell in row.filled)
+    return all(is_unit(as_text(cell)) and not is_number(cell) for cell in row.filled)
 
 
 def _names(above: list[Row], width: int) -> list[str]:
@@ -210,7 +224,7 @@ def _names(above: list[Row], width: int) -> list[str]:
         return []
     return [
         f"{as_text(cell)} [{as_text(units[i]).strip('()[]')}]"
-        if cell and units[i]
+        if cell and units[i] not in ("", "-")
         else as_text(cell)
         for i, cell in enumerate(wide[-1].cells)
     ]

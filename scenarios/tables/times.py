@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from .cells import Cell
+from .numbers import parse_number
 
 _CLOCK = re.compile(
     r"(?<![\d:+])(?P<hour>\d{1,3})[AB]?(?::|h(?=\d\d))(?P<minute>[0-5]\d)"
@@ -14,6 +15,13 @@ _CLOCK = re.compile(
     r"\s*(?:\(?(?:Z|UTC|GMT|[A-Z]{1,3}[SDE]T|MES?Z)\b\)?)?"
     r"(?:\s*(?P<sign>[+-])(?P<shift_h>[01]\d):?(?P<shift_m>00|30|45)?$)?",
     re.IGNORECASE,
+)
+_WHOLE_HOUR = re.compile(r"(?<![\d:.])(\d\d?)(?=\s*[ap]\.?m\b)", re.IGNORECASE)
+# From 1990 to 2060: a spreadsheet's days, then Unix seconds and milliseconds.
+_SERIALS = (
+    (32_874, 58_440, datetime(1899, 12, 30), 86_400),
+    (6.3e8, 2.9e9, datetime(1970, 1, 1), 1),
+    (6.3e11, 2.9e12, datetime(1970, 1, 1), 1e-3),
 )
 _EPOCH = datetime(2000, 1, 1)
 _INTERVAL = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|to|bis)\s+.*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d")
@@ -39,6 +47,7 @@ def parse_stamp(cell: Cell, day_first: bool) -> Stamp | None:
         return None
     interval = _INTERVAL.fullmatch(cell)
     text: str = (interval[1] or interval[2]) if interval else cell
+    text = _WHOLE_HOUR.sub(r"\1:00", text)
     clock = _CLOCK.search(text)
     if clock is None:
         day = _parse_day(text, day_first)
@@ -79,3 +88,12 @@ def _parse_day(text: str, day_first: bool) -> date | None:
 
 def is_stamp(cell: Cell) -> bool:
     return any(parse_stamp(cell, day_first) for day_first in (True, False))
+
+
+def serial_date(cell: Cell) -> str | None:
+    """A date that was saved as a number, to the nearest minute."""
+    number = parse_number(cell, ".") or parse_number(cell, ",") or 0
+    for low, high, origin, seconds in _SERIALS:
+        if low <= number <= high:
+            return (origin + timedelta(minutes=round(number * seconds / 60))).isoformat()
+    return None

@@ -11,6 +11,7 @@ import numpy as np
 from ...grids.grid import Floats
 from ...schemas.errors import GridpactError, InputError
 from ..spec.profiles import Turbine
+from ..tables.units import m_per_s
 from .draw import period_means, power_curve
 from .fit import ArimaOrder, FittedModel, draw_days, fit_history
 from .history import History
@@ -20,7 +21,6 @@ Kind: TypeAlias = Literal["wind_speed", "wind", "solar"]
 
 # A meter's offset at night is below this share of capacity.
 _NIGHT_SHARE = 0.005
-_M_PER_S = {"km/h": 1 / 3.6, "kn": 0.514444, "kt": 0.514444, "knots": 0.514444, "mph": 0.44704}
 _MAX_SPEED_M_PER_S = 100.0
 
 
@@ -104,7 +104,7 @@ def _in_model_units(source: Source, speed_scale: float) -> Source:
         remedy = "Leave the cells of missing values empty"
         raise InputError.at(path, "", f"It has values as low as {lowest:g}", remedy)
     if source.kind == "wind_speed":
-        factor = _M_PER_S.get(history.unit, 1.0)
+        factor = m_per_s(history.header)
         if highest * factor > _MAX_SPEED_M_PER_S:
             remedy = "Give speeds in m/s, and leave the cells of missing values empty"
             raise InputError.at(path, "", f"{highest:g} is no wind speed", remedy)

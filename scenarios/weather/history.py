@@ -22,7 +22,7 @@ class History:
 
     path: Path
     values: Floats
-    unit: str
+    header: str
     missing: int
 
     @property
@@ -77,4 +77,4 @@ def read_history(
     values = np.full((steps[-1] // per_day + 1, per_day), np.nan)
     values.flat[steps] = measured
     missing = steps[-1] - steps[0] + 1 - np.isfinite(measured).sum()
-    return History(path, values, table.unit(chosen), int(missing))
+    return History(path, values, table.names[chosen], int(missing))

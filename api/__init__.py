@@ -6,8 +6,11 @@ from typing import Any
 # Each name is imported on first use, so that `import gridpact` costs nothing.
 _EXPORTS = {
     "launch.run": ("run",),
+    "launch.replay.run": ("replay",),
+    "launch.conform.run": ("conform",),
     "launch.studies.study": ("study", "Study"),
     "reports.summary": ("Summary",),
+    "reports.results": ("load_run",),
     "reports.record": ("read_record",),
     "federates.sdk": ("join_as_dso", "join_as_tso", "Context"),
     "federates.roles": ("Dso", "Tso", "ActiveOffer", "ReactiveOffer", "Offers", "Assessment"),

@@ -1,0 +1,1 @@
+"""Taking a DSO through the protocol, to find the rules that it breaks."""

@@ -1,0 +1,1 @@
+"""Running one federate against a recorded run, and reading and editing the record."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..brokers.journal import write_error
 from ..reports.audit_report import AUDIT_FILE, AuditReport
 from ..reports.interface import INTERFACE_FILE, interface_csv
+from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.settlement import SETTLEMENT_FILE, settle, settlement_csv
 from ..reports.sources import Sources
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
@@ -18,12 +19,14 @@ def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary
     settlement = settle(record, result, sources.dso_cases)
     write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
     summary = summarize(record, result, _audit(folder) if with_audit else None, settlement, solver)
-    write_summary(folder, summary)
+    write_summary(folder, summary, sources)
     return summary
 
 
-def write_summary(folder: Path, summary: Summary) -> None:
+def write_summary(folder: Path, summary: Summary, sources: Sources | None = None) -> None:
+    """And the page that shows it, so that the two never disagree."""
     write_text(folder / SUMMARY_FILE, summary.model_dump_json(indent=1) + "\n")
+    write_report(sources or Sources(folder), summary, folder / REPORT_FILE)
 
 
 def _audit(folder: Path) -> AuditReport:

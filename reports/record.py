@@ -97,13 +97,15 @@ def read_record(folder: str | Path) -> RunRecord:
     )
 
 
+def has_started(folder: Path) -> bool:
+    path = folder / JOURNAL_FILE
+    entries = JournalReader(path).new_entries() if path.exists() else ()
+    return any(entry.message.type == "terms" for entry in entries)
+
+
 def is_finished(folder: Path) -> bool:
     """Whether a run's journal, if it has one yet, holds all of its steps."""
-    path = folder / JOURNAL_FILE
-    if not path.exists():
-        return False
-    has_started = any(entry.message.type == "terms" for entry in JournalReader(path).new_entries())
-    return has_started and read_record(path).finished
+    return has_started(folder) and read_record(folder).finished
 
 
 def _terms_in(entries: Sequence[Entry], path: Path) -> Terms:

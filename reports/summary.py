@@ -1,12 +1,12 @@
 """`summary.json`: a run's outcome in figures, from its journal and the TSO's result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, ValidationError
 
-from ..scenarios.outcomes import Record, Stage, TsoResult, Violations
+from ..scenarios.outcomes import Plan, Record, Stage, TsoResult, Violations
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
 from .audit_report import AuditReport, DeliveredAudit
@@ -144,6 +144,9 @@ class Summary(Record):
     @staticmethod
     def load(folder: Path) -> "Summary":
         path = folder / SUMMARY_FILE
+        if not path.exists():
+            remedy = "Name the folder of a run, or finish this one with run --resume"
+            raise InputError.at(folder, "", f"has no {SUMMARY_FILE}", remedy)
         try:
             summary = Summary.model_validate_json(path.read_bytes())
         except (OSError, ValidationError) as error:
@@ -192,11 +195,15 @@ def summarize(
     )
 
 
-def _costs(result: TsoResult, is_secure: bool) -> Costs:
+def cost_by_part(plans: Iterable[Plan]) -> dict[str, float]:
     by_part: dict[str, float] = {}
-    for stage in result.stages:
-        for part, eur in stage.plan.cost_eur.items():
+    for plan in plans:
+        for part, eur in plan.cost_eur.items():
             by_part[part] = by_part.get(part, 0.0) + eur
+    return by_part
+
+
+def _costs(result: TsoResult, is_secure: bool) -> Costs:
     total = sum(stage.plan.total_eur for stage in result.stages)
     lower_bound = sum(stage.lower_bound_eur for stage in result.stages)
     without, secure_without = _without_flexibility(result.stages)
@@ -204,7 +211,7 @@ def _costs(result: TsoResult, is_secure: bool) -> Costs:
         market_eur=result.market_cost_eur,
         total_eur=total,
         by_stage_eur={stage.quantity: stage.plan.total_eur for stage in result.stages},
-        by_part_eur=by_part,
+        by_part_eur=cost_by_part(stage.plan for stage in result.stages),
         lower_bound_eur=lower_bound,
         gap_to_lower_bound_eur=total - lower_bound,
         without_flexibility_eur=without,

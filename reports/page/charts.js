@@ -1,6 +1,7 @@
 "use strict";
 // What all charts share. A script adds functions to `kinds`: each takes a plot's arguments and the
-// reader's choices, and returns { traces, layout, height, title, onClick }, or null to hide it.
+// reader's choices, and returns { traces, layout, height, title, onClick }, or { title, instead }
+// with a sentence to show in its place, or null to hide it.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const kinds = {};
@@ -32,6 +33,7 @@ function axis(title, more) {
   return {
     title: { text: text(title), standoff: 8 },
     automargin: true,
+    ticklabelstandoff: 3,
     gridcolor: "#e8ecf0",
     zerolinecolor: "#aab4be",
     exponentformat: "none",
@@ -53,12 +55,14 @@ function draw(area) {
   const used = new Set();
   const watched = new Proxy(choices, { get: (all, name) => (used.add(name), all[name]) });
   const frame = area.closest("figure");
-  frame.hidden = false;
+  frame.hidden = area.hidden = false;
   const chart = kinds[area.dataset.kind](JSON.parse(area.dataset.arguments), watched, area);
   choicesUsed.set(area, used);
   frame.hidden = !chart;
   if (chart?.title) frame.querySelector("figcaption").textContent = chart.title;
-  if (!chart?.traces) return;
+  frame.querySelector(".note").textContent = chart?.instead ?? "";
+  area.hidden = !chart?.traces;
+  if (area.hidden) return;
   const layout = {
     width: area.clientWidth,
     height: chart.height ?? 290,
@@ -97,7 +101,10 @@ async function start() {
   const fit = () => {
     if (main.clientWidth === drawnWidth) return;
     drawnWidth = main.clientWidth;
-    areas.forEach(draw);
+    for (const area of areas) {
+      Plotly.purge(area);
+      draw(area);
+    }
   };
   let timer;
   addEventListener("resize", () => {
@@ -106,23 +113,19 @@ async function start() {
   });
 
   // A browser lays out the paper without running scripts, so the charts take its width beforehand.
-  let closed = [];
   addEventListener("beforeprint", () => {
-    closed = [...document.querySelectorAll("details:not([open])")];
-    for (const fold of closed) fold.open = true;
     document.body.classList.add("paper");
     fit();
   });
   addEventListener("afterprint", () => {
-    for (const fold of closed) fold.open = false;
     document.body.classList.remove("paper");
     fit();
   });
 
-  // One at a time, so that the answer can be read while the rest is drawn.
-  for (const area of areas) {
+  // With pauses, so that the answer can be read while the rest is drawn.
+  for (const [count, area] of areas.entries()) {
     await draw(area);
-    await new Promise((resume) => setTimeout(resume));
+    if (count % 8 === 2) await new Promise((resume) => setTimeout(resume));
   }
   document.body.dataset.drawn = "all";
 }

@@ -33,7 +33,13 @@ class Part:
 def plot(kind: str, title: str, *, wide: bool = False, **arguments: str | int) -> Html:
     """The place of a chart, which the function `kinds[kind]` of a script fills."""
     area = tag("div", class_="plot", data_kind=kind, data_arguments=json.dumps(arguments))
-    return tag("figure", tag("figcaption", title), area, class_="wide" if wide else None)
+    return tag(
+        "figure",
+        tag("figcaption", title),
+        area,
+        tag("p", class_="note"),
+        class_="wide" if wide else None,
+    )
 
 
 def panels(*plots: Content) -> Html:

@@ -45,7 +45,7 @@ def note(*texts: str) -> Html:
 
 
 def folded(title: str, *contents: Content) -> Html:
-    """Shown on a click, and in print."""
+    """Shown on a click, and printed only while it is shown."""
     return tag("details", tag("summary", title), *contents)
 
 

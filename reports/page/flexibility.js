@@ -1,0 +1,122 @@
+// Each DSO's offer, order, delivery and account.
+
+const SET_LINE = { color: RED, width: 2.4 };
+
+function delivered({ delivered, least, most }, from = delivered.map(() => 0)) {
+  const isDense = PERIODS.length > 30;
+  return {
+    name: "delivered",
+    x: PERIODS,
+    y: delivered.map((value, period) => Number((value - from[period]).toFixed(5))),
+    mode: "markers",
+    marker: { color: INK, size: isDense ? 3 : 6 },
+    error_y: {
+      array: most.map((value, period) => value - delivered[period]),
+      arrayminus: least.map((value, period) => delivered[period] - value),
+      color: INK,
+      thickness: 1,
+      width: isDense ? 0 : 3,
+    },
+  };
+}
+
+kinds.flow = ({ slot, power }, { first = 0 }) => {
+  const dso = data.dsos[first + slot];
+  if (!dso) return null;
+  const flow = dso[power];
+  const { name, unit } = POWERS[power];
+  const remark = dso.leftOut ? " (left out)" : flow.low ? "" : " (not traded)";
+  const title = `${dso.name}: ${name.toLowerCase()}${remark}`;
+  if (!flow.base) return { title, instead: "It made no offer." };
+  const traces = [
+    ...(flow.low ? band("range", flow.low, flow.high, SKY, "rgba(86, 180, 233, 0.25)") : []),
+    flow.set && steps("setpoint", flow.set, SET_LINE),
+    steps("baseline", flow.base, { color: BLUE, width: 1.6, dash: "dot" }),
+    flow.delivered && delivered(flow),
+  ];
+  return { title, ...byPeriod(traces.filter(Boolean), `Import (${unit})`) };
+};
+
+kinds.gap = ({ power }, chosen) => {
+  const flow = data.dsos[chosen.dso][power];
+  if (!flow.delivered || !flow.set) return { instead: "It reported no delivery." };
+  const traces = [steps("setpoint", PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" }), delivered(flow, flow.set)];
+  return byPeriod(traces, `Gap (${POWERS[power].unit})`);
+};
+
+kinds.voltage = (_, chosen) => {
+  const { v } = data.dsos[chosen.dso];
+  if (!v.set) return null;
+  return byPeriod([steps("setpoint", v.set, SET_LINE), ...(v.delivered ? [delivered(v)] : [])], "Voltage (p.u.)");
+};
+
+kinds.held = (_, chosen) => {
+  const { held } = data.dsos[chosen.dso];
+  if (!held?.min_q) return null;
+  const marks = (name, y, color, symbol) => ({ name, x: PERIODS, y, mode: "markers", marker: { color, symbol, size: 8 } });
+  const traces = [
+    steps("to be held", held.offered, SET_LINE),
+    marks("at lowest Q", held.min_q, BLUE, "triangle-down"),
+    marks("at highest Q", held.max_q, GREEN, "triangle-up"),
+  ];
+  return byPeriod(traces, "Import (MW)");
+};
+
+kinds.ends = ({ power }, chosen) => {
+  const { ends } = data.dsos[chosen.dso][power];
+  if (!ends) return null;
+  return byPeriod([bars("lowest import", ends[0], BLUE), bars("highest import", ends[1], ORANGE, 1)], "Cost of the period (EUR)");
+};
+
+kinds.curve = ({ power }, chosen) => {
+  const dso = data.dsos[chosen.dso];
+  const { curves, set } = dso[power];
+  if (!curves) return { instead: "It made no offer." };
+  const { unit } = POWERS[power];
+  const points = curves[chosen.period];
+  const hull = points.filter((point) => point.length === 2);
+  const trace = (name, list, more) => ({
+    name,
+    x: list.map(([flow]) => flow),
+    y: list.map(([, cost]) => cost),
+    hovertemplate: `%{x:,.5~r} ${unit}: %{y:,.2f} EUR`,
+    mode: "markers",
+    ...more,
+  });
+  const order = set ? [[set[chosen.period], dso.account[`${power}_received_eur`][chosen.period]]] : [];
+  return {
+    traces: [
+      trace("price", hull, { mode: "lines", line: { color: BLUE }, hoverinfo: "skip", hovertemplate: null }),
+      trace("cost points", points, { marker: { color: BLUE, size: 7 } }),
+      trace("order", order, { marker: { color: RED, size: 13, symbol: "diamond-open", line: { width: 2.4 } } }),
+    ],
+    layout: { xaxis: axis(`Import (${unit})`, { zeroline: false }), yaxis: axis("Cost of the period (EUR)") },
+  };
+};
+
+kinds.money = (_, chosen) => {
+  const { name, account } = data.dsos[chosen.dso];
+  const charged = PERIODS.map((_, t) => -["p", "q", "v"].reduce((sum, each) => sum + (account[`${each}_deviation_eur`]?.[t] ?? 0), 0));
+  const traces = [
+    bars("for P", account.p_received_eur, BLUE),
+    bars("for Q", account.q_received_eur, SKY, 2),
+    bars("deviation charge", charged, ORANGE, 1),
+    { name: "net", x: PERIODS, y: account.net_eur, mode: "markers", marker: { color: INK, symbol: "diamond", size: PERIODS.length > 30 ? 4 : 8 } },
+  ];
+  return { title: `What ${name} receives`, ...byPeriod(traces, "Amount (EUR)", { barmode: "relative" }) };
+};
+
+// Not a chart: it fills the table that follows it.
+kinds.account = (_, chosen) => {
+  const { account } = data.dsos[chosen.dso];
+  const digits = { minimumFractionDigits: 2, maximumFractionDigits: 2, signDisplay: "negative" };
+  const written = new Intl.NumberFormat("en", digits);
+  const body = document.querySelector("#account tbody");
+  body.replaceChildren();
+  for (const period of PERIODS) {
+    const row = body.insertRow();
+    const cells = data.accountColumns.map((column) => (account[column] ? written.format(account[column][period - 1]) : "–"));
+    for (const textContent of [period, ...cells]) Object.assign(row.insertCell(), { className: "number", textContent });
+  }
+  return null;
+};

@@ -1,0 +1,147 @@
+"""Each DSO's range, setpoint, delivery, costs and settlement: the paper's Figs. 4 to 8."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...schemas.market import Quantity
+from ..pricing import cost_points, hull_at
+from ..record import POWERS, RunRecord
+from ..settlement import Account, Settlement
+from ..sources import Sources
+from ..summary import Summary
+from .answer import POWER_NAMES
+from .document import Part, numbers, panels, plot
+from .markup import Html, choice, note, paragraphs, tag
+from .security import period_options
+
+PANELS = 6
+# What keeps the page small. Beyond these it shows the best paid DSOs, and says so.
+MAX_DSO_PERIODS = 20_000
+MAX_COST_POINTS = 40
+
+
+def charted_dsos(summary: Summary, periods: int) -> list[str]:
+    """In the scenario's order, unless they take more than one page of panels."""
+    names = list(summary.dsos)
+    if len(names) > PANELS:
+        names.sort(key=lambda name: -round(summary.dsos[name].paid_eur))
+    return names[: max(PANELS, MAX_DSO_PERIODS // periods)]
+
+
+def dso_choice(names: Sequence[str]) -> Html:
+    return choice("DSO", "dso", enumerate(names))
+
+
+def ranges_part(sources: Sources, settlement: Settlement, names: Sequence[str]) -> Part:
+    count, pages = len(sources.record.terms.dsos), range(0, len(names), PANELS)
+    groups = [(first, f"{first + 1} to {min(first + PANELS, len(names))}") for first in pages]
+    content = [
+        paragraphs(
+            "What each DSO offered, what the TSO ordered, and what the DSO delivers. Flows are "
+            "positive from the TSO to the DSO. A delivery's whiskers span the weather scenarios."
+        ),
+        choice("DSOs, the best paid first", "first", groups) if len(groups) > 1 else None,
+        panels(
+            plot("flow", "", slot=slot, power=power)
+            for slot in range(min(PANELS, len(names)))
+            for power, _, _ in POWERS
+        ),
+        note(
+            f"The charts hold the {len(names):,} best paid of {count:,} DSOs; interface.csv and "
+            "settlement.csv have all."
+            if len(names) < count
+            else ""
+        ),
+    ]
+    dsos = [_dso(sources, name, settlement.accounts[name]) for name in names]
+    return Part("ranges", "Offers and orders", content, {"dsos": dsos}, "flexibility.js")
+
+
+def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str]) -> Part:
+    traded = [power for power, _, _ in POWERS if power in record.stages]
+    is_alone = len(traded) == 1
+    receipts = [settlement.accounts[names[0]].columns[f"{each}_received_eur"] for each in "pq"]
+    dearest = int(np.sum(np.array(receipts), axis=0).argmax())
+    content = [
+        dso_choice(names),
+        panels(
+            (
+                plot("gap", f"{POWER_NAMES[each]}: delivery less setpoint", power=each)
+                for each in "pq"
+            ),
+            plot("voltage", "Voltage at the interface"),
+            plot("held", "Active power while the reactive range is explored"),
+        ),
+    ]
+    if traded:
+        content += [
+            tag("h3", "Its prices"),
+            panels(
+                plot(
+                    "ends",
+                    f"{POWER_NAMES[each]}: cost at the ends of the range",
+                    wide=is_alone,
+                    power=each,
+                )
+                for each in traded
+            ),
+            choice("Period", "period", period_options(record.terms.day.periods), dearest),
+            panels(
+                plot("curve", f"{POWER_NAMES[each]}: cost curve", wide=is_alone, power=each)
+                for each in traded
+            ),
+            note("An order is priced on the lower convex hull of the DSO's cost points."),
+        ]
+    return Part("detail", "One DSO in detail", content)
+
+
+def _dso(sources: Sources, name: str, account: Account) -> dict[str, Any]:
+    record, result = sources.record, sources.dso_result(name)
+    setpoint, delivery = record.setpoints.get(name), record.deliveries.get(name)
+    dso: dict[str, Any] = {"name": name, "leftOut": name in record.left_out}
+    for power, field, _ in (*POWERS, ("v", "v_pu", "pu")):
+        decimals = 5 if power == "v" else 4
+        series = {"set": setpoint and getattr(setpoint, field)}
+        if delivery:
+            table = getattr(delivery, field)
+            least, most = np.min(table, axis=0), np.max(table, axis=0)
+            series |= {"delivered": record.expected(table), "least": least, "most": most}
+        dso[power] = {key: numbers(values, decimals) for key, values in series.items()}
+        if power != "v":
+            dso[power] |= _offer(record, name, power)
+    if reactive := record.traded_offer(name, "q"):
+        held = getattr(result, "held_mw", {})
+        dso["held"] = {key: numbers(values, 4) for key, values in held.items()}
+        dso["held"]["offered"] = numbers(reactive.range.p_base_mw, 4)
+    dso["account"] = {key: numbers(values, 3) for key, values in account.columns.items()}
+    return dso
+
+
+def _offer(record: RunRecord, name: str, power: Quantity) -> dict[str, Any]:
+    band, offer = record.band(name, power), record.traded_offer(name, power)
+    if band is None:
+        return {}
+    if offer is None:
+        return {"base": numbers(band.base, 4)}
+    points = cost_points(offer)
+    ends = [
+        [hull_at(each, flow) for each, flow in zip(points, end, strict=True)]
+        for end in (band.low, band.high)
+    ]
+    return {
+        **{key: numbers(values, 4) for key, values in band._asdict().items()},
+        "ends": numbers(ends, 2),
+        "curves": [_curve(each) for each in points],
+    }
+
+
+def _curve(points: Sequence[tuple[float, float]]) -> list[list[float]]:
+    """Flow and cost of each point, and the hull's cost too where that is lower."""
+    picked = np.unique(np.linspace(0, len(points) - 1, MAX_COST_POINTS).round().astype(int))
+    curve = []
+    for flow, cost in (points[each] for each in picked.tolist()):
+        hull = hull_at(points, flow)
+        curve.append([round(flow, 4), round(cost, 2), *([round(hull, 2)] * (cost - hull > 0.005))])
+    return curve

@@ -1,0 +1,60 @@
+"""`report.html`: a run's answer and the evidence for it, in one file that works offline."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..record import RunRecord, has_started
+from ..settlement import settle
+from ..sources import Sources
+from ..summary import Summary
+from .accounts import settlement_part
+from .answer import answer_part, unfinished_part
+from .document import Part, write_document
+from .flexibility import charted_dsos, detail_part, ranges_part
+from .margins import audit_part
+from .security import security_part
+from .timeline import timeline_part
+
+REPORT_FILE = "report.html"
+
+
+def write_report(sources: Sources, summary: Summary, path: Path) -> None:
+    """A run that did not finish gets its reason and its messages."""
+    record = sources.record if summary.run or has_started(sources.folder) else None
+    parts = _plan_parts(sources, summary) if summary.run else [unfinished_part(summary)]
+    if record is not None:
+        parts.append(timeline_part(record))
+    write_document(path, summary.name, _subtitle(summary, record), parts)
+
+
+def _plan_parts(sources: Sources, summary: Summary) -> list[Part]:
+    record, result = sources.record, sources.tso_result
+    settlement = settle(record, result, sources.dso_cases)
+    names = charted_dsos(summary, record.terms.day.periods)
+    parts = [answer_part(summary, record, result, settlement)]
+    if names:
+        parts += [ranges_part(sources, settlement, names), detail_part(record, settlement, names)]
+    parts.append(security_part(sources))
+    if names:
+        parts.append(settlement_part(settlement, names))
+    return [*parts, audit_part(summary, sources.audit)]
+
+
+def _subtitle(summary: Summary, record: RunRecord | None) -> str:
+    facts = ["gridpact report"]
+    if record is not None:
+        terms, day = record.terms, record.terms.day
+        started = datetime.fromtimestamp(record.entries[0].time_s, UTC)
+        facts += [
+            _counted(len(terms.dsos), "DSO"),
+            f"{_counted(day.periods, 'period')} of {day.period_hours:.4g} h",
+            _counted(len(day.scenarios), "weather scenario"),
+            " then ".join(summary.stages).replace("p", "P").replace("q", "Q"),
+            summary.solver and f"solved with {summary.solver}",
+            f"{started:%Y-%m-%d %H:%M} UTC",
+        ]
+    return " · ".join(filter(None, facts))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,206 @@
+"""Line loading and voltage before and after the plan, by period and outage."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...grids.grid import Floats, Grid, Ints
+from ...grids.naming import labels
+from ...scenarios.case import TsoCase
+from ...scenarios.states import NORMAL
+from ...scenarios.verify_findings import TOLERANCE_PU
+from ...schemas.errors import InputError
+from ..grid_states import Observed, When, observe
+from ..sources import Sources
+from .document import Part, numbers, panels, plot
+from .markup import choice, note, paragraphs, tag
+
+# What keeps the page small. Beyond these it shows the most stressed, and says so.
+MAX_OUTAGES = 60
+MAX_STATES = 12_000
+MAX_ELEMENTS = 100
+MAX_VALUES = 80_000
+WHEN: dict[When, str] = {"before": "before (market schedule)", "after": "after (the plan)"}
+
+
+class _Worst:
+    """Each element's highest value over the scenarios, [outage, period, element]."""
+
+    def __init__(self, shape: tuple[int, int], elements: int) -> None:
+        self.values = np.full((*shape, elements), -np.inf)
+        self.scenario = np.zeros(shape, dtype=np.int64)
+
+    def add(self, scenario: int, cells: tuple[Ints, Ints], values: Floats) -> None:
+        known = self.values[cells]
+        merged = np.fmax(known, values)
+        is_worse = merged.max(axis=1, initial=-np.inf) > known.max(axis=1, initial=-np.inf)
+        self.scenario[cells] = np.where(is_worse, scenario, self.scenario[cells])
+        self.values[cells] = merged
+
+
+class _Survey:
+    """All states of one schedule. `outside` is how far a voltage is beyond its nearer limit."""
+
+    def __init__(self, case: TsoCase, parts: Iterable[Observed]) -> None:
+        grid = case.network.grid
+        buses, shape = grid.buses, (1 + len(case.outages), case.horizon.periods)
+        row_of = np.zeros(len(grid.branches) + 1, dtype=np.int64)
+        row_of[[NORMAL, *case.outages]] = np.arange(shape[0])
+        self.loading = _Worst(shape, len(grid.branches))
+        self.outside, self.highest, self.minus_lowest = (
+            _Worst(shape, len(buses)) for _ in range(3)
+        )
+        self.collapsed = np.zeros(shape, dtype=bool)
+        for part in parts:
+            for scenario in np.unique(part.states.scenario).tolist():
+                rows = part.states.scenario == scenario
+                cells, vm_pu = (
+                    (row_of[part.states.outage[rows]], part.states.period[rows]),
+                    part.vm_pu[rows],
+                )
+                outside = np.maximum(vm_pu - buses.vm_max_pu, buses.vm_min_pu - vm_pu)
+                self.loading.add(scenario, cells, part.loading_percent[rows])
+                self.outside.add(scenario, cells, outside)
+                self.highest.add(scenario, cells, vm_pu)
+                self.minus_lowest.add(scenario, cells, -vm_pu)
+                self.collapsed[cells] |= np.isnan(vm_pu).all(axis=1)
+        with np.errstate(invalid="ignore"):
+            over_pu = (self.loading.values / 100 - 1) * grid.branches.rating_mva / grid.base_mva
+        self.overloaded = (over_pu > TOLERANCE_PU).any(axis=2)
+
+    @property
+    def stress(self) -> Floats:
+        """By outage: a 1% overload ranks with a voltage 0.001 p.u. beyond its limit."""
+        overload = self.loading.values.max(axis=(1, 2), initial=0.0) / 100 - 1
+        worst = np.maximum(overload, 10 * self.outside.values.max(axis=(1, 2)))
+        return np.where(self.collapsed.any(axis=1), np.inf, worst)
+
+
+def security_part(sources: Sources) -> Part:
+    case, title = sources.tso_case, "Loading and voltage"
+    if case is None:
+        why = "The TSO keeps its grid and its states to itself, so they cannot be shown here."
+        return Part("security", title, paragraphs(why))
+    grid, periods = case.network.grid, case.horizon.periods
+    try:
+        surveys = {when: _Survey(case, observe(sources, case, when)) for when in WHEN}
+    except InputError as error:
+        # The audit has judged the run on this; the rest of the page still holds.
+        return Part("security", title, paragraphs(str(error), class_="warning"))
+    before, after = surveys.values()
+    # What the plan leaves violated comes before what it has cured.
+    stress = np.maximum(before.stress, np.where(after.stress > 0.001, np.inf, after.stress))
+    most = min(MAX_OUTAGES, max(1, MAX_STATES // periods))
+    outages = np.array([0, *(1 + _top(stress[1:], most))])
+    most = min(MAX_ELEMENTS, max(10, MAX_VALUES // (len(outages) * periods)))
+    branches = _most_stressed(before.loading, after.loading, most)
+    buses = _most_stressed(before.outside, after.outside, most)
+
+    branch_names = _branch_names(grid)
+    names = {"branch": branch_names, "bus": labels("bus", grid.buses.id.tolist(), grid.buses.name)}
+    outage_names = ["no outage", *(branch_names[case.outages[row - 1]] for row in outages[1:])]
+    data = {
+        "outages": outage_names,
+        "branches": [branch_names[each] for each in branches],
+        "buses": [names["bus"][each] for each in buses],
+        "limits": numbers([grid.buses.vm_min_pu[buses], grid.buses.vm_max_pu[buses]], 4),
+        "names": {},
+    }
+    for when, survey in surveys.items():
+        data[when] = _maps(survey, outages) | {
+            "loadings": _whole(survey.loading.values[outages][:, :, branches] * 10),
+            "highest": _whole(survey.highest.values[outages][:, :, buses] * 1e4),
+            "lowest": _whole(survey.minus_lowest.values[outages][:, :, buses] * -1e4),
+        }
+    for measure, kind in (("loading", "branch"), ("voltage", "bus")):
+        used = {each for when in WHEN for row in data[when][measure]["element"] for each in row}
+        data["names"][measure] = {each: names[kind][each] for each in used if names[kind]}
+
+    is_rated = len(branches) > 0
+    maps = {"loading": "Highest loading"} if is_rated else {}
+    maps["voltage"] = "Room to the voltage limits"
+    cuts = (
+        ("outages", len(outages) - 1, len(case.outages)),
+        ("rated branches", len(branches), int(np.isfinite(grid.branches.rating_mva).sum())),
+        ("buses", len(buses), len(grid.buses)),
+    )
+    content = [
+        paragraphs(
+            "Each cell is the worst branch or bus in the worst weather scenario. Before, no action "
+            "follows an outage; after, the plan's corrective actions do. A cross marks a limit "
+            "that is passed, and a diamond a power flow with no solution.",
+            "" if is_rated else "No branch has a rating, so no loading is shown.",
+        ),
+        panels(
+            plot("map", f"{name}, {words}", measure=measure, when=when)
+            for measure, name in maps.items()
+            for when, words in WHEN.items()
+        ),
+        tag("h3", "By branch and bus"),
+        choice("Outage", "outage", [(-1, "worst of all"), *enumerate(outage_names)], -1),
+        choice("Period", "state", [(-1, "worst of all"), *period_options(periods)], -1),
+        panels(
+            plot("loadings", "The most loaded branches", wide=True) if is_rated else None,
+            plot("voltages", "Lowest and highest voltage of each bus", wide=True),
+        ),
+        note(
+            "Click a cell above to see its state here.",
+            *(
+                f"The page holds the {shown:,} most stressed of {count:,} {what}; "
+                "gridpact.load_run gives all."
+                for what, shown, count in cuts
+                if shown < count
+            ),
+        ),
+    ]
+    return Part("security", title, content, {"security": data}, "security.js")
+
+
+def period_options(periods: int) -> list[tuple[int, str]]:
+    return [(period, str(period + 1)) for period in range(periods)]
+
+
+def _maps(survey: _Survey, outages: Ints) -> dict[str, Any]:
+    maps: dict[str, Any] = {"collapsed": survey.collapsed[outages].astype(int).tolist()}
+    too_far = (survey.outside.values > TOLERANCE_PU).any(axis=2)
+    for name, worst, violated, factor, decimals in (
+        ("loading", survey.loading, survey.overloaded, 1, 1),
+        ("voltage", survey.outside, too_far, -1, 4),
+    ):
+        # The extra column lets a grid of one bus, which has no branch, through.
+        values = np.pad(worst.values[outages], ((0, 0), (0, 0), (0, 1)), constant_values=-np.inf)
+        maps[name] = {
+            "value": numbers(factor * values.max(axis=2), decimals),
+            "element": values.argmax(axis=2).tolist(),
+            "scenario": worst.scenario[outages].tolist(),
+            "violated": violated[outages].astype(int).tolist(),
+        }
+    return maps
+
+
+def _most_stressed(before: _Worst, after: _Worst, most: int) -> Ints:
+    """Half of them by the plan, so that a worse market schedule cannot crowd them out."""
+    was, now = (each.values.max(axis=(0, 1)) for each in (before, after))
+    stress = np.maximum(was, now)
+    stress[_top(now, most // 2)] = np.inf
+    return _top(stress, most)
+
+
+def _top(stress: Floats, most: int) -> Ints:
+    """The positions of the highest, in their own order. Minus infinity is never among them."""
+    highest = np.argsort(-stress, kind="stable")[:most]
+    return np.sort(highest[stress[highest] > -np.inf])
+
+
+def _whole(values: Floats) -> Any:
+    """Integers are the shortest to write."""
+    known = np.isfinite(values)
+    whole = np.rint(np.where(known, values, 0)).astype(np.int64).astype(object)
+    return np.where(known, whole, np.array(None)).tolist()
+
+
+def _branch_names(grid: Grid) -> list[str]:
+    branches, ids = grid.branches, grid.buses.id
+    ends = zip(branches.name, ids[branches.from_bus], ids[branches.to_bus], strict=True)
+    return labels("branch", branches.id, [name or f"{start}–{end}" for name, start, end in ends])

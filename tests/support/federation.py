@@ -40,9 +40,9 @@ def write_scenario(folder, *, order="pq", faults=None, tso=None, dsos=None, hori
     return path
 
 
-def start(*words, temporary=None, **options):
+def start(*words, temporary=None, extra_environment=None, **options):
     """Start the `gridpact` command, with its temporary files in `temporary` if that is given."""
-    environment = dict(os.environ)
+    environment = os.environ | (extra_environment or {})
     if temporary is not None:
         temporary.mkdir(exist_ok=True)
         environment["TMPDIR"] = str(temporary)

@@ -148,7 +148,7 @@ class Broker:
             if sender != COORDINATOR:
                 self._check_rate(sender, len(frames[1]))
             payload = frames[1].bytes
-            message = codec.decode(payload)
+            message = codec.decode(payload, sender)
             self._check_route(message, topic, sender)
         except ProtocolError as error:
             self._refuse(sender, error, message)

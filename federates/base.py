@@ -21,6 +21,8 @@ from ..schemas.control import (
     Refusal,
     Role,
     Welcome,
+    as_wire,
+    build_models,
     first_fault,
     parse,
     type_of,
@@ -81,6 +83,7 @@ class Federate:
 
     def serve(self) -> None:
         """Return when the run is done; raise if it fails."""
+        build_models()
         try:
             welcome = self._join()
             if welcome is None:
@@ -169,10 +172,7 @@ class Federate:
 
     def _answer_to(self, step: str, grant: Grant) -> list[Envelope]:
         assert self._answerer is not None
-        return [
-            self._message(step, type_of(body), body.model_dump(exclude_none=True))
-            for body in self._answerer(grant)
-        ]
+        return [self._message(step, type_of(b), as_wire(b)) for b in self._answerer(grant)]
 
     def _work(self, step: str, job: Callable[[], Any]) -> Any:
         self._status, self._beat_at, self._working_on = {}, time.monotonic(), step

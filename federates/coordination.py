@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ..brokers.client import Client
 from ..brokers.journal import JournalReader
 from ..schemas.codec import COORDINATOR, Envelope, ProtocolError
-from ..schemas.control import Day, Terms, parse
+from ..schemas.control import Day, Terms, build_models, parse
 from ..schemas.errors import GridpactError, InputError, OperatorError
 from .coordinator import Coordinator, Overseer
 from .ledger import Ledger
@@ -41,6 +41,7 @@ def coordinate(
     client: Client, terms: Terms, journal: Path, overseer: Overseer | None = None
 ) -> Ledger:
     """Lead a run to its end from wherever the broker's journal has it, or raise why it failed."""
+    build_models()
     reader = _wait_for(journal, terms.join_timeout_s)
     history = [entry.message for entry in reader.new_entries() if entry.message.to == COORDINATOR]
     _require_same(terms, history, journal)

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from ..schemas import checks
 from ..schemas.codec import COORDINATOR, Envelope, ProtocolError
-from ..schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, body_of, parse
+from ..schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_wire, body_of, parse
 from ..schemas.market import (
     ActiveCost,
     ActiveRange,
@@ -262,8 +262,8 @@ class Ledger:
             for quantity, offers in self.offers.items():
                 offers[name] = offer = rigid_offer(quantity, first.range)
                 self._offer_bodies[quantity][name] = {
-                    "range": offer.range.model_dump(),
-                    "cost": offer.cost.model_dump(),
+                    "range": as_wire(offer.range),
+                    "cost": as_wire(offer.cost),
                 }
 
     def _open_next(self) -> None:

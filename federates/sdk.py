@@ -26,7 +26,7 @@ _METHODS: Mapping[Role, tuple[str, ...]] = {
 class Context:
     """What an operator's class is made with.
 
-    `options` and `file` come from its entry in `scenario.toml`; relative paths start at `base`.
+    `options` and `file` come from its entry in `scenario`; relative paths start at `base`.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Context:
     options: Mapping[str, Any]
     base: Path
     file: Path | None = None
+    scenario: Path | None = None
 
 
 # An operator, or a class or function that makes one from a `Context` or from nothing.
@@ -87,7 +88,7 @@ def prepare(role: Role, source: Any, seat: Seat, day: Day, progress: Progress) -
         folder.mkdir(parents=True, exist_ok=True)
         workspace = Workspace(folder, seat.solver, seat.jobs, seat.slots, progress)
         base = seat.base or Path.cwd()
-        context = Context(seat.name, day, workspace, seat.options, base, seat.file)
+        context = Context(seat.name, day, workspace, seat.options, base, seat.file, seat.scenario)
         operator = source(context) if inspect.signature(source).parameters else source()
     if missing := _missing_methods(role, operator):
         raise InputError.at(

@@ -28,6 +28,7 @@ class Seat:
     solver: str = "gekko"
     jobs: int = 1
     slots: Path | None = None
+    scenario: Path | None = None
 
     def as_environment(self) -> dict[str, str]:
         keys = self.credentials
@@ -45,6 +46,7 @@ class Seat:
             "SOLVER": self.solver,
             "JOBS": self.jobs,
             "SLOTS": self.slots,
+            "SCENARIO": self.scenario,
         }
         return {PREFIX + key: str(value) for key, value in values.items() if value is not None}
 
@@ -78,4 +80,5 @@ class Seat:
             solver=get("SOLVER") or "gekko",
             jobs=int(get("JOBS") or 1),
             slots=path("SLOTS"),
+            scenario=path("SCENARIO"),
         )

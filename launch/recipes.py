@@ -108,6 +108,7 @@ class Setup:
             solver=self.solver,
             jobs=self.jobs,
             slots=self.slots,
+            scenario=self.federation.path,
         )
         if member.command is not None:
             words = [sys.executable if word == "{python}" else word for word in member.command]

@@ -21,10 +21,13 @@ BROKER = "broker"
 EVERYONE = "*"
 
 MAX_OPERATOR_BYTES = 4 << 20
-# The TSO's grant holds the offers of all DSOs.
-MAX_MESSAGE_BYTES = 32 << 20
 MAX_DEPTH = 12
-MAX_CONTAINERS = 500_000
+MAX_CONTAINERS = 200_000
+# The TSO's grant holds the offers of all DSOs, three levels deeper than they came. Its limits
+# leave room for that, or one DSO's valid offer could make a grant that the broker refuses.
+MAX_MESSAGE_BYTES = 32 << 20
+MAX_GRANT_DEPTH = MAX_DEPTH + 3
+MAX_GRANT_CONTAINERS = 2_000_000
 MAX_ITEMS = 100_000
 MAX_NAME_CHARACTERS = 64
 
@@ -119,20 +122,21 @@ def check_size(size: int, sender: str) -> None:
         raise ProtocolError("too_large", f"the message has {size:,} bytes; the limit is {limit:,}")
 
 
-def decode(payload: bytes) -> Envelope:
-    """Read bytes from anyone; whatever is wrong with them raises ProtocolError."""
-    check_size(len(payload), COORDINATOR)
+def decode(payload: bytes, sender: str = COORDINATOR) -> Envelope:
+    """Read bytes within the limits of `sender`; whatever is wrong raises ProtocolError."""
+    check_size(len(payload), sender)
+    limit = MAX_GRANT_CONTAINERS if sender == COORDINATOR else MAX_CONTAINERS
     containers = 0
 
     def count(container: Any) -> Any:
         # One byte makes an empty map of 64, so the size alone does not bound the memory.
         nonlocal containers
         containers += 1
-        if containers > MAX_CONTAINERS:
-            raise ProtocolError("too_large", f"the message has over {MAX_CONTAINERS:,} containers")
+        if containers > limit:
+            raise ProtocolError("too_large", f"the message has over {limit:,} containers")
         return container
 
-    hook = count if len(payload) > MAX_CONTAINERS else None
+    hook = count if len(payload) > limit else None
     items = min(MAX_ITEMS, len(payload))
     try:
         fields = msgpack.unpackb(
@@ -168,7 +172,8 @@ def from_map(fields: object) -> Envelope:
                 "malformed",
                 f"'{name}' needs 1 to {MAX_NAME_CHARACTERS} printable characters and no slash",
             )
-    _check_values(fields, 1, "the message")
+    levels = MAX_GRANT_DEPTH if fields["sender"] == COORDINATOR else MAX_DEPTH
+    _check_values(fields, levels, "the message")
     return Envelope(**{name: fields[name] for name in _FIELDS})
 
 
@@ -189,8 +194,9 @@ def _check_version(version: object) -> None:
         raise ProtocolError("version", f"version {version} is unknown; this is version {VERSION}")
 
 
-def _check_values(container: dict[Any, Any] | tuple[Any, ...], depth: int, field: str) -> None:
-    if depth > MAX_DEPTH:
+def _check_values(container: dict[Any, Any] | tuple[Any, ...], levels: int, field: str) -> None:
+    """`levels` is how many may still be used, this one included."""
+    if levels < 1:
         raise _too_deep()
     if isinstance(container, dict):
         if not all(type(key) is str for key in container):
@@ -199,7 +205,7 @@ def _check_values(container: dict[Any, Any] | tuple[Any, ...], depth: int, field
     else:
         try:
             # Series and tables of numbers are most of the traffic, and `sum` walks them in C.
-            is_table = depth < MAX_DEPTH and container and type(container[0]) is tuple
+            is_table = levels > 1 and container and type(container[0]) is tuple
             if is_table and set(map(type, container)) == {tuple}:
                 if math.isfinite(sum(map(sum, container))):
                     return
@@ -211,7 +217,7 @@ def _check_values(container: dict[Any, Any] | tuple[Any, ...], depth: int, field
     for key, value in items:
         kind = type(value)
         if kind is tuple or kind is dict:
-            _check_values(value, depth + 1, key)
+            _check_values(value, levels - 1, key)
         elif kind is float:
             if not math.isfinite(value):
                 raise ProtocolError("not_finite", f"{key[:64]!r} holds {value}")

@@ -1,6 +1,7 @@
 """The message bodies that steer a run, and the table of all message types."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, Literal, TypeAlias, TypeVar
 
 from pydantic import Field, ValidationError
@@ -152,8 +153,19 @@ BODIES: Mapping[str, tuple[type[Body], ...]] = {
 AnyBody = TypeVar("AnyBody", bound=Body)
 
 
+def build_models() -> None:
+    """Models are built on first use. A member does it before it joins, so that no step waits."""
+    for model in (Setpoint, *chain(*BODIES.values())):
+        model.model_rebuild()
+
+
 def type_of(body: Body) -> str:
     return next(name for name, models in BODIES.items() if isinstance(body, models))
+
+
+def as_wire(body: Body) -> dict[str, Any]:
+    """An optional field that is None stays off the wire, at any depth."""
+    return body.model_dump(exclude_none=True)
 
 
 def parse(model: type[AnyBody], body: Mapping[str, Any]) -> AnyBody:

@@ -70,7 +70,7 @@ class Processes:
 
     def __enter__(self) -> Self:
         arguments = [str(self.scratch), str(self._folder / LOCK_FILE)]
-        self._reaper = _python("reaper", arguments, stderr=subprocess.DEVNULL)
+        self._reaper = start_python("reaper", arguments, stderr=subprocess.DEVNULL)
         assert self._reaper.stdout is not None
         try:
             answer = self._reaper.stdout.readline().strip()
@@ -116,7 +116,7 @@ class Processes:
         directory = recipe.directory or temporary
         try:
             with log:
-                process = _python(
+                process = start_python(
                     "child", [recipe.name], stderr=log, env=environment, cwd=directory
                 )
         except OSError as error:
@@ -157,7 +157,7 @@ def reported_error(report: Mapping[str, Any], name: str, step: str = "") -> Grid
     return OperatorError(name, step, report["message"], report["exit_code"])
 
 
-def _python(module: str, arguments: list[str], **options: Any) -> "subprocess.Popen[bytes]":
+def start_python(module: str, arguments: list[str], **options: Any) -> "subprocess.Popen[bytes]":
     # -P keeps the working directory off sys.path, where a user's file could hide a package.
     words = [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

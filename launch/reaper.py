@@ -80,9 +80,10 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _main(scratch: Path, lock_file: Path) -> None:
+def main() -> None:
     import filelock
 
+    scratch, lock_file = map(Path, sys.argv[1:])
     lock = filelock.FileLock(lock_file)
     try:
         lock.acquire(timeout=LOCK_WAIT_S, poll_interval=0.02)
@@ -101,4 +102,4 @@ def _main(scratch: Path, lock_file: Path) -> None:
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main()

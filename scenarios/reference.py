@@ -11,7 +11,8 @@ from .schema import json_schema, write_schemas
 MARK = "<!-- Generated from here on by: python -m gridpact.scenarios.reference docs -->\n"
 SCHEMA_FOLDER = "scenario-schemas"
 
-_KINDS = {"boolean": "true or false", "string": "text", "object": "table"}
+_KINDS = {"boolean": "true or false", "string": "text", "object": "keys"}
+_FORMS = {"object": "keys", "string": "a path", "array": "a list"}
 
 
 def reference() -> str:
@@ -53,7 +54,8 @@ def _tables(
                 within.append((inner_path, definitions[kind]))
         default = f"`{json.dumps(key['default'])}`" if "default" in key else ""
         default = "required" if name in (*table.get("required", ()), "grid") else default
-        yield f"| `{name}` | {key.get('unit', '')} | {_range(key)} | {default} | {meaning} |"
+        cells = (f"`{name}`", key.get("unit", ""), _range(key, definitions), default, meaning)
+        yield f"| {' | '.join(cells)} |"
     yield ""
     for inner_path, inner_table in within:
         yield from (f"#### `{inner_path}`", "", inner_table["description"], "")
@@ -68,10 +70,13 @@ def _inner_table(key: dict[str, Any]) -> tuple[str, str] | None:
     return None
 
 
-def _range(key: dict[str, Any]) -> str:
+def _range(key: dict[str, Any], definitions: dict[str, Any]) -> str:
+    if "$ref" in key:
+        forms = definitions[key["$ref"].rpartition("/")[2]]["type"]
+        return ", ".join(_FORMS[form] for form in ([forms] if forms == "object" else forms))
     kind = key.get("type", "object")
     if "anyOf" in key:
-        return ", or ".join(map(_range, key["anyOf"]))
+        return "; or ".join(dict.fromkeys(_range(form, definitions) for form in key["anyOf"]))
     if "enum" in key or "const" in key:
         return ", ".join(f"`{json.dumps(value)}`" for value in key.get("enum") or [key["const"]])
     if kind == "array":
@@ -81,8 +86,15 @@ def _range(key: dict[str, Any]) -> str:
     if kind in _KINDS:
         return key.get("format", _KINDS[kind])
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
-    bounds = [f"{sign} {key[bound]:.4g}" for bound, sign in signs.items() if bound in key]
+    bounds = [f"{sign} {_number(key[bound])}" for bound, sign in signs.items() if bound in key]
+    if "minimum" in key and "maximum" in key:
+        bounds = [f"{_number(key['minimum'])} to {_number(key['maximum'])}"]
     return ", ".join((["whole"] if kind == "integer" else []) + bounds) or "number"
+
+
+def _number(value: float) -> str:
+    short = f"{value:.4g}"
+    return short.replace("e+0", "e") if float(short) == value or value % 1 else f"{value:,.0f}"
 
 
 def with_reference(page: str) -> str:

@@ -40,6 +40,14 @@ def _numbers(text: str, option: str, example: str) -> list[float]:
     return [float(part) for part in parts]
 
 
+def _as_in_scenario(path: Path) -> str:
+    """A TOML string, relative to the nearest scenario.toml above it if there is one."""
+    homes = (folder for folder in path.resolve().parents if (folder / "scenario.toml").is_file())
+    home = next(homes, None)
+    written = path.resolve().relative_to(home) if home else path
+    return json.dumps(written.as_posix(), ensure_ascii=False)
+
+
 def weather(
     out: Annotated[Path, Option(help="The folder for the tables.")],
     wind_speed: Annotated[Path | None, _option("A history of wind speed in m/s.", _WIND)] = None,
@@ -112,7 +120,7 @@ def weather(
     )
     result = forecast.make_forecast(sources, request)
     paths = forecast.write_tables(result, out)
-    quoted = {name: json.dumps(path.as_posix(), ensure_ascii=False) for name, path in paths.items()}
+    quoted = {name: _as_in_scenario(path) for name, path in paths.items()}
     lines = [
         *forecast.describe(result),
         "\nUse them in scenario.toml, with paths that start at that file:\n\n[horizon]",

@@ -18,9 +18,9 @@ class PlantTerms(Section):
     """What all plants have unless they say otherwise."""
 
     capacity_mw: float | None = setting(
-        None, "Output where the profile is 1.", "MW", ge=0, le=MAX_MW
+        None, "Output where the profile is 1. Needed here or under defaults.", "MW", ge=0, le=MAX_MW
     )
-    profile: str | None = setting(None, "The profile of its output, from 0 to 1.")
+    profile: str | None = setting(None, "Its output, from 0 to 1. Needed here or under defaults.")
     curtail_eur_per_mwh: float = price(30.0, "The price of curtailed energy.")
     power_factor: float | None = setting(
         None, "The lowest power factor: 0.9 for a DSO and 1 for the TSO by default.", ge=0.1, le=1
@@ -41,8 +41,12 @@ class PlantEntry(PlantTerms):
 class StoreTerms(Section):
     """What all stores have unless they say otherwise."""
 
-    capacity_mwh: float | None = setting(None, "The most it holds.", "MWh", ge=0, le=100 * MAX_MW)
-    power_mw: float | None = setting(None, "Its rating, both ways.", "MW", ge=0, le=MAX_MW)
+    capacity_mwh: float | None = setting(
+        None, "The most it holds. Needed here or under defaults.", "MWh", ge=0, le=100 * MAX_MW
+    )
+    power_mw: float | None = setting(
+        None, "Its rating, both ways. Needed here or under defaults.", "MW", ge=0, le=MAX_MW
+    )
     charge_mw: float | None = setting(None, "If not power_mw.", "MW", ge=0, le=MAX_MW)
     discharge_mw: float | None = setting(None, "If not power_mw.", "MW", ge=0, le=MAX_MW)
     min_mwh: float = setting(0.0, "The least it holds.", "MWh", ge=0)

@@ -183,8 +183,8 @@ def _sheet_rows(path: Path, sheet: Any) -> list[Row]:
     rows, count = [], 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         count += len(values) + 1
-        if count > MAX_TABLE_CELLS:
-            raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells")
+        if count > MAX_TABLE_CELLS or line > MAX_TABLE_ROWS:
+            raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_ROWS:,} rows")
         row = Row(line, tuple(map(_cell, values)))
         if row.filled:
             rows.append(row)

@@ -1,0 +1,57 @@
+"""The published reference and schemas say what the code does."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft7Validator
+
+from gridpact.scenarios import limits
+from gridpact.scenarios.files import BUNDLED
+from gridpact.scenarios.reference import SCHEMA_FOLDER, with_reference
+from gridpact.scenarios.schema import FILES, json_schema
+from gridpact.scenarios.starter.around import write_around
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "scenarios.md"
+REMEDY = "Run: python -m gridpact.scenarios.reference docs"
+
+
+def test_the_reference_is_current():
+    page = PAGE.read_text(encoding="utf-8")
+    assert page == with_reference(page), REMEDY
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_the_published_schema_is_current(kind):
+    published = (PAGE.parent / SCHEMA_FOLDER / f"{kind}.schema.json").read_text(encoding="utf-8")
+    assert json.loads(published) == json_schema(kind), REMEDY
+    Draft7Validator.check_schema(json_schema(kind))
+
+
+def test_every_size_limit_is_stated():
+    stated = PAGE.read_text(encoding="utf-8").split("## Size limits")[1].split("## ")[0]
+    for name, value in vars(limits).items():
+        if name.endswith("_BYTES"):
+            assert f"{value >> 20} MB" in stated or f"{value >> 30} GB" in stated, name
+        elif name.startswith("MAX_"):
+            assert f" {value:,} " in stated, name
+
+
+def schema_errors(kind, text):
+    data = json.loads(json.dumps(tomllib.loads(text), default=str))
+    return [error.message for error in Draft7Validator(json_schema(kind)).iter_errors(data)]
+
+
+def test_the_schemas_accept_sound_files(tmp_path):
+    write_around(tmp_path, None, [], [])
+    folders = (tmp_path, BUNDLED / "demo", BUNDLED / "nordic", ROOT / "examples" / "simbench")
+    for path in (path for folder in folders for path in folder.glob("*.toml")):
+        kind = path.stem if path.stem in FILES else "dso"
+        assert schema_errors(kind, path.read_text(encoding="utf-8")) == [], path
+
+
+@pytest.mark.parametrize("text", ["copies = 2", "grid = 'a'\ncopys = 2", "grid = 'a'\ncopies = 0"])
+def test_the_schemas_refuse_unsound_files(text):
+    assert len(schema_errors("dso", text)) == 1

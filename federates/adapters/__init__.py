@@ -1,0 +1,1 @@
+"""DSOs that run an outside tool: a search on its power flow, or a bridge to its federation."""

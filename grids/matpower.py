@@ -23,6 +23,7 @@ from .gridfile import check_size
 from .matlab.arrays import Value
 from .matlab.interpreter import evaluate
 from .matlab.syntax import MatlabError
+from .matpower_extras import is_empty, review_extras
 from .textfile import read_text
 
 COLUMNS = {
@@ -34,17 +35,6 @@ _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _LIMITS = {"Vmax", "Vmin", "Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _UNUSED = {"area", "zone", "mBase", "rateB", "rateC"}
 _VERSION_1_OUTPUTS: tuple[str, ...] = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-# Labels, and what a solved case carries along.
-_DESCRIPTIVE = {"version", "order", "et", "success", "iterations", "f", "x", "mu", "var", "raw"}
-_DESCRIPTIVE |= {"om", "lin", "nle", "nli", "qdc", "cost", "internal"}
-# MATPOWER acts on these without being asked, so leaving them out would give another answer.
-_REFUSED = {
-    "A": "constraints of the user's own",
-    "user_constraints": "constraints of the user's own",
-    "N": "costs of the user's own",
-    "userfcn": "callbacks",
-    "bus3p": "three-phase buses",
-}
 _FAULTS_PER_KIND = 10
 
 
@@ -80,10 +70,6 @@ def _structs(variables: Mapping[str, Value]) -> dict[str, dict[str, Value]]:
         for name, value in variables.items()
         if isinstance(value, dict) and "bus" in value
     }
-
-
-def _is_empty(value: Value | None) -> bool:
-    return value is None or (value.size if isinstance(value, np.ndarray) else len(value)) == 0
 
 
 class _Case:
@@ -199,7 +185,7 @@ class _Case:
             to_bus=ends[1],
             r_pu=branch["r"],
             x_pu=branch["x"],
-            g_pu=np.zeros(len(status)),
+            g_pu=self._conductances(len(status)),
             b_pu=branch["b"],
             ratio=np.where(ratio == 0, 1.0, ratio),
             shift_deg=branch["angle"],
@@ -236,7 +222,7 @@ class _Case:
     def _costs(self, count: int) -> list[Cost | None]:
         """Active costs, then reactive ones."""
         costs: list[Cost | None] = [None] * (2 * count)
-        if _is_empty(self.fields.get("gencost")):
+        if is_empty(self.fields.get("gencost")):
             return costs
         table = self._numbers("gencost")
         if len(table) not in (count, 2 * count):
@@ -260,24 +246,28 @@ class _Case:
             names = cells.ravel() if len(cells) == 1 and cells.size == count else cells[:, 0]
             if len(names) == count and all(isinstance(name, str) for name in names):
                 return tuple(name.strip() for name in names)
-        if not _is_empty(cells):
+        if not is_empty(cells):
             self.notes.append(f"{field} is not a list of {count} names, so it is not used.")
         return ("",) * count
 
+    def _conductances(self, count: int) -> Floats:
+        """The format has no column for them, so pandapower's to_mpc adds a field."""
+        if is_empty(self.fields.get("branch_g")):
+            return np.zeros(count)
+        values = self._numbers("branch_g").ravel()
+        if len(values) != count or not np.isfinite(values).all():
+            self._fault("branch_g", "is not one real number per branch", "Correct or remove it")
+        self.notes.append("branch_g counts as in pandapower. MATPOWER itself would leave it out.")
+        return values
+
     def _other_fields(self) -> None:
-        for name, value in self.fields.items():
-            is_label = isinstance(value, str) or getattr(value, "dtype", None) == np.dtype(object)
-            if _is_empty(value) or name in _VERSION_1_OUTPUTS or name in _DESCRIPTIVE:
-                continue
-            if name in _REFUSED:
-                self._fault(name, f"{_REFUSED[name]} cannot be modelled", "Remove the field")
-            elif name == "dcline":
-                self.notes.append(
-                    f"The {len(value)} DC line(s) in dcline carry no power, as in MATPOWER unless "
-                    "toggle_dcline is on. To count one, enter its flow as a load at each end."
-                )
-            elif not is_label and not name.endswith("_name"):
-                self.notes.append(f"The field {name} is not used, as by default in MATPOWER.")
+        read = (*_VERSION_1_OUTPUTS, "branch_g")
+        extras = {name: value for name, value in self.fields.items() if name not in read}
+        for finding in review_extras(extras, self.source):
+            if isinstance(finding, Fault):
+                self.faults.append(finding)
+            else:
+                self.notes.append(finding)
 
     def _flag(self, table: str, bad: Bools, problem: str, values: Floats, remedy: str) -> None:
         rows = np.flatnonzero(bad)

@@ -20,7 +20,7 @@ def add_line(builder: Builder, row: Row) -> None:
     )
     base_ohm = kv**2 / builder.base_mva
     series, shunt = km / circuits / base_ohm, km * circuits * base_ohm
-    omega = 2 * math.pi * builder.net.settings.positive("f_hz", 50.0)
+    omega = 2 * math.pi * builder.frequency_hz
     thermal_mva = math.sqrt(3) * kv * row.number("max_i_ka", math.inf) * circuits
     builder.add_branch(
         Branch(

@@ -73,8 +73,8 @@ class Generator:
 class Builder:
     """Starts with the user's buses, fused where a closed switch without impedance joins them."""
 
-    def __init__(self, net: Net, base_mva: float) -> None:
-        self.net, self.base_mva = net, base_mva
+    def __init__(self, net: Net, base_mva: float, frequency_hz: float) -> None:
+        self.net, self.base_mva, self.frequency_hz = net, base_mva, frequency_hz
         self.buses: list[Bus] = []
         self.branches: list[Branch] = []
         self.generators: list[Generator] = []

@@ -59,7 +59,7 @@ def read_net(net: Net) -> GridFile:
 
 
 def _read(net: Net) -> GridFile:
-    builder = Builder(net, _base_mva(net))
+    builder = Builder(net, _base_mva(net), net.settings.positive("f_hz", 50.0))
     _refuse_other_elements(net)
     costs = injections.read_costs(net)
     for row in net.rows("ext_grid") + net.rows("gen"):

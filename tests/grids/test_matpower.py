@@ -99,7 +99,7 @@ def test_version_1_returns_separate_matrices(read):
 @pytest.mark.parametrize(
     ("added", "words"),
     [
-        ("net.dcline = [30 7 1 10 9];", "1 DC line(s) in dcline carry no power"),
+        ("net.dcline = [30 7 1 0 0; 30 7 0 10 9];", "1 DC line(s) in dcline have no flow"),
         ("net.reserves.req = 5;", "reserves is not used"),
         ("net.gencost(6, :) = [];", "5 rows for 3 generators"),
     ],
@@ -113,6 +113,9 @@ def test_what_is_not_used_is_told(read, added, words):
     ("added", "words"),
     [
         ("net.A = [1 0]; net.u = 1;", ["A: constraints"]),
+        ("net.dcline = [30 7 0 5 5; 30 7 1 10 9];", ["dcline row 2: a DC line that carries"]),
+        ("net.svc = [7 1 1];", ["svc: pandapower's FACTS"]),
+        ("net.branch_g = [0 1];", ["branch_g: is not one real number per branch"]),
         ("net = toggle_dcline(net, 'on');", ["line 28", "toggle_dcline"]),
         ("net.bus(3, 1) = 7;", ["bus row 3: bus 7 is listed again"]),
         ("net.bus(2, 3) = NaN;", ["bus row 2: Pd is nan"]),
@@ -160,6 +163,14 @@ def test_a_name_cannot_become_code_in_a_written_case(read):
 def test_a_mat_file_reads_like_the_m_file(read, tmp_path, compressed):
     savemat(tmp_path / "case.mat", evaluate(CASE), do_compression=compressed)
     assert_same(read_grid(tmp_path / "case.mat"), read(CASE))
+
+
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_a_mat_file_may_hold_separate_matrices_and_whole_numbers(tmp_path, version):
+    matrices = {name: evaluate(CASE)["net"][name] for name in ("bus", "gen", "branch", "gencost")}
+    savemat(tmp_path / "old.mat", matrices | {"baseMVA": np.uint8(100)}, format=version)
+    grid = read_grid(tmp_path / "old.mat")
+    assert (grid.base_mva, grid.buses.load_mw.tolist()) == (100, [0, 50, 9])
 
 
 def test_unreadable_mat_files_name_the_cause(tmp_path, monkeypatch):

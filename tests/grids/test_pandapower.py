@@ -12,6 +12,7 @@ import pandapower.networks as networks
 import pandas as pd
 import pytest
 import simbench
+from pandapower.converter.matpower import to_mpc
 
 from gridpact.grids.flowreport import flow_document
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
@@ -79,6 +80,14 @@ def test_results_keep_the_users_ids_and_names(net):
     assert branches["trafo3w 0 mv"]["p_to_mw"] == pytest.approx(
         net.res_trafo3w.p_mv_mw[0], abs=1e-5
     )
+
+
+def test_a_mat_file_from_pandapower_keeps_its_iron_losses(tmp_path):
+    net = networks.example_simple()
+    pp.runpp(net, numba=False)
+    to_mpc(net, str(tmp_path / "net.mat"))
+    losses_mw = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
+    assert solve_power_flow(read_grid(tmp_path / "net.mat")).losses_mw == pytest.approx(losses_mw)
 
 
 def setting(table, **values):

@@ -11,12 +11,14 @@ import pytest
 from support.pypower_flow import pypower_optimum
 
 from gridpact.grids.matpower_writer import matpower_text
+from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid
 from gridpact.opf.single import solve_opf
 from gridpact.opf.solvers import SOLVERS, gekko_has_ipopt
 from gridpact.schemas.errors import InputError, LimitsError
 
-CASE9 = (Path(matpower.__file__).parent / "data" / "case9.m").read_text()
+CASES = Path(matpower.__file__).parent / "data"
+CASE9 = (CASES / "case9.m").read_text()
 # A line without losses, so that costs follow by hand: 10 per MWh at bus 1, and 30 at the load.
 PAIR = """
 mpc.version = '2';
@@ -129,6 +131,13 @@ def test_a_load_with_two_reactive_limits_is_free_as_in_pglib():
     assert "keep no power factor: generator 5" in result.flow.notes[0]
 
 
+def test_a_branch_of_almost_no_impedance_is_solved(solver, saved):
+    grid = read_grid(saved((CASES / "case16am.m").read_text() + "mpc.gen(1, [PMAX QMAX]) = 99;"))
+    # A feeder with one source leaves no choice, so its power flow gives the cost at 20 per MWh.
+    bought_mw = solve_power_flow(grid).generator_mw[0]
+    assert solve_opf(grid, solver).objective == pytest.approx(20 * bought_mw, rel=1e-5)
+
+
 def test_a_cost_that_is_not_convex_is_told(saved):
     dented = "mpc.gencost(1, :) = [1 0 0 3 0 0 50 1000 200 1750];"
     result = solve_opf(read_grid(saved(PAIR + dented)), "casadi")
@@ -177,7 +186,7 @@ def test_a_case_that_states_no_problem_is_refused(saved, change, words):
 
 
 def test_the_command_answers_in_json_and_tells_its_notes(saved):
-    change = "mpc.dcline = [1 2 1 9 9]; mpc.bus(3, :) = [8 4 0 0 0 0 1 1 0 0 1 1.1 0.9];"
+    change = "mpc.dcline = [1 2 1 0 0]; mpc.bus(3, :) = [8 4 0 0 0 0 1 1 0 0 1 1.1 0.9];"
     done = opf(saved(PAIR + change), "--json", "--solver", "casadi")
     answer = json.loads(done.stdout)
     assert (done.returncode, answer["status"], answer["solver"]) == (0, "optimal", "casadi")

@@ -28,5 +28,5 @@ kinds.series = ({ key }) => {
 kinds.figure = ({ key }) => {
   const { data: traces, layout } = structuredClone(data[key]);
   const template = { layout: { xaxis: axis(""), yaxis: axis("") } };
-  return { traces, height: 420, layout: { ...layout, template } };
+  return { traces, height: 420, layout: { showlegend: traces.length > 1, ...layout, template } };
 };

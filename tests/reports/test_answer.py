@@ -1,0 +1,81 @@
+"""The closing words of `gridpact run`."""
+
+import pytest
+from support.cheap import CheapTso
+from support.played import play
+
+from gridpact.reports.audit_report import DeliveredAudit
+from gridpact.reports.summary import AuditSummary
+from gridpact.reports.summary_text import answer_text
+from gridpact.scenarios.outcomes import TsoResult, Violations
+
+# By hand from support.cheap: two stages of 100 EUR, or of 500 without flexibility, plus payments.
+ANSWER = """\
+Bought from the DSOs (down is less import than the baseline):
+  DSO    MWh down  MWh up  MVArh down  MVArh up  paid EUR  worst gap MW  MVAr
+  north      1.50    0.00        0.00      0.75        16          0.10  0.00
+  south      1.50    0.00        0.00      0.75        16          0.10  0.00
+
+The TSO's expected cost is 232 EUR, of which 32 EUR goes to the DSOs.
+Without the DSOs' flexibility it is 1,000 EUR, so flexibility saves 768 EUR.
+It is 10 EUR above the lower bound, where each weather scenario has setpoints of its own.
+
+The market schedule had 1 flow violation.
+The grid is secure at the agreed flows, in every scenario, period and outage."""
+
+
+class Retreating(CheapTso):
+    def report(self, traded, offers):
+        super().report(traded, offers)
+        result = TsoResult.load(self.context.workspace.folder)
+        first = result.stages[0].model_copy(update={"retreated_periods": (1, 3)})
+        stages = (first, *result.stages[1:])
+        result.model_copy(update={"stages": stages}).save(self.context.workspace.folder)
+
+
+def test_a_secure_run(tmp_path):
+    assert answer_text(play(tmp_path)) == ANSWER
+
+
+@pytest.mark.parametrize(
+    ("how", "said", "unsaid"),
+    [
+        ({"tso": {"result": "violated"}}, "NOT secure: the plan has 1 flow violation", "saves"),
+        ({"tso": {"result": "needed"}}, "flexibility, the limits cannot be met", "saves"),
+        ({"tso": {}}, "Whether the grid is secure is not known", "expected cost"),
+        ({"tso": {"stages": ""}, "order": "auto"}, "Nothing was bought", "MWh"),
+        ({"tso_class": Retreating}, "Less P was bought in periods 1 and 3", "Less Q"),
+        ({"tso": {}, "silent": {"south": "offer_q"}}, "south was left out", "  south"),
+        ({"dsos": [f"d{n}" for n in range(25)]}, "and 5 more in summary.json", "d24"),
+    ],
+)
+def test_other_endings(tmp_path, how, said, unsaid):
+    text = answer_text(play(tmp_path, **how))
+    assert said in text
+    assert unsaid not in text
+
+
+def test_security_at_the_delivered_flows(tmp_path):
+    summary = play(tmp_path)
+
+    def last_lines(violations):
+        delivered = DeliveredAudit(
+            states=12,
+            insecure_states=violations.total,
+            violations=violations,
+            worst_gap_mw=0.1,
+            worst_gap_mvar=0,
+        )
+        audit = AuditSummary(
+            passed=True,
+            states=12,
+            secure_as_delivered=delivered.secure,
+            delivered=delivered,
+            lines=(),
+        )
+        return answer_text(summary.model_copy(update={"audit": audit})).removeprefix(ANSWER)
+
+    assert last_lines(Violations()).endswith("0.00 MVAr off their setpoints, the TSO stays secure.")
+    assert "not secure in 1 of 12 states.\n  The worst: flow at branch 7 is 110 MVA" in last_lines(
+        summary.market_violations
+    )

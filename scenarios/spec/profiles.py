@@ -18,7 +18,7 @@ def _iso_date(value: Any) -> Any:
 
 
 Day = Annotated[date, BeforeValidator(_iso_date)]
-Coefficients = Annotated[list[float], Field(max_length=50)]
+Coefficients = Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Field(max_length=50)]
 
 
 class TableSource(Section):
@@ -57,14 +57,16 @@ class Arima(Section):
     """x(t) - mean = sum of ar(i) (x(t-i) - mean) + e(t) + sum of ma(j) e(t-j)."""
 
     seed: int = setting(0, "The same seed gives the same weather.", ge=0, lt=2**32)
-    mean: float = required("The long-run level; with differences, where each scenario starts.")
+    mean: float = required(
+        "The long-run level; with differences, where each scenario starts.", ge=-1e6, le=1e6
+    )
     sigma: float = required("The standard deviation of the noise e in each step.", ge=0, le=1e6)
     ar: Coefficients = setting([], "Autoregressive coefficients, lag 1 first.")
     ma: Coefficients = setting([], "Moving-average coefficients, lag 1 first.")
     differences: int = setting(0, "The d of ARIMA(p, d, q).", ge=0, le=2)
     step_hours: float = setting(1.0, "The model's own time step.", "h", ge=1 / 60, le=24)
     start: float | None = setting(
-        None, "The value before the first period. If left out, it is drawn too."
+        None, "The value before the first period. If left out, it is drawn too.", ge=-1e6, le=1e6
     )
 
 
@@ -96,7 +98,7 @@ class Profile(SeriesTable):
     columns: list[str | int] | None = setting(
         None, "A column per scenario. By default, those named like the scenarios."
     )
-    scale: float = setting(1.0, "Multiplies the values, before any power curve.", gt=0)
+    scale: float = setting(1.0, "Multiplies the values, before any power curve.", gt=0, le=1e6)
     arima: Arima | None = setting(None, "Draws a series per scenario.")
     turbine: Turbine | None = setting(None, "Takes the values as wind speeds in m/s.")
     clear_sky: ClearSky | None = setting(None, "Takes the values as a cloud factor, 1 for clear.")

@@ -23,7 +23,8 @@ from .runs import Run
 class Bench:
     """`finished` is the user's run if it is of this very scenario, overrides and solver.
 
-    `runs` gathers the folder of each whole run that the study used.
+    `runs` gathers each whole run that the study used, with how it ended, and `caveats` what a
+    reader must know of those runs.
     """
 
     checked: Checked
@@ -34,7 +35,8 @@ class Bench:
     dso: str | None
     finished: Run | None
     progress: bool
-    runs: list[Path] = field(default_factory=list)
+    runs: dict[Path, Outcome] = field(default_factory=dict)
+    caveats: list[str] = field(default_factory=list)
     _display: PlainDisplay = field(default_factory=PlainDisplay, init=False)
 
     @property
@@ -52,11 +54,14 @@ class Bench:
         problem = "This study needs the costs that only the built-in TSO reports"
         raise InputError.at(self.federation.path, "tso", problem, "Use the built-in TSO")
 
+    def require_dsos(self) -> None:
+        if not self.federation.dsos:
+            raise InputError.at(self.federation.path, "dsos", "There is no DSO", "Add one")
+
     def dso_names(self) -> list[str]:
         """The one that `--dso` names, or else all."""
+        self.require_dsos()
         names = [member.name for member in self.federation.dsos]
-        if not names:
-            raise InputError.at(self.federation.path, "dsos", "There is no DSO", "Add one")
         if self.dso is not None and self.dso not in names:
             problem = f"No DSO is named '{self.dso}'"
             raise InputError.at("--dso", "", problem, choose_from(self.dso, names))
@@ -73,8 +78,15 @@ class Bench:
 
     def reuse(self, finished: Run) -> Run:
         self.notice(f"Using the finished run in {finished.folder}")
-        self.runs.append(finished.folder)
-        return finished
+        return self._used(finished)
+
+    def _used(self, used: Run) -> Run:
+        self.runs[used.folder] = used.outcome
+        self.caveats.extend(
+            f"The run in {used.folder.name} went on without {dso}, which offers it no flexibility."
+            for dso in used.record.left_out
+        )
+        return used
 
     def whole_run(self, name: str, *changes: str) -> Run | Outcome:
         """The scenario with further overrides, run in the subfolder `name`; or why it stopped.
@@ -98,10 +110,9 @@ class Bench:
                 progress=self.progress,
             )
         except GridpactError as error:
-            return Outcome.of_error(error)
-        finally:
-            self.runs.append(folder)
-        return Run(folder)
+            self.runs[folder] = Outcome.of_error(error)
+            return self.runs[folder]
+        return self._used(Run(folder))
 
     @contextlib.contextmanager
     def workers(self, case: DsoCase | TsoCase) -> Iterator[Workers]:

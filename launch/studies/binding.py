@@ -13,7 +13,7 @@ from ...scenarios.outcomes import Effort
 from ...schemas.market import Delivery
 from . import dso_problems
 from .bench import Bench
-from .findings import COST, FLOW, PERIOD, Findings, Outcome, Row, table
+from .findings import COST, FLOW, PERIOD, Findings, Outcome, Row, places, table
 from .runs import Run
 
 VARIANTS = {"binding": True, "non-binding": False}
@@ -97,13 +97,8 @@ def _flows(run: Run, dso: str, delivery: Delivery) -> Iterator[Row]:
 
 
 def _cost_chart(dispatch: pd.DataFrame) -> Chart:
-    names = [
-        f"{row['dso']}, {row['setpoint']}"
-        + ("" if row["outcome"] == "ok" else f": {row['outcome']}")
-        for row in dispatch.to_dict("records")
-    ]
-    data = dispatch[["dispatch_eur", "deviation_eur"]].set_axis(names)
-    data = data.set_axis(["dispatch", "deviation"], axis="columns")
+    data = dispatch[["dispatch_eur", "deviation_eur"]].set_axis(places(dispatch, "dso", "setpoint"))
+    data = data.set_axis(["Dispatch", "Deviation"], axis="columns")
     return Chart("The cost of step 5", data, Axis("DSO and setpoint", ""), COST, "stacked")
 
 

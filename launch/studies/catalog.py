@@ -20,25 +20,25 @@ _ONE_DSO = "The DSO to study; the first built-in one by default."
 STUDIES = {
     "flexibility": Entry(
         "With and without flexibility",
-        "The TSO's cost with and without the DSOs' flexibility, by stage and part (Table 2).",
+        "The TSO's cost with and without flexibility, by stage and part (the paper's Table 2).",
     ),
     "binding": Entry(
         "Binding and non-binding setpoints",
-        "Each DSO's dispatch when its setpoint binds and when it does not (Table 3, Fig. 7).",
+        "Each DSO's dispatch with its setpoint binding and not (the paper's Table 3, Fig. 7).",
         "The DSO to study; all by default.",
     ),
     "effort": Entry(
         "Times and iterations",
-        "The solves, iterations and seconds of each operator's problems (Table 4).",
+        "The solves, iterations and seconds of each operator's problems (the paper's Table 4).",
     ),
     "options": Entry(
         "Flexibility options",
-        "One DSO's active range under each set of controls, C1 to C8 (Fig. 9).",
+        "One DSO's active range under each set of controls, C1 to C8 (the paper's Fig. 9).",
         _ONE_DSO,
     ),
     "cost-points": Entry(
         "Points on the cost curve",
-        "One DSO's V-shaped cost curves against those through 10 points (Fig. 10).",
+        "One DSO's V-shaped cost curves against those through 10 points (the paper's Fig. 10).",
         _ONE_DSO,
     ),
     "order": Entry(

@@ -5,25 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 from plotly.graph_objects import Figure
+from scipy.integrate import trapezoid
 
 from ...federates.dso.offers import Offer
 from ...federates.steps import STAGES
-from ...federates.tso.curves import Curve
 from ...reports.page.study import Plot
 from ...scenarios.outcomes import Effort
 from ...schemas.market import Quantity
 from . import dso_problems
 from .bench import Bench
-from .findings import FLOW, Findings, Outcome, Row, effort_cells, table
+from .findings import CENT_EUR, FLOW, Findings, Outcome, Row, effort_cells, table
 
 V_POINTS, FINE_POINTS = 3, 10
-_FIGURES = "mean_eur excess_percent worst_excess_eur solves iterations solver_seconds"
+_SAMPLES = 201
+_FIGURES = "mean_eur error_percent most_above_eur most_below_eur solves iterations solver_seconds"
 
 
 def conduct(bench: Bench) -> Findings:
     case = bench.dso_cases()[0]
     fine = case.cost_points if case.cost_points > V_POINTS else FINE_POINTS
-    stages = STAGES[bench.federation.order] or STAGES["pq"]
+    stages = list(STAGES[bench.federation.order] or STAGES["pq"])
     run = bench.reuse(bench.finished) if bench.finished and len(stages) > 1 else None
     rows: list[Row] = []
     points: list[Row] = []
@@ -48,28 +49,33 @@ def conduct(bench: Bench) -> Findings:
     return Findings(tables, charts, notes, {"curves": curves})
 
 
-def _curve(offer: Offer) -> Curve:
-    """The lower convex hull, along which the TSO buys."""
-    flows, costs = ([each.tolist() for each in part] for part in (offer.flows, offer.costs_eur))
-    return Curve.through(flows, costs)
-
-
-def _mean_eur(curve: Curve) -> float:
-    """Each period's cost averaged over its range, and summed over the day."""
-    rises = curve.widths * curve.slopes
-    at_middles = curve.cost_at_lowest[:, None] + np.cumsum(rises, axis=1) - rises / 2
-    area, width = (at_middles * curve.widths).sum(axis=1), curve.widths.sum(axis=1)
-    return float(np.divide(area, width, out=np.zeros_like(area), where=width > 0).sum())
-
-
-def _worst_excess_eur(curve: Curve, fine: Curve) -> float:
-    """Two broken lines are furthest apart at a corner of one of them."""
-    corners = [
-        each.lowest + offset
-        for each in (curve, fine)
-        for offset in (0.0, *np.cumsum(each.widths, axis=1).T)
-    ]
-    return max(float((curve.cost_eur(flow) - fine.cost_eur(flow)).max()) for flow in corners)
+def _accuracy(offer: Offer, fine: Offer | None) -> Row:
+    """Means are over each period's range, and then summed over the day."""
+    reference = fine or offer
+    mean_eur = fine_eur = error_eur = above_eur = below_eur = 0.0
+    for period, (low, high) in enumerate(zip(offer.lowest, offer.highest, strict=True)):
+        corners = np.concatenate([offer.flows[period], reference.flows[period]])
+        flows = np.union1d(np.linspace(low, high, _SAMPLES), np.clip(corners, low, high))
+        if len(flows) < 2:
+            continue
+        own, other = (
+            np.interp(flows, each.flows[period], each.costs_eur[period])
+            for each in (offer, reference)
+        )
+        shares = (flows - low) / (high - low)
+        mean_eur += trapezoid(own, shares)
+        fine_eur += trapezoid(other, shares)
+        error_eur += trapezoid(np.abs(own - other), shares)
+        above_eur = max(above_eur, (own - other).max())
+        below_eur = max(below_eur, (other - own).max())
+    if fine is None:
+        return {"mean_eur": mean_eur}
+    return {
+        "mean_eur": mean_eur,
+        "error_percent": 100 * error_eur / fine_eur if fine_eur >= CENT_EUR else None,
+        "most_above_eur": above_eur,
+        "most_below_eur": below_eur,
+    }
 
 
 def _rows(
@@ -79,16 +85,9 @@ def _rows(
         row: Row = {"quantity": quantity, "points": count}
         if isinstance(offer, Outcome):
             yield row | offer.cells
-            continue
-        curve = _curve(offer)
-        row |= Outcome().cells | effort_cells(sum(offer.effort.values(), Effort()))
-        row["mean_eur"] = mean_eur = _mean_eur(curve)
-        if finest is not None:
-            fine = _curve(finest)
-            row["worst_excess_eur"] = _worst_excess_eur(curve, fine)
-            if (fine_eur := _mean_eur(fine)) >= 0.005:
-                row["excess_percent"] = 100 * (mean_eur / fine_eur - 1)
-        yield row
+        else:
+            effort = effort_cells(sum(offer.effort.values(), Effort()))
+            yield row | Outcome().cells | _accuracy(offer, finest) | effort
 
 
 def _points(quantity: Quantity, offers: Mapping[int, Offer]) -> Iterator[Row]:

@@ -7,6 +7,7 @@ from ...scenarios.federation import Member
 from .bench import Bench
 from .findings import Findings, Outcome, Row, effort_cells, table
 from .runs import Run
+from .stage_costs import PlannedDay
 
 _OUTSIDE = Outcome("unavailable", "It is not built in, and reports no effort.")
 _FIGURES = "solves iterations solver_seconds"
@@ -58,7 +59,6 @@ def _rows(run: Run, member: Member) -> Iterator[Row]:
     elif not run.tso_result.stages:
         yield row("all", Outcome("unavailable", "It found no need for any stage."))
     else:
-        for stage in run.tso_result.stages:
-            plan = stage.plan
-            outcome = Outcome.of_violations(plan.violations)
-            yield row(f"procure_{stage.quantity}", outcome) | effort_cells(plan.effort)
+        day = PlannedDay.of(run)
+        for stage, plan in day.plans.items():
+            yield row(f"procure_{stage}", day.outcome_of(stage)) | effort_cells(plan.effort)

@@ -11,9 +11,13 @@ from ...scenarios.outcomes import Effort, Violations
 from ...schemas.errors import GridpactError, InputError, LimitsError
 from ...schemas.market import Quantity
 
+CENT_EUR = 0.01
 PERIOD = Axis("Period", "")
 COST = Axis("Expected cost", "EUR")
 FLOW: dict[Quantity, Axis] = {"p": Axis("Import", "MW"), "q": Axis("Reactive import", "MVAr")}
+_SPELLINGS = {"percent": "%"} | {
+    word.lower(): word for word in ("EUR", "MW", "MWh", "MVAr", "MVArh", "DSO", "TSO", "PQ", "QP")
+}
 
 Row: TypeAlias = dict[str, object]
 
@@ -30,8 +34,11 @@ class Outcome:
         """Bad input is no finding, and is raised again."""
         if error.exit_code == InputError.exit_code:
             raise error
-        status = "violated" if error.exit_code == LimitsError.exit_code else "failed"
-        return Outcome(status, " ".join(str(error).split()))
+        lines = [line.strip() for line in str(error).splitlines()]
+        if error.exit_code == LimitsError.exit_code:
+            # The worst violation comes first, and is enough for a row.
+            return Outcome("violated", " ".join(lines[:2]))
+        return Outcome("failed", " ".join(lines))
 
     @staticmethod
     def of_violations(violations: Violations) -> "Outcome":
@@ -62,12 +69,8 @@ class Findings:
     series: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
-    def exit_code(self) -> int:
-        """A variant beyond its limits is an answer, as long as there is another to compare."""
-        statuses = set(next(iter(self.tables.values()))["outcome"])
-        if "failed" in statuses:
-            return GridpactError.exit_code
-        return LimitsError.exit_code if statuses - {"unavailable"} == {"violated"} else 0
+    def statuses(self) -> set[str]:
+        return set(next(iter(self.tables.values()))["outcome"])
 
 
 def table(rows: Sequence[Mapping[str, object]], labels: str, figures: str) -> pd.DataFrame:
@@ -83,6 +86,21 @@ def table(rows: Sequence[Mapping[str, object]], labels: str, figures: str) -> pd
         for name in figures.split()
     }
     return pd.DataFrame(rows, columns=pd.Index(columns)).astype(types)
+
+
+def places(frame: pd.DataFrame, *labels: str) -> list[str]:
+    """Each row's name on a chart's axis, which says why if the row has no bar."""
+    return [
+        ", ".join(row[label] for label in labels)
+        + ("" if row["outcome"] == "ok" else f": {row['outcome']}")
+        for row in frame.to_dict("records")
+    ]
+
+
+def caption(name: str) -> str:
+    """A column's or a part's name as a page shows it."""
+    words = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
+    return words[0].upper() + words[1:]
 
 
 def effort_cells(effort: Effort) -> Row:

@@ -1,36 +1,34 @@
 """The paper's Table 2: the TSO's cost with the DSOs' offers, and with every DSO at its baseline."""
 
-from ...scenarios.outcomes import Effort
+from ...scenarios.outcomes import Effort, Plan
+from ...schemas.market import Quantity
 from .bench import Bench
-from .findings import Findings, Outcome, effort_cells, table
+from .findings import Findings, Outcome, Row, effort_cells, table
 from .runs import Run
 from .stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part, stages_of
 
 
 def conduct(bench: Bench) -> Findings:
     case = bench.tso_case()
-    bench.dso_names()
+    bench.require_dsos()
     if bench.finished and case.dso_flexibility and case.compare_without_flexibility:
         run = bench.reuse(bench.finished)
     else:
         both = ("tso.dso_flexibility=true", "tso.compare_without_flexibility=true")
         run = bench.whole_run("run", *both)
     days = _days(run)
-    rows = [
-        {
-            "stage": stage,
-            "flexibility": name,
-            **day.outcome_of(stage).cells,
-            "cost_eur": day.cost_eur(stage),
-            **(effort_cells(sum((plan.effort for plan in plans), Effort())) if plans else {}),
-        }
-        for stage in stages_of(days)
-        for name, day in days.items()
-        for plans in [day.plans_of(stage)]
-    ]
+    rows: list[Row] = []
+    for stage in stages_of(days):
+        for name, day in days.items():
+            row = {"stage": stage, "flexibility": name, "cost_eur": day.cost_eur(stage)}
+            efforts = [plan.effort for plan in day.plans_of(stage)]
+            effort = effort_cells(sum(efforts, Effort())) if efforts else {}
+            rows.append(row | day.outcome_of(stage).cells | effort)
     figures = "cost_eur solves iterations solver_seconds"
+    costs = costs_by_part(days)
+    costs["saving_eur"] = costs["without_eur"] - costs["with_eur"]
     return Findings(
-        tables={"totals": table(rows, "stage flexibility", figures), "costs": costs_by_part(days)},
+        tables={"totals": table(rows, "stage flexibility", figures), "costs": costs},
         charts=[cost_chart(days, "flexibility")],
         notes=_answer(days["without"], days["with"]),
     )
@@ -40,11 +38,13 @@ def _days(run: Run | Outcome) -> dict[str, PlannedDay]:
     if isinstance(run, Outcome):
         return {"without": PlannedDay(run), "with": PlannedDay(run)}
     stages = run.tso_result.stages
-    rigid = {each.quantity: plan for each in stages if (plan := each.without_flexibility)}
+    rigid: dict[Quantity, Plan] = {
+        each.quantity: plan for each in stages if (plan := each.without_flexibility)
+    }
     last = rigid[stages[-1].quantity].violations if stages else run.tso_result.market
     return {
         "without": PlannedDay(Outcome.of_violations(last), rigid),
-        "with": PlannedDay(run.outcome, {each.quantity: each.plan for each in stages}),
+        "with": PlannedDay.of(run),
     }
 
 

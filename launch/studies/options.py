@@ -11,10 +11,13 @@ from ...reports.page.study import Axis, Chart, Plot
 from ...scenarios.case import Controls, DsoCase
 from . import dso_problems
 from .bench import Bench
-from .findings import FLOW, PERIOD, Findings, Outcome, Row, table
+from .findings import FLOW, PERIOD, Findings, Outcome, Row, places, table
 
-# Section 6.2.5: active power curtailment, on-load tap changer, adaptive power factor,
-# energy storage and flexible load.
+_KEY = (
+    "APC is curtailment, OLTC tap changers, ADPF the plants' power factor, "
+    "ESS storage and FL flexible load."
+)
+# As in section 6.2.5.
 OPTIONS = {
     "C1": ("APC",),
     "C2": ("APC", "OLTC"),
@@ -56,16 +59,15 @@ def conduct(bench: Bench) -> Findings:
         ]
     options = table(rows, "option controls", _FIGURES)
     ranges = table(flows, "option period", "base_mw min_mw max_mw")
-    notes = [f"The active range of {case.name}, for all of its feeders."]
+    notes = [f"The active range of {case.name}, for all of its feeders.", _KEY]
     notes += [
         f"It has no {devices.replace('_', ' ')}, so {control} changes nothing."
         for control, (_, devices) in _CONTROLS.items()
         if not getattr(case.network, devices)
     ]
-    charts = [_range_plot(title, names.split(), ranges) for title, names in _PANELS.items()]
-    widths = options.set_index("option")["width_mwh"]
-    width = Chart("Width of the range", widths, Axis("Option", ""), Axis("Over the day", "MWh"))
-    return Findings({"options": options}, [*charts, width], notes, {"ranges": ranges})
+    plots = [_range_plot(title, names.split(), ranges) for title, names in _PANELS.items()]
+    charts = [*plots, _gain_chart(options)] if len(ranges) else []
+    return Findings({"options": options}, charts, notes, {"ranges": ranges})
 
 
 def _offers(bench: Bench, case: DsoCase) -> dict[str, Offer | Outcome]:
@@ -97,6 +99,18 @@ def _figures(offer: Offer, hours: float) -> Row:
         "most_down_mw": (offer.base - offer.lowest).max(),
         "most_up_mw": (offer.highest - offer.base).max(),
     }
+
+
+def _gain_chart(options: pd.DataFrame) -> Chart:
+    """Against C1, or else the first option that meets the limits."""
+    first = options.loc[options["outcome"] == "ok"].iloc[0]
+    gains = {
+        "Lower import": first["lowest_mwh"] - options["lowest_mwh"],
+        "Higher import": options["highest_mwh"] - first["highest_mwh"],
+    }
+    data = pd.DataFrame(gains).set_axis(places(options, "option"))
+    title = f"What each option adds to the range of {first['option']}"
+    return Chart(title, data, Axis("Option", ""), Axis("Over the day", "MWh"), "stacked")
 
 
 def _range_plot(title: str, options: list[str], ranges: pd.DataFrame) -> Plot:

@@ -1,5 +1,7 @@
 """The whole day in both orders: active power traded first, and reactive power first."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from ...federates.steps import STAGES
@@ -11,14 +13,15 @@ from .runs import Run
 from .stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part
 
 ORDERS = ("pq", "qp")
+_INCREMENTS = "A second stage costs what it adds to the first, which can be less than nothing."
 _AMOUNTS = ("p_down_mwh", "p_up_mwh", "q_down_mvarh", "q_up_mvarh")
 
 
 def conduct(bench: Bench) -> Findings:
-    bench.tso_case()
-    bench.dso_names()
+    bench.tso_case()  # Only the built-in TSO has costs to compare.
+    bench.require_dsos()
     runs = {order: _run(bench, order) for order in ORDERS}
-    days = {order: _day(run) for order, run in runs.items()}
+    days = {order: PlannedDay.of(run) for order, run in runs.items()}
     secure = {o: run for o, run in runs.items() if isinstance(run, Run) and run.outcome.is_ok}
     rows = [
         {"order": order, **day.outcome.cells, "cost_eur": day.cost_eur(WHOLE_DAY)}
@@ -37,7 +40,7 @@ def conduct(bench: Bench) -> Findings:
         },
         series={"flows": flows},
         charts=[cost_chart(days, "order"), *_flow_charts(flows)],
-        notes=_answer(days),
+        notes=[*_answer(days), _INCREMENTS],
     )
 
 
@@ -47,30 +50,20 @@ def _run(bench: Bench, order: str) -> Run | Outcome:
     return bench.whole_run(order, f"order={order}")
 
 
-def _day(run: Run | Outcome) -> PlannedDay:
-    if isinstance(run, Outcome):
-        return PlannedDay(run)
-    return PlannedDay(run.outcome, {each.quantity: each.plan for each in run.tso_result.stages})
-
-
 def _bought(run: Run) -> Row:
     dsos = run.summary.dsos.values()
     return {amount: float(sum(getattr(dso, amount) for dso in dsos)) for amount in _AMOUNTS}
 
 
-def _flows(order: str, run: Run) -> list[Row]:
-    rows: list[Row] = []
+def _flows(order: str, run: Run) -> Iterator[Row]:
     for quantity, field, _ in POWERS:
         for dso, setpoint in run.record.setpoints.items():
             band = run.record.band(dso, quantity)
             assert band is not None
-            rows += [
-                {"order": order, "quantity": quantity, "dso": dso, "period": period + 1}
-                | {"base": band.base[period], "lowest": band.low[period]}
-                | {"highest": band.high[period], "setpoint": flow}
-                for period, flow in enumerate(getattr(setpoint, field))
-            ]
-    return rows
+            for period, flow in enumerate(getattr(setpoint, field)):
+                labels = {"order": order, "quantity": quantity, "dso": dso, "period": period + 1}
+                ends = {"lowest": band.low[period], "highest": band.high[period]}
+                yield {**labels, **ends, "base": band.base[period], "setpoint": flow}
 
 
 def _flow_charts(flows: pd.DataFrame) -> list[Chart]:

@@ -10,10 +10,9 @@ from ...reports.page.study import Section, write_page
 from ...schemas.text import spreadsheet_text
 from ..run_folder import write_text
 from .catalog import Entry
-from .findings import Findings
+from .findings import Findings, caption
 
 PAGE_FILE = "study.html"
-_UNITS = {"eur": "EUR", "mw": "MW", "mwh": "MWh", "mvar": "MVAr", "mvarh": "MVArh", "percent": "%"}
 
 
 def write_findings(folder: Path, entry: Entry, scenario: str, findings: Findings) -> None:
@@ -24,7 +23,7 @@ def write_findings(folder: Path, entry: Entry, scenario: str, findings: Findings
         )
         write_text(folder / f"{name}.csv", text)
     sections = [
-        Section(_caption(name), [_shown(frame).rename(columns=_caption), *_details(frame)])
+        Section(caption(name), [_shown(frame).rename(columns=caption), *_details(frame)])
         for name, frame in findings.tables.items()
     ]
     if findings.charts:
@@ -55,11 +54,6 @@ def _details(frame: pd.DataFrame) -> Iterator[str]:
             rows_by_detail.setdefault(row["detail"], []).append(name)
     for detail, names in rows_by_detail.items():
         yield f"{', '.join(names)}: {detail}"
-
-
-def _caption(name: str) -> str:
-    words = " ".join(_UNITS.get(word, word) for word in name.split("_"))
-    return words[0].upper() + words[1:]
 
 
 def _aligned(frame: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...reports.record import RunRecord, is_finished, operator_folder, read_record
 from ...reports.summary import SUMMARY_FILE, Summary
+from ...scenarios.document import is_file
 from ...scenarios.files import SCENARIO_FILE
 from ...scenarios.outcomes import DsoResult, TsoResult
 from ...schemas.control import Grant, parse
@@ -81,7 +82,7 @@ class Run:
 
 def finished_run(folder: Path) -> Run | None:
     """None if the folder is not a run's."""
-    if not (folder / run_folder.RUN_FILE).is_file() or (folder / SCENARIO_FILE).is_file():
+    if not is_file(folder / run_folder.RUN_FILE) or is_file(folder / SCENARIO_FILE):
         return None
     if not (is_finished(folder) and (folder / SUMMARY_FILE).is_file()):
         remedy = f"Finish it with --resume, or give {folder / run_folder.INPUTS} to start anew"

@@ -8,7 +8,8 @@ import pandas as pd
 from ...reports.page.study import Axis, Chart
 from ...scenarios.outcomes import Plan
 from ...schemas.market import Quantity
-from .findings import COST, Outcome, Row, table
+from .findings import CENT_EUR, COST, Outcome, Row, caption, table
+from .runs import Run
 
 WHOLE_DAY = "all"
 # The rows of the paper's Table 2. Any other part is listed if some variant pays a cent for it.
@@ -21,6 +22,12 @@ class PlannedDay:
 
     outcome: Outcome
     plans: Mapping[Quantity, Plan] = field(default_factory=dict)
+
+    @staticmethod
+    def of(run: Run | Outcome) -> "PlannedDay":
+        if isinstance(run, Outcome):
+            return PlannedDay(run)
+        return PlannedDay(run.outcome, {each.quantity: each.plan for each in run.tso_result.stages})
 
     def outcome_of(self, stage: str) -> Outcome:
         """Limits that a stage leaves to the next count only if they are still passed in the end."""
@@ -47,7 +54,7 @@ def stages_of(days: Mapping[str, PlannedDay]) -> list[str]:
 
 
 def costs_by_part(days: Mapping[str, PlannedDay]) -> pd.DataFrame:
-    """A column per variant, and a last one for what the last variant saves on the first."""
+    """A row per stage and part, and a column per variant."""
     named = (part for day in days.values() for plan in day.plans.values() for part in plan.cost_eur)
     parts = list(dict.fromkeys((*_ALWAYS_LISTED, *named)))
     columns = [f"{name}_eur" for name in days]
@@ -55,11 +62,10 @@ def costs_by_part(days: Mapping[str, PlannedDay]) -> pd.DataFrame:
     for stage in stages_of(days):
         for part in (*parts, None):
             costs = [day.cost_eur(stage, part) for day in days.values()]
-            if part in (*_ALWAYS_LISTED, None) or any(abs(eur or 0.0) >= 0.005 for eur in costs):
+            if part in (*_ALWAYS_LISTED, None) or any(abs(eur or 0.0) >= CENT_EUR for eur in costs):
                 cells = dict(zip(columns, costs, strict=True))
                 rows.append({"stage": stage, "part": part or "total", **cells})
-    frame = table(rows, "stage part", " ".join(columns))
-    return frame.assign(saving_eur=frame[columns[0]] - frame[columns[-1]])
+    return table(rows, "stage part", " ".join(columns))
 
 
 def cost_chart(days: Mapping[str, PlannedDay], variant: str) -> Chart:
@@ -71,6 +77,6 @@ def cost_chart(days: Mapping[str, PlannedDay], variant: str) -> Chart:
             outcome = day.outcome_of(stage)
             title = f"{'Day' if stage == WHOLE_DAY else stage.upper()}, {name}"
             title += "" if outcome.is_ok else f": {outcome.status}"
-            stacks[title] = {part.replace("_", " "): day.cost_eur(stage, part) for part in parts}
+            stacks[title] = {caption(part): day.cost_eur(stage, part) for part in parts}
     data = pd.DataFrame(stacks, dtype=float).T
     return Chart("The TSO's cost by part", data, Axis(f"Stage and {variant}", ""), COST, "stacked")

@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +13,7 @@ from ...brokers.journal import write_error
 from ...opf.solvers import choose_solver
 from ...scenarios.findings import choose_from
 from ...scenarios.load import check_scenario
-from ...schemas.errors import InputError
+from ...schemas.errors import GridpactError, InputError, LimitsError
 from ..recipes import usable_cores
 from ..run_folder import make_folder, write_text
 from .bench import Bench
@@ -76,10 +76,11 @@ def study(
             bench.notice(text)
         module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
         findings: Findings = module.conduct(bench)
+        findings = replace(findings, notes=[*findings.notes, *bench.caveats])
         write_findings(bench.folder, entry, checked.federation.name, findings)
         _write_record(bench, name, findings)
     tables = {**findings.tables, **findings.series}
-    return Study(bench.folder, tables, findings_text(findings), findings.exit_code)
+    return Study(bench.folder, tables, findings_text(findings), _exit_code(bench, findings))
 
 
 def _entry(name: str, dso: str | None) -> Entry:
@@ -129,6 +130,15 @@ def _claimed(folder: Path) -> Iterator[None]:
         raise
 
 
+def _exit_code(bench: Bench, findings: Findings) -> int:
+    """A variant beyond its limits is an answer, as long as another keeps them."""
+    if "failed" in findings.statuses:
+        return GridpactError.exit_code
+    of_runs = {outcome.status for outcome in bench.runs.values()}
+    is_violated = {"violated"} in (of_runs, findings.statuses - {"unavailable"})
+    return LimitsError.exit_code if is_violated else 0
+
+
 def _write_record(bench: Bench, name: str, findings: Findings | None) -> None:
     """`exit_code` is null until the study has ended."""
     record = {
@@ -140,6 +150,6 @@ def _write_record(bench: Bench, name: str, findings: Findings | None) -> None:
         "dso": bench.dso,
         "runs": [str(folder) for folder in bench.runs],
         "notes": list(findings.notes) if findings else [],
-        "exit_code": findings.exit_code if findings else None,
+        "exit_code": _exit_code(bench, findings) if findings else None,
     }
     write_text(bench.folder / STUDY_FILE, json.dumps(record, indent=1) + "\n")

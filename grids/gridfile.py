@@ -1,13 +1,13 @@
 """What a grid file holds beyond the grid: plants and stores to control, and profiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 
 import numpy as np
 
 from ..schemas.errors import InputError
-from .grid import Floats, Grid
+from .grid import Floats, Generators, Grid
 
 MAX_BUSES = 200_000
 MAX_BRANCHES = 400_000
@@ -72,12 +72,16 @@ class Profiles:
 
 @dataclass(frozen=True, eq=False)
 class GridFile:
-    """The loads of `grid` leave out `plants` and `stores`; `snapshot` counts them in."""
+    """The loads of `grid` leave out `plants` and `stores`; `snapshot` counts them in.
+
+    `dispatchable` has, once more, the plants that the file lets an OPF control.
+    """
 
     grid: Grid
     plants: tuple[FilePlant, ...] = ()
     stores: tuple[FileStore, ...] = ()
     profiles: Profiles | None = None
+    dispatchable: Generators | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -92,6 +96,17 @@ class GridFile:
                 load_mw[device.bus] += sign * device.p_mw
                 load_mvar[device.bus] += sign * device.q_mvar
         return replace(self.grid, buses=replace(buses, load_mw=load_mw, load_mvar=load_mvar))
+
+    def for_opf(self) -> Grid:
+        """The snapshot, but with the dispatchable plants as generators."""
+        if self.dispatchable is None:
+            return self.snapshot()
+        controlled, columns = set(self.dispatchable.id), {}
+        for field in fields(Generators):
+            own, more = (getattr(t, field.name) for t in (self.grid.generators, self.dispatchable))
+            columns[field.name] = own + more if isinstance(own, tuple) else np.r_[own, more]
+        fixed = replace(self, plants=tuple(p for p in self.plants if p.id not in controlled))
+        return replace(fixed.snapshot(), generators=Generators(**columns))
 
 
 def check_size(source: str, buses: int, branches: int) -> None:

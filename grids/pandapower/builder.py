@@ -153,18 +153,18 @@ class Builder:
                 "so they and all on them are out of service."
             )
         buses, branches = _columns(Bus, self.buses), _columns(Branch, self.branches)
-        generators = _columns(Generator, self.generators)
+        generators = generator_table(self.generators)
         supplied = np.isin(island, list(fed))
         buses["kind"][~supplied] = BusKind.ISOLATED
         buses["load_mw"][~supplied] = buses["load_mvar"][~supplied] = 0.0
         branches["in_service"] &= supplied[branches["from_bus"]] & supplied[branches["to_bus"]]
-        generators["in_service"] &= supplied[generators["bus"]]
+        generators.in_service[:] &= supplied[generators.bus]
         return Grid(
             source=self.net.source,
             base_mva=self.base_mva,
             buses=Buses(**buses),
             branches=Branches(**branches),
-            generators=Generators(**generators, capability=np.zeros((len(self.generators), 6))),
+            generators=generators,
             notes=tuple(self.net.notes),
             fused_buses=tuple(self._fused),
             auxiliary_buses=tuple(range(self._listed, len(self.buses))),
@@ -201,6 +201,10 @@ class Builder:
             kept.vm_min_pu = max(kept.vm_min_pu, bus.vm_min_pu)
             kept.vm_max_pu = min(kept.vm_max_pu, bus.vm_max_pu)
             self._fused.append(FusedBus(bus.id, bus.name, position))
+
+
+def generator_table(generators: Sequence[Generator]) -> Generators:
+    return Generators(**_columns(Generator, generators), capability=np.zeros((len(generators), 6)))
 
 
 def _components(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:

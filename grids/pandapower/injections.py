@@ -147,6 +147,23 @@ def plant_of(builder: Builder, row: Row) -> FilePlant:
     return FilePlant(row.id, row.name, bus, power.real, power.imag, rating, row.text("type"))
 
 
+def dispatchable_plant(
+    row: Row, plant: FilePlant, costs: Mapping[tuple[str, str], Cost]
+) -> Generator:
+    """Without limits, it runs from zero to its present output, at its present reactive power."""
+    low, high = sorted((0.0, plant.p_mw))
+    return Generator(
+        *(row.id, row.name, plant.bus, True, 1.0, plant.p_mw),
+        p_min_mw=row.limit("min_p_mw", low),
+        p_max_mw=row.limit("max_p_mw", high),
+        q_min_mvar=row.limit("min_q_mvar", plant.q_mvar),
+        q_max_mvar=row.limit("max_q_mvar", plant.q_mvar),
+        q_mvar=plant.q_mvar,
+        p_cost=costs.get((row.id, "p")),
+        q_cost=costs.get((row.id, "q")),
+    )
+
+
 def store_of(builder: Builder, row: Row) -> FileStore:
     power, rating, most_mwh = drawn_mva(row), row.optional("sn_mva"), row.optional("max_e_mwh")
     least_mw, charge_percent = row.optional("min_p_mw"), row.optional("soc_percent")

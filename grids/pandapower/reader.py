@@ -12,7 +12,7 @@ from ..gridfile import GridFile, check_size
 from ..naming import listing
 from ..powerflow import BusRoles, estimate_angles_deg
 from . import branches, injections
-from .builder import Builder
+from .builder import Builder, generator_table
 from .profiles import read_profiles
 from .tables import Net, Row, RowError, Table
 
@@ -84,7 +84,14 @@ def _read(net: Net) -> GridFile:
     supplied = grid.buses.kind != BusKind.ISOLATED
     plants, stores = ([pair for pair in each if supplied[pair[1].bus]] for each in (plants, stores))
     profiles = read_profiles(builder, grid, [row for row, _ in plants], [row for row, _ in stores])
-    file = GridFile(grid, tuple(p for _, p in plants), tuple(s for _, s in stores), profiles)
+    dispatchable = []
+    for row, plant in plants:
+        with net.reading(row):
+            if row.flag("controllable"):
+                dispatchable.append(injections.dispatchable_plant(row, plant, costs))
+    net.stop_at_faults()
+    devices = tuple(plant for _, plant in plants), tuple(store for _, store in stores)
+    file = GridFile(grid, *devices, profiles, generator_table(dispatchable))
     return replace(file, grid=replace(_with_start(grid, file.snapshot()), notes=tuple(net.notes)))
 
 
@@ -129,11 +136,10 @@ def _note_simplifications(net: Net, costs: Mapping[tuple[str, str], Cost]) -> No
     note(running("asymmetric_load", "asymmetric_sgen"), "Phases are summed, as in runpp")
     note(running("dcline"), "A DC line keeps its scheduled power")
     note(running("gen", flag="reactive_capability_curve"), "Capability curves are not used")
-    note(
-        running("load", "sgen", "storage", flag="controllable"), "Only a scenario can control these"
-    )
-    unused = [name for name, _ in costs if not name.startswith(("gen ", "ext_grid "))]
-    note(list(dict.fromkeys(unused)), "Costs are read for gen and ext_grid only, so not for")
+    note(running("load", "storage", flag="controllable"), "Only a scenario can control these")
+    priced = set(running("sgen", flag="controllable"))
+    unused = [n for n, _ in costs if n not in priced and not n.startswith(("gen ", "ext_grid "))]
+    note(list(dict.fromkeys(unused)), "Costs count for what `opf` controls, so not for")
     settings = net.settings
     changed = [
         name for name, on in _OPTIONS_NOT_APPLIED.items() if settings.values.get(name, on) != on

@@ -78,6 +78,9 @@ class Row:
             raise RowError(f"{column} is {value:g}", "Give a positive number")
         return value
 
+    def limit(self, column: str, default: float) -> float:
+        return self.number(column, math.inf) if self.has(column) else default
+
     def optional(self, column: str) -> float | None:
         value = self.number(column, math.inf)
         return value if math.isfinite(value) else None

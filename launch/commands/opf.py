@@ -19,12 +19,12 @@ def opf(
 ) -> None:
     """Solve one AC optimal power flow, with MATPOWER's meaning."""
     from ...grids.flowreport import flow_document, generator_lines, heading, summary_lines
-    from ...grids.sources import read_grid
+    from ...grids.sources import read_grid_file
     from ...opf.single import solve_opf
     from ...opf.solvers import choose_solver
     from ...schemas.errors import LimitsError, SolveError
 
-    read, choice = read_grid(grid), choose_solver(solver)
+    read, choice = read_grid_file(grid).for_opf(), choose_solver(solver)
     show_notes([*read.notes, *filter(None, [choice.notice])])
     try:
         result = solve_opf(read, choice.name)

@@ -12,7 +12,7 @@ from support.pypower_flow import pypower_optimum
 
 from gridpact.grids.matpower_writer import matpower_text
 from gridpact.grids.powerflow import solve_power_flow
-from gridpact.grids.sources import read_grid
+from gridpact.grids.sources import read_grid, read_grid_file
 from gridpact.opf.single import solve_opf
 from gridpact.opf.solvers import SOLVERS, gekko_has_ipopt
 from gridpact.schemas.errors import InputError, LimitsError
@@ -200,6 +200,19 @@ def test_the_command_gives_no_numbers_for_an_infeasible_case():
     answer = json.loads(done.stdout)
     assert (done.returncode, answer["status"], answer["objective"]) == (3, "infeasible", None)
     assert "buses" not in answer and "p.u., and its limit is" in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_controllable_static_generators_are_dispatched_as_in_runopp():
+    import pandapower as pp
+    import pandapower.networks
+
+    # 22 of this case's 33 generators are sgen.
+    net = pandapower.networks.case24_ieee_rts()
+    net.ext_grid["controllable"] = True
+    pp.runopp(net, numba=False)
+    grid = read_grid_file("pandapower:case24_ieee_rts").for_opf()
+    assert solve_opf(grid, "casadi").objective == pytest.approx(net.res_cost, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore")

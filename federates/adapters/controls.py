@@ -29,7 +29,7 @@ class ControlTable:
     def of(
         controls: Sequence[Control], day: Day, voltage_pu: tuple[float, float, float]
     ) -> list["ControlTable"]:
-        """A table per scenario. `voltage_pu` is the interface's lowest, highest and market value."""
+        """A table per scenario. `voltage_pu` is the interface's low, high and market value."""
         shape = (len(day.scenarios), day.periods)
         names = Counter(control.name for control in controls)
         faults = [

@@ -72,7 +72,7 @@ class Descent:
         return self.plan
 
     def _negligible(self, model: Model) -> float:
-        """In merit. A flow that is pushed, or is held out of reach, counts as flow and not as cost."""
+        """In merit. The precision is coarser where a flow is pushed, or held out of reach."""
         goal, gap = self.goal, np.abs(self.plan.flows - self.goal.target) / self.size_mva
         if self.repairs:
             return EXCESS_PRICE * max(TOLERANCE / 100, 1e-4 * self.plan.excess.sum())

@@ -103,7 +103,7 @@ class Relay:
             helics.helicsBrokerWaitForDisconnect(broker, int(1000 * GRACE_S))
 
     def _start_broker(self, job: dict[str, Any]) -> tuple[Any, str]:
-        port = job["port"] or _free_ports()
+        port = job["port"] or free_ports()
         if not _can_bind(port):
             raise RelayError(f"Port {port} is in use. Give the HELICS broker another port")
         options = (
@@ -185,7 +185,7 @@ def _can_bind(port: int) -> bool:
     return True
 
 
-def _free_ports() -> int:
+def free_ports() -> int:
     for first in random.sample(_FIRST_PORTS, 50):
         if all(map(_can_bind, range(first, first + _PORTS))):
             return first

@@ -1,6 +1,5 @@
 """A DSO whose every power flow is pandapower's `runpp`."""
 
-import importlib.util
 import logging
 import math
 import warnings
@@ -15,12 +14,12 @@ from ...scenarios.spec.base import required
 from ...scenarios.spec.network import GridSource
 from .devices import ToolDso
 from .pandapower_file import open_network
-from .simulator import Limit, PowerFlowError, Reading
+from .pandapower_flow import Flow
+from .simulator import Limit, Reading
 from .tool import DEFAULT_VOLTAGE_PU, Element, Load, Operation, Tap, import_tool
 from .tool_settings import ToolSettings
 
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
-_ONLY_POWERS_CHANGED = {"bus_pq": True, "trafo": False, "gen": False}
 
 log = logging.getLogger("gridpact")
 
@@ -70,8 +69,8 @@ class Pandapower:
         net.load["scaling"] = net.load.scaling.where(~net.load.index.isin(self._loads), 1.0)
         self._feed_in: list[int] = []
         self._taps: list[tuple[str, Any]] = []
-        self._solved: Operation | None = None
-        self._has_numba = importlib.util.find_spec("numba") is not None
+        self._set: Operation | None = None
+        self._flow = Flow(net, self._source)
         self._voltage_limits = self._bus_limits()
         self._ratings = list(self._branch_ratings())
 
@@ -102,52 +101,32 @@ class Pandapower:
         self._taps.append((table, index))
 
     def reset(self) -> None:
-        self._solved = None
+        self._flow.reset()
 
     def solve(self, operation: Operation) -> Reading:
-        net, before = self._net, self._solved
-        if before is None or not np.array_equal(before.loads_mva, operation.loads_mva):
+        net, before, self._set = self._net, self._set, operation
+
+        def moved(part: str) -> bool:
+            return before is None or not np.array_equal(
+                getattr(before, part), getattr(operation, part)
+            )
+
+        if moved("loads_mva"):
             _set_powers(net.load, self._loads, operation.loads_mva)
         _set_powers(net.sgen, self._feed_in, operation.feed_in_mva)
-        options: dict[str, Any] = {} if before is None else {"init": "results"}
-        if (
-            before is not None
-            and before.voltage_pu == operation.voltage_pu
-            and np.array_equal(before.ratios, operation.ratios)
-        ):
-            options["recycle"] = _ONLY_POWERS_CHANGED
-        else:
-            net.ext_grid.at[self._source, "vm_pu"] = operation.voltage_pu
-            for (table, index), ratio in zip(self._taps, operation.ratios, strict=True):
-                row = net[table].loc[index]
-                position = row.tap_neutral + (ratio - 1) * 100 / row.tap_step_percent
-                net[table].at[index, "tap_pos"] = position
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self._pandapower.runpp(net, numba=self._has_numba, max_iteration=30, **options)
-        except self._pandapower.LoadflowNotConverged as error:
-            self._solved = None
-            if before is not None:
-                return self.solve(operation)
-            raise PowerFlowError("pandapower's Newton-Raphson did not converge") from error
-        self._solved = operation
-        return self._read()
-
-    def _read(self) -> Reading:
-        net, (names, live, low, high) = self._net, self._voltage_limits
-        vm_pu = net.res_bus["vm_pu"].to_numpy()[live]
-        limits = [Limit(names, vm_pu, low=low, high=high, unit="p.u.")]
+        net.ext_grid.at[self._source, "vm_pu"] = operation.voltage_pu
+        for (table, index), ratio in zip(self._taps, operation.ratios, strict=True):
+            cells = net[table].at
+            steps = (ratio - 1) * 100 / cells[index, "tap_step_percent"]
+            cells[index, "tap_pos"] = cells[index, "tap_neutral"] + steps
+        self._flow.run(moved("ratios"), moved("voltage_pu"))
+        names, buses, low, high = self._voltage_limits
+        limits = [Limit(names, self._flow.voltages_pu(buses), low=low, high=high, unit="p.u.")]
         for table, end, rated, names, most_ka in self._ratings:
-            result = net[f"res_{table}"]
-            p, q, ka = (
-                result[column].to_numpy()[rated]
-                for column in (f"p_{end}_mw", f"q_{end}_mvar", f"i_{end}_ka")
-            )
-            # An open branch has no result.
-            phasors = np.nan_to_num(ka * np.exp(1j * np.arctan2(q, p)))
-            limits.append(Limit(names, phasors, high=most_ka, unit="kA"))
-        source = net.res_ext_grid
-        return Reading(source.at[self._source, "p_mw"], source.at[self._source, "q_mvar"], limits)
+            currents = self._flow.currents_ka(table, end)[rated]
+            limits.append(Limit(names, currents, high=most_ka, unit="kA"))
+        mva = self._flow.import_mva()
+        return Reading(mva.real, mva.imag, limits)
 
     def _running(self, table: str) -> Any:
         return self._net[table][self._net[table].in_service.astype(bool)]
@@ -196,7 +175,12 @@ class Pandapower:
         for index in np.flatnonzero(low > high)[:1]:
             problem = f"Bus {rows[index].Index} would need {low[index]:g} to {high[index]:g} p.u."
             raise voltage.error(None, problem, "Give both min_pu and max_pu")
-        return [f"the voltage at {_label('bus', row)}" for row in rows], live, low, high
+        return (
+            [f"the voltage at {_label('bus', row)}" for row in rows],
+            net.bus.index[live].to_numpy(),
+            low,
+            high,
+        )
 
     def _branch_ratings(self) -> Iterator[tuple[str, str, Any, list[str], Any]]:
         """The currents at which pandapower's `loading_percent` reaches its maximum."""
@@ -212,7 +196,7 @@ class Pandapower:
 
 def _set_powers(table: Any, index: list[Any], mva: Complexes) -> None:
     """Whole columns are far quicker to write than cells."""
-    rows = table.index.get_indexer(index)
+    rows = [table.index.get_loc(each) for each in index]
     for column, part in (("p_mw", mva.real), ("q_mvar", mva.imag)):
         values = table[column].to_numpy(dtype=float, copy=True)
         values[rows] = part

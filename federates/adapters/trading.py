@@ -1,4 +1,4 @@
-"""Ranges, costs and a delivery from searches in every scenario, meaning what the built-in DSO's do."""
+"""Ranges, costs and a delivery from searches in every scenario, defined as the built-in DSO's."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -45,7 +45,7 @@ class Trader:
         settings, own, other_column = self.settings, COLUMN[quantity], 1 - COLUMN[quantity]
         bare = other = None
         if settings.baseline == "load":
-            probes = self._probes("baseline")
+            probes = self.probes("baseline")
             bare = self._expected([p.plan(p.table.without_generation()).flows for p in probes])
         if agreed is not None:
             other = np.array((agreed.p_mw, agreed.q_mvar)[other_column]) / settings.copies
@@ -53,7 +53,7 @@ class Trader:
             other = bare[:, other_column]
         explored = [
             self.explore(probe, quantity, other)
-            for probe in self._probes(f"{quantity.upper()} range")
+            for probe in self.probes(f"{quantity.upper()} range")
         ]
         # Both are [problem, period], and the flows have P and Q as a third axis.
         flows = self._expected([[plan.flows for plan in plans] for plans in explored])
@@ -112,7 +112,7 @@ class Trader:
         square = self._deviation_prices * settings.binding
         pull = settings.v_deviation_eur_per_pu2h if settings.binding else None
         plans = []
-        for probe in self._probes("dispatch"):
+        for probe in self.probes("dispatch"):
             goal = replace(Goal(probe.table, v_pu, target), square=square, voltage_square=pull)
             plans.append(search(probe, goal))
         flows = np.array([plan.flows for plan in plans])
@@ -138,7 +138,7 @@ class Trader:
     def _expected(self, per_scenario: Sequence) -> Floats:
         return np.tensordot(self.day.probabilities, np.array(per_scenario), axes=1)
 
-    def _probes(self, activity: str) -> Iterator[Probe]:
+    def probes(self, activity: str) -> Iterator[Probe]:
         for scenario, (table, name) in enumerate(zip(self.tables, self.day.scenarios, strict=True)):
             self.progress(scenario, len(self.tables), activity)
             probe = Probe(self.simulator, table, scenario, name)

@@ -100,6 +100,8 @@ class Examination:
 
     def _take_step(self, step: str, task: Task, share: float) -> None:
         dso = self._dso
+        if "#" in step:
+            self._rest(0.0)  # so that no late repeat looks like an answer under the old name
         agreed = self._agreed(task, share)
         # The TSO's turns lie between.
         body = {"task": task, "turn": 2 * len(self._grants) + 1, "agreed": agreed}

@@ -72,15 +72,16 @@ class Observer(Dialogue):
 
     def _check_timing(self, message: Envelope) -> None:
         kind, step = message.type, message.step
+        is_made_up = step not in self.granted or self.step.startswith(f"{step}#")
         if kind == "heartbeat" and step in (self.step, JOIN):
             self.heartbeats.append(time.monotonic())
         elif kind in (*ANSWERS, "heartbeat") and step in self.traps:
             rule, what = self.traps[step]
             self.breach(rule, f"it sends a '{kind}' for {what}")
-        elif kind in (*ANSWERS, "heartbeat") and step not in self.granted:
-            rule = "heartbeat" if kind == "heartbeat" else "answer"
-            self.breach(rule, f"its '{kind}' has step '{step}', which was not granted")
-            self.suspect(f"its '{kind}' has step '{step}', not '{self.step}'")
+        elif kind in (*ANSWERS, "heartbeat") and is_made_up:
+            detail = f"its '{kind}' has step '{step}', not '{self.step}'"
+            self.breach("heartbeat" if kind == "heartbeat" else "answer", detail)
+            self.suspect(detail)
         elif kind == "leave" and self.step != FINISH:
             rule = "other_run" if self.has_seen_other_run else "finish"
             self.breach(rule, "it sends 'leave' before this run's finish")

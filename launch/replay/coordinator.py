@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ...federates.coordinator import Coordinator
-from ...schemas.codec import COORDINATOR, EVERYONE, Envelope
+from ...schemas.codec import COORDINATOR, EVERYONE, Envelope, decode, encode
 from ...schemas.control import FINISH, JOIN, Terms
 from .compare import Comparison
 from .recording import Recording
@@ -46,7 +46,7 @@ class _Rehearsal:
     def _carry(self, messages: Iterable[Envelope]) -> None:
         queue = deque(messages)
         while queue:
-            message = queue.popleft()
+            message = decode(encode(queue.popleft()))
             _note(self.sent, message)
             if message.to in (COORDINATOR, EVERYONE):
                 queue += self.coordinator.receive(message, self._now)

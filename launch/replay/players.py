@@ -90,6 +90,7 @@ class ThreadPlayer(Player):
             solver=setup.solver,
             jobs=setup.jobs,
             slots=setup.slots,
+            scenario=setup.federation.path,
         )
         role = "tso" if member.name == setup.federation.tso.name else "dso"
         self._ending: Ending | None = None

@@ -5,6 +5,7 @@ import itertools
 import random
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,9 @@ class Broker:
         poller = zmq.Poller()
         for socket in handlers:
             poller.register(socket, zmq.POLLIN)
-        synced_at = time.monotonic()
+        # A slow disk must not hold up the messages.
+        disk = ThreadPoolExecutor(1)
+        syncing, synced_at = disk.submit(self._journal.sync), time.monotonic()
         try:
             while stop is None or not stop.is_set():
                 for socket, _ in poller.poll(100):
@@ -82,13 +85,15 @@ class Broker:
                     self._take_subscriptions()
                 self._forward_batch()
                 now = time.monotonic()
-                if now - synced_at > _SYNC_EVERY_S:
-                    self._journal.sync()
-                    synced_at = time.monotonic()
+                if now - synced_at > _SYNC_EVERY_S and syncing.done():
+                    syncing.result()
+                    syncing, synced_at = disk.submit(self._journal.sync), now
                 if stay_s is not None and self._finished_at and now > self._finished_at + stay_s:
                     break
+            syncing.result()
             self._journal.sync()
         finally:
+            disk.shutdown()
             self._journal.close()
             self._context.destroy()
 

@@ -53,10 +53,9 @@ class Client:
             self._subscriber.setsockopt(zmq.RCVTIMEO, timeout_ms)
             self._timeout_ms = timeout_ms
         try:
-            frame = self._subscriber.recv(copy=False)
-            while frame.more:
-                frame = self._subscriber.recv(copy=False)
-            return codec.decode_broker_checked(frame.bytes)
+            # The broker sends two frames, never more or fewer, and they arrive together.
+            self._subscriber.recv()
+            return codec.decode_broker_checked(self._subscriber.recv())
         except (zmq.Again, ProtocolError):
             return None
 

@@ -169,21 +169,21 @@ class JournalWriter:
         """One write for the batch. Once it returns, no kill of any process loses it."""
         now = time.time()
         rest = memoryview(b"".join([_record(now, payload) for payload in payloads]))
-        self._is_synced = False
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise write_error(self.path, error) from error
+        self._is_synced = False
 
     def sync(self) -> None:
-        """Make what was appended survive a power cut too."""
+        """Make what was appended survive a power cut too. Another thread may append meanwhile."""
         if not self._is_synced:
+            self._is_synced = True
             try:
                 os.fsync(self._file.fileno())
             except OSError as error:
                 raise write_error(self.path, error) from error
-            self._is_synced = True
 
     def close(self) -> None:
         self._file.close()

@@ -6,6 +6,7 @@ anyone with the error that ends it. Workers of multiprocessing import this modul
 does nothing on import, and imports only what its job needs.
 """
 
+import gc
 import json
 import os
 import signal
@@ -35,6 +36,9 @@ def main() -> int:
         if job["kind"] == "command":
             return _run_command(job["command"])
         threading.Thread(target=_follow_parent, args=(job["launcher"],), daemon=True).start()
+        if job["kind"] != "operator":
+            # Messages are thousands of tuples and no cycles, so frequent collections find nothing.
+            gc.set_threshold(50_000)
         if job["kind"] == "broker":
             _run_broker(job, launcher)
         elif job["kind"] == "coordinator":
@@ -52,7 +56,9 @@ def _run_broker(job: dict[str, Any], launcher: TextIO) -> None:
     from ..brokers.address import Address
     from ..brokers.broker import Broker
     from ..brokers.keys import Keyring
+    from ..brokers.resources import confine_process
 
+    confine_process()
     keyring = Keyring(**job["keyring"]) if job["keyring"] else None
     broker = Broker(Path(job["journal"]), Address.parse(job["listen"]), keyring)
     stop = threading.Event()

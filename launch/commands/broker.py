@@ -33,6 +33,7 @@ def broker(
     from ...brokers.broker import Broker
     from ...brokers.journal import JOURNAL_FILE, write_error
     from ...brokers.keys import Keyring
+    from ...brokers.resources import confine_process
     from ...schemas.errors import InputError
     from ..processes import LOCK_FILE
     from ..run_folder import make_folder
@@ -53,6 +54,7 @@ def broker(
     except OSError as error:
         raise write_error(out / LOCK_FILE, error) from error
     try:
+        confine_process()
         server = Broker(journal, address, keyring)
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):

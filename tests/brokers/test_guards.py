@@ -16,7 +16,7 @@ from gridpact.brokers.rates import Allowance, Rate
 from gridpact.schemas.errors import GridpactError
 
 MEMBERS = ("coordinator", "tso", "north", "south")
-MEMORY_CAP_BYTES = 512 << 20
+MEMORY_CAP_BYTES = 256 << 20
 
 
 @pytest.fixture
@@ -45,6 +45,7 @@ def test_each_abuse_is_refused_under_a_cap_on_memory(tmp_path, keys):
     broker = start("broker", "--out", tmp_path, "--listen", "127.0.0.1:0", "--keys", keys)
     try:
         address = Address.parse(broker.stdout.readline().split()[-1])
+        assert psutil.Process(broker.pid).rlimit(resource.RLIMIT_DATA)[0] == 2 << 30
         psutil.Process(broker.pid).rlimit(resource.RLIMIT_DATA, (MEMORY_CAP_BYTES,) * 2)
         with Bus(tmp_path, address, credentials=credentials_in(keys)) as bus:
             abuse_during_a_run(bus)
@@ -85,10 +86,14 @@ def abuse_during_a_run(bus):
         (refusal,) = wait_until(lambda rule=rule, before=before: bus.refusals(rule)[before:])
         assert refusal.to == "north"
 
-    dropped = publisher.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-    publisher.send_multipart([topic, bytes(33 << 20)])
-    assert dropped.poll(60_000)
-    publisher.disable_monitor()
+    # One frame beyond the limit, and then more memory than the cap in frames that are within it.
+    for frames in ([bytes(33 << 20)], [bytes(30 << 20)] * 9):
+        publisher = bus.publisher(north)
+        dropped = publisher.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        publisher.send_multipart([topic, *frames], copy=False)
+        assert dropped.poll(120_000)
+        publisher.disable_monitor()
+        publisher.close()
 
     flooder = bus.publisher(north)
     for _ in range(900):

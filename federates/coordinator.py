@@ -17,6 +17,7 @@ from .pacing import Backoff
 
 HEARTBEAT_S = 1.0
 FAREWELL_S = 3.0
+_GRANT_GAPS_S = 0.5, 4.0
 
 
 class Overseer(Protocol):
@@ -143,7 +144,11 @@ class Coordinator:
         if sender in ledger.left_out:
             raise ProtocolError("left_out", f"the run went on without {sender}")
         if message.type in ANSWERS:
+            missing = len(ledger.waiting_for)
             ledger.accept(message)
+            if len(ledger.waiting_for) < missing and self._announcement is None:
+                # While answers keep coming, the rest may only be queued behind them.
+                self._repeats = Backoff(*_GRANT_GAPS_S, now)
             self._present.add(sender)
             return self._close_if_complete(now)
         if message.type == JOIN:
@@ -189,7 +194,7 @@ class Coordinator:
         self._grants = {
             name: self._message(name, "grant", ledger.grant_for(name)) for name in asked
         }
-        self._repeats = Backoff(0.5, 4.0, now)
+        self._repeats = Backoff(*_GRANT_GAPS_S, now)
         return [*self._grants.values(), *self._close_if_complete(now)]
 
     def _close_if_complete(self, now: float) -> list[Envelope]:

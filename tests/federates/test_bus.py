@@ -1,8 +1,10 @@
 """The protocol over real sockets."""
 
 import itertools
+import json
 import random
 import threading
+from dataclasses import replace
 
 import pytest
 from support.bus import INTERFACE, Bus, held_dso, in_thread
@@ -93,6 +95,26 @@ def test_bad_messages_are_refused_with_their_reason_while_the_run_goes_on(tmp_pa
             assert words in refusal.body["reason"]
         release.set()
         assert bus.interface() == INTERFACE
+
+
+def test_an_offer_at_the_nesting_limit_reaches_the_tso_and_unset_fields_stay_behind(tmp_path):
+    class Annotated(gridpact.ActiveRange):
+        notes: list
+        unset: float | None = None
+
+    class DeepDso(CheapDso):
+        def offer_p(self, agreed):
+            offer = super().offer_p(agreed)
+            notes = json.loads('[{"a":' * 5 + "1" + "}]" * 5)
+            return replace(offer, range=Annotated(**dict(offer.range), notes=notes))
+
+    with Bus(tmp_path) as bus:
+        bus.start("broker", "coordinator", "tso", "north")
+        bus.start_operator("south", DeepDso)
+        assert bus.interface() == INTERFACE
+        offered = bus.messages(to="tso", type="grant")[0].body["active"]["south"]["range"]
+    assert "notes" in offered
+    assert None not in offered.values()
 
 
 def test_a_dso_is_sent_only_what_is_addressed_to_it(tmp_path, monkeypatch):

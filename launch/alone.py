@@ -10,17 +10,19 @@ from ..brokers.client import Client
 from ..brokers.journal import JOURNAL_FILE
 from ..brokers.keys import Credentials
 from ..federates.coordination import coordinate, terms_of
+from ..reports.audit_report import describe
 from ..reports.record import operator_folder
-from ..reports.summary_text import answer_text
+from ..reports.summary_text import answer_text, counted
 from ..scenarios.federation import Federation, Member
 from ..scenarios.load import find_scenario, load_federation
+from ..scenarios.outcomes import RESULT_FILE, TsoResult
 from ..schemas.codec import COORDINATOR
 from ..schemas.errors import GridpactError, InputError
 from .display import say
 from .processes import LOCK_FILE, Processes, reported_error
 from .recipes import LOG_FILE, Security, Setup, usable_cores
 from .results import write_results
-from .run_folder import make_folder
+from .run_folder import RUN_FILE, make_folder, record_own_files
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,23 @@ def run_alone(scenario: str, name: str, placement: Placement) -> int:
     if name == COORDINATOR:
         return _coordinate(federation, address, credentials, placement.out.resolve())
     security = Security(credentials={name: credentials} if credentials else {})
-    _operate(federation, members[name], address, security, placement)
-    return 0
+    folder = _operate(federation, members[name], address, security, placement)
+    return _verdict(folder) if name == federation.tso.name else 0
+
+
+def _verdict(folder: Path) -> int:
+    """Only the TSO knows whether its grid is secure, so it says so on its own machine."""
+    if not (folder / RESULT_FILE).exists():
+        return 0
+    result = TsoResult.load(folder)
+    violations = result.stages[-1].plan.violations if result.stages else result.market
+    if not violations.total:
+        say("The grid is secure at the agreed flows.")
+        return 0
+    say(f"The grid is NOT secure: the plan has {counted(violations)}.")
+    for violation in violations.worst:
+        say(f"  {describe(violation)}")
+    return 3
 
 
 def _coordinate(
@@ -72,7 +89,7 @@ def _operate(
     address: Address,
     security: Security,
     placement: Placement,
-) -> None:
+) -> Path:
     """In a child process, so that its solvers and temporary files go as they do in a whole run."""
     if member.kind == "remote":
         raise InputError.at(
@@ -83,7 +100,7 @@ def _operate(
         )
     out = placement.out.resolve()
     folder = operator_folder(out, member.name)
-    has_results = any(path.name not in (LOG_FILE, LOCK_FILE) for path in folder.glob("*"))
+    has_results = any(path.name not in (LOG_FILE, LOCK_FILE, RUN_FILE) for path in folder.glob("*"))
     if has_results and not placement.resume:
         raise InputError.at(folder, "", "holds results", "Choose another --out, or add --resume")
     solver = "gekko"
@@ -96,12 +113,15 @@ def _operate(
             say(choice.notice)
     make_folder(folder)
     with Processes(folder) as processes:
+        own_files = [path for path in (federation.path, member.file) if path is not None]
+        record_own_files(folder, own_files, solver, must_match=has_results)
         jobs = placement.jobs or usable_cores()
         setup = Setup(federation, out, processes.scratch, solver, jobs, address, security)
         setup.slots.mkdir()
         recipe = setup.operator(member, address, is_alone=True)
         say(f"{member.name} joins the broker at {address}; its log is {recipe.log}")
-        for restarts_left in range(federation.max_restarts, -1, -1):
+        restarts = 0
+        while True:
             child = processes.start(recipe)
             child.process.wait()
             (report,) = processes.end([child])
@@ -109,8 +129,9 @@ def _operate(
                 raise error
             if child.process.returncode == 0:
                 say(f"{member.name} is done; its results are in {folder}")
-                return
+                return folder
             ending = f"{member.name} {child.how_it_ended()}"
-            if not restarts_left:
+            if restarts == federation.max_restarts:
                 raise GridpactError(f"{ending}. See {recipe.log}")
+            restarts += 1
             say(f"{ending}, and is restarted.")

@@ -1,6 +1,7 @@
 """The `gridpact` command: gathers the modules of `commands` and turns errors into exit codes."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -24,6 +25,10 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A user's names may have letters that the console lacks.
+            stream.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="gridpact")
     except GridpactError as error:

@@ -51,9 +51,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """Print to standard output, even names that its encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    print(printable(text), flush=True)
 
 
 class NoDisplay:

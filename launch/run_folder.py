@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ..brokers.journal import write_error
-from ..schemas.errors import Fault, InputError
+from ..brokers.journal import is_disk_full, write_error
+from ..schemas.errors import Fault, GridpactError, InputError
 from .processes import LOCK_FILE
 from .reaper import remove_folder
 
@@ -57,15 +57,10 @@ def make_folder(folder: Path) -> None:
 def store_inputs(
     folder: Path, scenario: Path, overrides: Sequence[str], solver: str | None
 ) -> None:
-    from ..scenarios.load import resolve_inputs
-
     # First of all, so that --resume knows the folder as ours whenever the launcher is killed.
     write_text(folder / RUN_FILE, json.dumps(asdict(RunFile(solver))))
     remove_folder(folder / INPUTS)
-    try:
-        resolve_inputs(scenario, overrides, folder / INPUTS)
-    except OSError as error:
-        raise write_error(error.filename or folder / INPUTS, error) from error
+    _resolve(scenario, overrides, folder / INPUTS)
     run_file = RunFile(solver, _digests(folder / INPUTS))
     write_text(folder / RUN_FILE, json.dumps(asdict(run_file), indent=1))
 
@@ -73,8 +68,6 @@ def store_inputs(
 def require_same_inputs(
     folder: Path, stored: RunFile, scenario: Path, overrides: Sequence[str], scratch: Path
 ) -> None:
-    from ..scenarios.load import resolve_inputs
-
     recorded = stored.inputs or {}
     kept = _digests(folder / INPUTS)
     faults = [
@@ -83,10 +76,7 @@ def require_same_inputs(
         if kept.get(name) != digest
     ]
     if overrides or scenario.resolve().parent != folder / INPUTS:
-        try:
-            resolve_inputs(scenario, overrides, scratch / INPUTS)
-        except OSError as error:
-            raise write_error(error.filename or scratch, error) from error
+        _resolve(scenario, overrides, scratch / INPUTS)
         given = _digests(scratch / INPUTS)
         names = [
             n for n in sorted(given.keys() | recorded.keys()) if given.get(n) != recorded.get(n)
@@ -97,6 +87,19 @@ def require_same_inputs(
             faults.append(Fault(str(scenario), "", problem, remedy))
     if faults:
         raise InputError(faults)
+
+
+def record_own_files(folder: Path, files: Sequence[Path], solver: str, must_match: bool) -> None:
+    """For an operator on a machine of its own, which cannot resolve the whole scenario."""
+    current = RunFile(solver, {path.name: _digest(path) for path in files if path.is_file()})
+    if must_match and (folder / RUN_FILE).exists():
+        stored = _read_run_file(folder / RUN_FILE)
+        digests = (current.inputs or {}).items() ^ (stored.inputs or {}).items()
+        changed = sorted({name for name, _ in digests}) + ["--solver"] * (solver != stored.solver)
+        if changed:
+            problem = f"holds results from before {', '.join(changed)} changed"
+            raise InputError.at(folder, "", problem, "Undo the change, or start the run anew")
+    write_text(folder / RUN_FILE, json.dumps(asdict(current), indent=1))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -110,14 +113,28 @@ def write_text(path: Path, text: str) -> None:
         raise write_error(path, error) from error
 
 
+def _resolve(scenario: Path, overrides: Sequence[str], into: Path) -> None:
+    from ..scenarios.load import resolve_inputs
+
+    try:
+        resolve_inputs(scenario, overrides, into)
+    except GridpactError as error:
+        if isinstance(error.__cause__, OSError) and is_disk_full(error.__cause__):
+            raise write_error(into, error.__cause__) from error
+        raise
+
+
 def _digests(folder: Path) -> dict[str, str]:
     digests = {}
     for path in sorted(folder.rglob("*")):
         if path.is_file() and "__pycache__" not in path.relative_to(folder).parts:
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-            digests[path.relative_to(folder).as_posix()] = digest
+            digests[path.relative_to(folder).as_posix()] = _digest(path)
     return digests
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _read_run_file(path: Path) -> RunFile:

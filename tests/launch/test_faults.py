@@ -1,5 +1,6 @@
 """Crashes, silence, interruptions and a full disk, with real processes."""
 
+import contextlib
 import csv
 import itertools
 import resource
@@ -16,9 +17,12 @@ from support.federation import calls, finish, running, start, wait_until, write_
 
 import gridpact
 from gridpact.launch.processes import Processes
+from gridpact.opf.solvers import choose_solver
 from gridpact.schemas.errors import InputError, OperatorError
 
 CAMPAIGN = Path(__file__).parents[2] / "benchmarks" / "campaign.py"
+# A test run in the background inherits an ignored SIGINT.
+AT_A_TERMINAL = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
 
 
 def run(tmp_path, **options):
@@ -69,7 +73,7 @@ def test_an_interrupted_run_leaves_nothing_behind_and_resumes(tmp_path, how):
     launcher = start(
         *("run", scenario, "--out", out),
         temporary=temporary,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        **AT_A_TERMINAL,
     )
     try:
         solving = out / "operators" / "south" / "solving.txt"
@@ -99,6 +103,38 @@ def test_an_interrupted_run_leaves_nothing_behind_and_resumes(tmp_path, how):
     assert (out / "interface.csv").read_text() == INTERFACE
     assert calls(out, "tso") == ["procure_p", "procure_q"]
     assert calls(out, "south") == ["offer_p", "offer_q", "offer_q", "dispatch"]
+
+
+def test_ctrl_c_takes_gekkos_solver_and_its_folder_along(tmp_path):
+    if choose_solver(None).name != "gekko":
+        pytest.skip("Gekko has no IPOPT on this platform")
+    temporary = tmp_path / "tmp"
+    launcher = start(
+        *("run", "demo", "--out", tmp_path / "out", "--jobs", 1),
+        temporary=temporary,
+        **AT_A_TERMINAL,
+    )
+
+    def frozen_solver():
+        """Stopped, so that it cannot end by itself."""
+        for member in psutil.Process(launcher.pid).children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                for solver in member.children():
+                    if solver.name().startswith("apm"):
+                        solver.suspend()
+                        wait_until(lambda s=solver: s.status() in ("stopped", "zombie"))
+                        return solver if running([solver]) else None
+        return None
+
+    try:
+        solver = wait_until(frozen_solver, 300)
+        family = psutil.Process(launcher.pid).children(recursive=True)
+        assert solver in family
+        assert list(temporary.rglob("*.apm"))
+        launcher.send_signal(signal.SIGINT)
+    finally:
+        code, output = finish(launcher)
+    assert (code, running(family), list(temporary.iterdir())) == (130, [], []), output
 
 
 def test_resuming_refuses_changed_inputs_and_a_folder_in_use(tmp_path):

@@ -1,8 +1,10 @@
 """Whole runs, as real processes."""
 
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support.bus import INTERFACE
@@ -12,6 +14,7 @@ from support.federation import CHEAP, calls, finish, start, wait_until, write_sc
 import gridpact
 from gridpact.brokers.keys import create_keys
 from gridpact.launch.processes import Processes
+from gridpact.scenarios.load import find_scenario
 from gridpact.schemas.errors import InputError, OperatorError
 
 AS_COMMAND = {"entry": {"command": ["{python}", str(CHEAP)]}, "size": 20}
@@ -58,9 +61,11 @@ def test_a_script_without_a_main_guard_runs_beside_files_that_hide_packages(tmp_
 
 
 def test_violated_limits_exit_3_and_say_where(tmp_path):
-    scenario = write_scenario(tmp_path, tso={"result": "violated"}, dsos={"north": {}})
-    code, output = finish(start("run", scenario, "--out", tmp_path / "out"))
+    scenario = write_scenario(tmp_path, tso={"result": "violated"}, dsos={"süd": {}})
+    plain = {"PYTHONIOENCODING": "ascii"}
+    code, output = finish(start("run", scenario, "--out", tmp_path / "o", extra_environment=plain))
     assert code == 3
+    assert "s\\xfcd" in output
     assert "NOT secure" in output
     assert "branch 7 is 110 MVA" in output
     assert "scenario s1, period 2, outage of branch 3" in output
@@ -116,6 +121,31 @@ def test_bad_input_starts_no_process_and_makes_no_folder(tmp_path, monkeypatch, 
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("file", "old", "new", "words"),
+    [
+        ("scenario.toml", '"tso.toml"', '"lost.toml"', "lost.toml"),
+        ("north.toml", "copies =", "coppies =", "copies"),
+        ("scenario.toml", "bus = 3\n", "bus = 333\n", "333"),
+        ("scenario.toml", "load = [", "load = [0.5, ", "load"),
+        ("scenario.toml", "probabilities = [0.", "probabilities = [0.1", "probabilities"),
+    ],
+)
+def test_a_bad_scenario_is_named_before_any_process_starts(
+    tmp_path, monkeypatch, file, old, new, words
+):
+    demo = shutil.copytree(find_scenario("demo").parent, tmp_path / "demo")
+    (demo / file).write_text((demo / file).read_text().replace(old, new))
+    monkeypatch.setattr(Processes, "__enter__", lambda _: pytest.fail("a process was started"))
+    with pytest.raises(InputError, match=words) as raised:
+        run(demo, tmp_path / "out", solver="casadi")
+    fault = raised.value.faults[0]
+    assert (Path(fault.file).name, raised.value.exit_code) == (file, 2)
+    assert "line" in fault.place
+    assert fault.remedy
+    assert not (tmp_path / "out").exists()
+
+
 @pytest.mark.parametrize("resume", [False, True])
 def test_a_folder_of_other_files_is_left_alone(tmp_path, resume):
     scenario = write_scenario(tmp_path / "inputs")
@@ -144,7 +174,8 @@ def test_a_remote_dso_is_waited_for_on_an_encrypted_bus(tmp_path):
 
 
 def test_each_part_can_be_started_alone(tmp_path):
-    scenario, hub = write_scenario(tmp_path, dsos={"north": {}}), tmp_path / "hub"
+    scenario = write_scenario(tmp_path, tso={"result": "violated"}, dsos={"north": {}})
+    hub = tmp_path / "hub"
     broker = start("broker", "--out", hub, "--listen", "127.0.0.1:0")
     parts = []
     try:
@@ -153,11 +184,18 @@ def test_each_part_can_be_started_alone(tmp_path):
             parts.append(
                 start("federate", scenario, name, "--out", tmp_path / out, "--broker", address)
             )
-        for code, output in map(finish, parts):
-            assert code == 0, output
+        codes, outputs = zip(*map(finish, parts), strict=True)
+        assert codes == (0, 3, 0), outputs
+        assert ["branch 7 is 110 MVA" in output for output in outputs] == [False, True, False]
         wait_until(lambda: broker.poll() == 0)
     finally:
         for process in (broker, *parts):
             process.kill()
     assert (hub / "interface.csv").read_text().splitlines() == INTERFACE.splitlines()[:4]
     assert calls(tmp_path / "a", "north") == ["offer_p", "offer_q", "dispatch"]
+
+    scenario.write_text(scenario.read_text().replace('"pq"', '"qp"'))
+    words = ("federate", scenario, "north", "--out", tmp_path / "a", "--broker", address)
+    code, output = finish(start(*words, "--resume"))
+    assert code == 2
+    assert "from before scenario.toml changed" in output

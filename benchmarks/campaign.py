@@ -27,6 +27,8 @@ from support.federation import calls, running, write_scenario
 
 import gridpact
 from gridpact.federates.steps import STAGES, tasks_of
+from gridpact.launch import results
+from gridpact.schemas.control import build_models
 
 VICTIMS = ("broker", "coordinator", "tso", "north", "launcher", "everyone")
 STEPS = ("join", "offer_p", "assess", "procure_p", "offer_q", "procure_q", "dispatch", "finish")
@@ -176,11 +178,15 @@ def main() -> int:
     first = options.first - 1
     chosen = list(itertools.islice(trials(options.seed), first, first + options.runs))
 
+    # What every process would do anew is done once, and the page, which costs most, is not drawn.
     fork_members()
+    build_models()
+    results.write_report = lambda *_: None
     with tempfile.TemporaryDirectory() as temporary:
         root = (options.keep or Path(temporary)).resolve()
         for order in {trial.order for trial in chosen}:
             play(Trial(0, order), root / order)
+            gridpact.run(root / order, root / order / "out", resume=True, progress=False)
         busy: list[subprocess.Popen[bytes]] = []
         for trial in chosen:
             while len(busy := [each for each in busy if each.poll() is None]) >= options.parallel:

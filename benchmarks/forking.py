@@ -20,7 +20,8 @@ from typing import Any, NoReturn
 from gridpact.launch import child, processes, reaper
 
 # The cheap operators and the scenario writer are those of the tests.
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+sys.path.append(str(TESTS))
 
 _MODULES = (
     "filelock",

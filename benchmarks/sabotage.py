@@ -1,4 +1,4 @@
-"""The faults of the campaign. They are put into each forked process, so the product has no hooks."""
+"""The faults of the campaign. Each forked process is given them; the product has no hooks."""
 
 import contextlib
 import heapq

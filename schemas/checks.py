@@ -3,19 +3,15 @@
 An operator checks its answer before sending it, and the coordinator checks it again.
 """
 
-import math
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from . import envelope
 from .codec import ProtocolError
 from .control import Day
 from .market import ActiveCost, ActiveRange, Delivery, ReactiveCost, ReactiveRange, Series, Setpoint
-
-# In MW or MVAr: a solver's values can lie just outside their bounds.
-TOLERANCE = 1e-4
-# Far beyond any grid, and small enough that sums and products stay finite.
-MAX_MAGNITUDE = 1e15
+from .series import TOLERANCE, check_length, check_magnitude, check_series
 
 
 class Band(NamedTuple):
@@ -35,7 +31,7 @@ def band_of(offered: ActiveRange | ReactiveRange) -> Band:
 def check_range(offered: ActiveRange | ReactiveRange, day: Day) -> None:
     name = "p_{}_mw" if offered.quantity == "p" else "q_{}_mvar"
     for field in ("p_base_mw", "q_base_mvar", name.format("min"), name.format("max")):
-        _check_series(f"range {field}", getattr(offered, field), day.periods, "period")
+        check_series(f"range {field}", getattr(offered, field), day.periods, "period")
     for period, (base, low, high) in enumerate(zip(*band_of(offered), strict=True), 1):
         if not low - TOLERANCE <= base <= high + TOLERANCE:
             raise ProtocolError(
@@ -43,12 +39,16 @@ def check_range(offered: ActiveRange | ReactiveRange, day: Day) -> None:
                 f"range {name.format('base')} is {base:g} in period {period}, "
                 f"outside its min {low:g} and max {high:g}",
             )
+    if offered.firmness:
+        envelope.check_firmness(offered.firmness, day)
+    if isinstance(offered, ActiveRange):
+        envelope.check_envelope(offered, day)
 
 
 def check_cost(cost: ActiveCost | ReactiveCost, day: Day) -> None:
     field, flows = _flows_of(cost)
-    _check_length(f"cost {field}", flows, day.periods, "period")
-    _check_length("cost cost_eur", cost.cost_eur, day.periods, "period")
+    check_length(f"cost {field}", flows, day.periods, "period")
+    check_length("cost cost_eur", cost.cost_eur, day.periods, "period")
     for period, (points, prices) in enumerate(zip(flows, cost.cost_eur, strict=True), 1):
         if not points or len(points) != len(prices):
             raise ProtocolError(
@@ -63,8 +63,8 @@ def check_cost(cost: ActiveCost | ReactiveCost, day: Day) -> None:
                     "inconsistent", f"cost {field} is not in rising order in period {period}"
                 )
             previous = point
-    _check_magnitude(f"cost {field}", chain(*flows))
-    _check_magnitude("cost cost_eur", chain(*cost.cost_eur))
+    check_magnitude(f"cost {field}", chain(*flows))
+    check_magnitude("cost cost_eur", chain(*cost.cost_eur))
 
 
 def check_span(offered: ActiveRange | ReactiveRange, cost: ActiveCost | ReactiveCost) -> None:
@@ -78,6 +78,8 @@ def check_span(offered: ActiveRange | ReactiveRange, cost: ActiveCost | Reactive
                 f"cost {field} runs from {points[0]:g} to {points[-1]:g} in period {period}, "
                 f"and does not span the range from {low:g} to {high:g}",
             )
+    if isinstance(offered, ActiveRange) and isinstance(cost, ActiveCost):
+        envelope.check_shift_prices(cost, offered)
 
 
 def check_setpoint(
@@ -85,7 +87,7 @@ def check_setpoint(
 ) -> None:
     for field in ("p_mw", "q_mvar", "v_pu"):
         series = getattr(setpoint, field)
-        _check_series(f"setpoint {field} for {dso}", series, day.periods, "period")
+        check_series(f"setpoint {field} for {dso}", series, day.periods, "period")
     for offered in ranges:
         field = "p_mw" if offered.quantity == "p" else "q_mvar"
         band = band_of(offered)
@@ -97,35 +99,21 @@ def check_setpoint(
                     f"setpoint {field} for {dso} is {value:g} in period {period}, "
                     f"outside the offered range from {low:g} to {high:g}",
                 )
+        if isinstance(offered, ActiveRange) and offered.p_free_min_mw is not None:
+            envelope.check_order(dso, setpoint, offered, day)
+    envelope.check_spreads(f"setpoint for {dso},", setpoint, day)
 
 
 def check_delivery(delivery: Delivery, day: Day) -> None:
     scenarios = len(day.scenarios)
     for field in ("p_mw", "q_mvar", "v_pu"):
         table = getattr(delivery, field)
-        _check_length(f"delivery {field}", table, scenarios, "scenario")
+        check_length(f"delivery {field}", table, scenarios, "scenario")
         for series in table:
-            _check_series(f"a series of delivery {field}", series, day.periods, "period")
+            check_series(f"a series of delivery {field}", series, day.periods, "period")
     for field in ("dispatch_cost_eur", "deviation_cost_eur"):
-        _check_series(f"delivery {field}", getattr(delivery, field), scenarios, "scenario")
+        check_series(f"delivery {field}", getattr(delivery, field), scenarios, "scenario")
 
 
 def _flows_of(cost: ActiveCost | ReactiveCost) -> tuple[str, tuple[Series, ...]]:
     return ("p_mw", cost.p_mw) if isinstance(cost, ActiveCost) else ("q_mvar", cost.q_mvar)
-
-
-def _check_series(what: str, series: Series, expected: int, each: str) -> None:
-    _check_length(what, series, expected, each)
-    _check_magnitude(what, series)
-
-
-def _check_length(what: str, values: Sized, expected: int, each: str) -> None:
-    if len(values) != expected:
-        raise ProtocolError(
-            "wrong_length", f"{what} has {len(values)} entries, not {expected}, one per {each}"
-        )
-
-
-def _check_magnitude(what: str, values: Iterable[float]) -> None:
-    if math.hypot(*values) > MAX_MAGNITUDE:
-        raise ProtocolError("inconsistent", f"{what} holds values beyond {MAX_MAGNITUDE:g}")

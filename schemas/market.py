@@ -16,14 +16,49 @@ class Body(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False, defer_build=True)
 
 
+class Shift(Body):
+    """A part of the flow that only moves energy between periods, such as a group of stores.
+
+    It lies between `-down_mw` and `up_mw`. Each MWh up adds `up_weight` to its energy, and each
+    MWh down takes `down_weight`; that running sum starts at zero and must stay within its limits.
+    """
+
+    up_mw: Series
+    down_mw: Series
+    up_weight: Series
+    down_weight: Series
+    energy_min_mwh: Series
+    energy_max_mwh: Series
+
+
+class Firmness(Body):
+    """The scenarios in which a range holds, and their probability.
+
+    A spread is [scenario][period]: what the flow will be above the setpoint, where no single flow
+    can be held in all of them.
+    """
+
+    confidence: float
+    covered: tuple[bool, ...]
+    p_spread_mw: tuple[Series, ...] | None = None
+    q_spread_mvar: tuple[Series, ...] | None = None
+
+
 class ActiveRange(Body):
-    """The active power that a DSO can take, and the reactive power that goes with its baseline."""
+    """The active power that a DSO can take, and the reactive power that goes with its baseline.
+
+    An envelope narrows it: the flow is then a free part, within its own limits, plus the `shifts`.
+    """
 
     quantity: Literal["p"] = "p"
     p_base_mw: Series
     p_min_mw: Series
     p_max_mw: Series
     q_base_mvar: Series
+    p_free_min_mw: Series | None = None
+    p_free_max_mw: Series | None = None
+    shifts: tuple[Shift, ...] | None = None
+    firmness: Firmness | None = None
 
 
 class ReactiveRange(Body):
@@ -34,14 +69,24 @@ class ReactiveRange(Body):
     q_min_mvar: Series
     q_max_mvar: Series
     p_base_mw: Series
+    firmness: Firmness | None = None
+
+
+class ShiftPrice(Body):
+    up_eur_per_mwh: Series
+    down_eur_per_mwh: Series
 
 
 class ActiveCost(Body):
-    """Per period, flows in rising order across the range, and what each costs for that period."""
+    """Per period, flows in rising order across the range, and what each costs for that period.
+
+    With an envelope, the points price the free part, and each shift has its own price on top.
+    """
 
     quantity: Literal["p"] = "p"
     p_mw: tuple[Series, ...]
     cost_eur: tuple[Series, ...]
+    shifts: tuple[ShiftPrice, ...] | None = None
 
 
 class ReactiveCost(Body):
@@ -53,11 +98,33 @@ class ReactiveCost(Body):
 
 
 class Setpoint(Body):
-    """What the TSO plans with at one interface; a power not yet traded is at its baseline."""
+    """What the TSO plans with at one interface; a power not yet traded is at its baseline.
+
+    `p_shift_mw` is [shift][period]: the parts of `p_mw` that are an envelope's shifts. The spreads
+    repeat those of the offers, which the TSO is secure against.
+    """
 
     p_mw: Series
     q_mvar: Series
     v_pu: Series
+    p_shift_mw: tuple[Series, ...] | None = None
+    p_spread_mw: tuple[Series, ...] | None = None
+    q_spread_mvar: tuple[Series, ...] | None = None
+
+    def planned(self, quantity: Quantity, scenario: int) -> Series:
+        """The flow that the TSO counts on in one scenario: the setpoint plus its spread."""
+        flow, spread = (
+            (self.p_mw, self.p_spread_mw) if quantity == "p" else (self.q_mvar, self.q_spread_mvar)
+        )
+        if spread is None:
+            return flow
+        return tuple(value + more for value, more in zip(flow, spread[scenario], strict=True))
+
+    @property
+    def p_free_mw(self) -> Series:
+        """The active power without its shifts."""
+        periods = zip(self.p_mw, *self.p_shift_mw or (), strict=True)
+        return tuple(flow - sum(shifts) for flow, *shifts in periods)
 
 
 class Delivery(Body):

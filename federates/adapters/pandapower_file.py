@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ...grids.libraries import _pandapower, _simbench
+from ...grids.libraries import pandapower_network, simbench_network
 from ...grids.textfile import read_text
 from ...scenarios.spec.base import Section, require_file
 from .tool import import_tool
@@ -22,9 +22,9 @@ def open_network(source: str | Path, settings: Section) -> Any:
             library, _, name = source.partition(":")
             if library == "simbench":
                 import_tool("simbench", "simbench")
-                return copy.deepcopy(_simbench(name, source))
+                return copy.deepcopy(simbench_network(name, source))
             if library == "pandapower":
-                return _pandapower(name, source)
+                return pandapower_network(name, source)
             remedy = 'Give a JSON file, "pandapower:NAME" or "simbench:CODE"'
             raise settings.error("grid", f"pandapower cannot open {source}", remedy)
         text = read_text(require_file(source, settings.place("grid")))

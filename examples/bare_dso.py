@@ -158,6 +158,8 @@ def serve(bus: Bus, welcome: Map, worker: ThreadPoolExecutor) -> Map:
             return message
         if message["type"] == "refusal":
             print(f"Refused ({body['rule']}): {body['reason']}", file=sys.stderr)
+            if body["rule"] == "left_out":
+                sys.exit(1)
         elif message["type"] == "welcome":
             turn = max(turn, body["turn"])
         elif message["type"] == "grant" and body["turn"] >= turn:
@@ -175,6 +177,8 @@ def main() -> None:
             if last["type"] == "welcome":
                 last = serve(bus, last["body"], worker)
             bus.send(last["step"], "leave", {})
+    if last["body"]["status"] != "done":
+        sys.exit(f"The run failed: {last['body'].get('reason')}.")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ own power flow has confirmed it. Sensitivities cost a power flow per control, so
 again only in periods that have moved, and a step is first corrected with those at hand.
 """
 
+import logging
+
 import numpy as np
 
 from ...grids.grid import Bools, Floats
@@ -22,6 +24,8 @@ PRECISION = 2e-5
 _STILL_FRESH = 0.01
 _SMALLEST_MOVE = 1e-6
 _SHRINK = 0.3
+
+log = logging.getLogger("gridpact")
 
 
 class Descent:
@@ -42,7 +46,7 @@ class Descent:
         self.size_mva = float(max(np.abs(start.flows).max(), swing)) or 1.0
 
     def run(self) -> Plan:
-        has_model, step = False, None
+        has_model = False
         for _ in range(MOST_STEPS):
             if self.repairs and self.plan.is_within_limits:
                 return self.plan
@@ -67,6 +71,8 @@ class Descent:
             if is_last:
                 break
             self._measure(step)
+        else:
+            log.warning("The search stopped after %d steps, short of its optimum", MOST_STEPS)
         if not has_model:
             raise SolveError(f"The search found no step in scenario {self.probe.scenario_name}.")
         return self.plan

@@ -16,7 +16,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from typing import Any, NoReturn
 
 import psutil
@@ -27,6 +26,10 @@ MAX_ANSWER_BYTES = 4 << 20
 # system hands out by itself, and above HELICS's defaults.
 _PORTS = 8
 _FIRST_PORTS = range(25000, 32000, _PORTS)
+# With one of these from the user's shell, our broker would attach itself to another.
+_OTHER_BROKER = [
+    f"HELICS_{peer}_{part}" for peer in ("BROKER", "CONNECTION") for part in ("ADDRESS", "PORT")
+]
 
 
 class RelayError(Exception):
@@ -43,6 +46,7 @@ class Relay:
         self._program: psutil.Process | None = None
         self._program_ended, self._left = threading.Event(), threading.Event()
         self._federate: Any = None
+        self._has_joined = False
 
     def run(self) -> NoReturn:
         threading.Thread(target=self._federate_thread, daemon=True).start()
@@ -66,11 +70,16 @@ class Relay:
         except RelayError as error:
             self._tell(fault=str(error))
         except Exception as error:
-            self._tell(fault=f"HELICS failed: {str(error).rstrip('. ')}")
+            lost = (
+                "A HELICS federate or broker died" if "lost co" in str(error) else "HELICS failed"
+            )
+            self._tell(fault=f"{lost}: {str(error).rstrip('. ')}")
         finally:
             self._left.set()
 
     def _serve(self, job: dict[str, Any]) -> None:
+        for variable in _OTHER_BROKER:
+            os.environ.pop(variable, None)
         self._helics = helics = importlib.import_module("helics")
         broker, address = (None, job["broker"]) if job["broker"] else self._start_broker(job)
         host, _, port = address.rpartition(":")
@@ -93,6 +102,7 @@ class Relay:
                 f"The HELICS federation has no endpoint '{job['endpoint']}', only: {others}. "
                 "Set the option endpoint, or register that global endpoint"
             )
+        self._has_joined = True
         self._tell(answer={})
         while (request := self._requests.get()) is not None:
             data = json.dumps(request | {"reply_to": name}).encode()
@@ -127,7 +137,7 @@ class Relay:
             )
         except OSError as error:
             raise RelayError(
-                f"{job['command'][0]} cannot be started ({error.strerror}). Check the option command"
+                f"{job['command'][0]} cannot be started ({error.strerror}). Check the command"
             ) from error
         self._program = program
         self._tell(pid=program.pid)
@@ -135,9 +145,11 @@ class Relay:
         def watch() -> None:
             code = program.wait()
             self._program_ended.set()
-            # An answer that it sent just before may still be on its way.
-            time.sleep(GRACE_S / 2)
-            self._tell(fault=f"The HELICS federate's program ended with code {code}; see the log")
+            # If it left in good order, its last answer may still be on its way.
+            if code != 0 or not self._has_joined:
+                self._tell(
+                    fault=f"The HELICS federate's program ended with code {code}; see its log"
+                )
 
         threading.Thread(target=watch, daemon=True).start()
 
@@ -146,7 +158,7 @@ class Relay:
         return helics.helicsQueryExecute(helics.helicsCreateQuery("root", what), self._federate)
 
     def _answer_to(self, request: int, endpoint: Any) -> dict[str, Any]:
-        """Asking for the end of time is cut short by each message, and granted once all have left."""
+        """A message cuts short the wait for the end of time, which comes once all have left."""
         helics, now = self._helics, 0.0
         while now < helics.HELICS_TIME_MAXTIME:
             now = helics.helicsFederateRequestTime(self._federate, helics.HELICS_TIME_MAXTIME)

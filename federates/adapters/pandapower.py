@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...grids.admittance import Complexes
+from ...grids.grid import Floats
 from ...scenarios.findings import choose_from
 from ...scenarios.spec.base import required
 from ...scenarios.spec.network import GridSource
@@ -163,15 +164,13 @@ class Pandapower:
         net, voltage = self._net, self._settings.voltage
         live = (self._live & (net.bus.index != net.ext_grid.bus[self._source])).to_numpy()
         rows = list(net.bus[live].itertuples())
-        low, high = (
-            np.array([ours or _numbers(row, column)[0] or default for row in rows], dtype=float)
-            for ours, column, default in zip(
-                (voltage.min_pu, voltage.max_pu),
-                ("min_vm_pu", "max_vm_pu"),
-                DEFAULT_VOLTAGE_PU,
-                strict=True,
-            )
-        )
+
+        def limits(ours: float | None, column: str, default: float) -> Floats:
+            own = np.array([_numbers(row, column)[0] for row in rows], dtype=float)
+            return np.nan_to_num(own, nan=default) if ours is None else np.full(len(rows), ours)
+
+        low = limits(voltage.min_pu, "min_vm_pu", DEFAULT_VOLTAGE_PU[0])
+        high = limits(voltage.max_pu, "max_vm_pu", DEFAULT_VOLTAGE_PU[1])
         for index in np.flatnonzero(low > high)[:1]:
             problem = f"Bus {rows[index].Index} would need {low[index]:g} to {high[index]:g} p.u."
             raise voltage.error(None, problem, "Give both min_pu and max_pu")

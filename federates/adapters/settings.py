@@ -1,7 +1,6 @@
 """An adapter's keys, from its `file` and its `options`, checked like the rest of the scenario."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from ...scenarios.assembly.horizon import Day as ProfileDay
@@ -59,24 +58,27 @@ class Sources:
 
     def read(self, model: type[Keys]) -> Keys:
         """The options win over the file. Faults are left in the result's `findings`."""
-        context = self.context
-        options = locate(
-            dict(context.options), Place(context.name, "options", "", context.base), {}
-        )
-        document = None
+        context, file = self.context, self.context.file
+        place = Place(context.name, "options", "", context.base)
+        options, document = locate(dict(context.options), place, {}), None
+        has_keys = file is not None and file.suffix.lower() == ".toml"
         for entry, member in self.scenario.members if self.scenario else ():
-            if member.name != context.name:
+            if self.scenario is None or member.name != context.name:
                 continue
             written = entry.written("options")
             if isinstance(written, Node) and plain(written, str) == context.options:
                 options = written
-            if self.scenario and context.file is not None and member.file == context.file:
+            if has_keys and member.file == file:
                 document = self.scenario.operator_document(entry, member)
-        if document is None and context.file is not None:
-            document = read_document(Path(context.file))
-        if document is not None:
+        if file is not None and has_keys:
+            document = document or read_document(file)
             options = options.over(document)
             options.place = document.place
+        elif file is not None and "grid" in model.model_fields:
+            if "grid" in options:
+                problem = f"The entry's file, {file.name}, is the grid already"
+                raise InputError([options.place_of("grid").fault(problem, "Remove one of them")])
+            options.put("grid", locate(str(file), place, {}), Place(str(file), "", "", file.parent))
         return model.read(options, Findings())
 
     def profiles(self, settings: Settings) -> ProfileBook:

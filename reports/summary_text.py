@@ -18,6 +18,7 @@ def answer_text(summary: Summary) -> str:
             *market_lines(summary),
             security_line(summary),
             *_violations(summary),
+            *shedding_lines(summary),
             *(summary.audit.lines if summary.audit else ()),
             *delivered_lines(summary),
         ],
@@ -84,6 +85,14 @@ def security_line(summary: Summary) -> str:
     if summary.secure is False:
         return "The plan is NOT shown to be secure."
     return "Whether the grid is secure is not known here: the TSO left no result.json."
+
+
+def shedding_lines(summary: Summary) -> list[str]:
+    """A plan can be secure only because it cuts customers off, and its reader must know."""
+    eur = summary.costs.by_part_eur.get("shedding", 0.0) if summary.costs else 0.0
+    if round(eur) <= 0:
+        return []
+    return [f"The plan sheds load before any outage, at an expected {_eur(eur)} EUR."]
 
 
 def delivered_lines(summary: Summary) -> list[str]:

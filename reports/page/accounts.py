@@ -11,7 +11,7 @@ _UNITS = {"mwh": "MWh", "mvarh": "MVArh", "eur": "EUR"}
 _MAX_MISMATCHES = 200
 
 
-def settlement_part(settlement: Settlement, names: Sequence[str]) -> Part:
+def settlement_part(settlement: Settlement, names: Sequence[str], periods: int) -> Part:
     # Where the TSO's payments and the receipts agree, one column does for both.
     columns = [name for name in COLUMNS if name not in RECEIVED or settlement.mismatches]
     if settlement.total(*PAID) is None:
@@ -37,7 +37,7 @@ def settlement_part(settlement: Settlement, names: Sequence[str]) -> Part:
         tag("h3", "By period"),
         dso_choice(names),
         panels(plot("money", "", wide=True), plot("account", "")),
-        table(["Period", *header], [[0] * (1 + len(header))], id="account"),
+        table(["Period", *header], [[0] * (1 + len(header))] * periods, id="account"),
     ]
     return Part("settlement", "Settlement", content, {"accountColumns": columns})
 

@@ -128,6 +128,7 @@ def _warnings(summary: Summary) -> Html:
     is_insecure = summary.audit is not None and summary.audit.secure_as_delivered is False
     groups = (
         words.delivered_lines(summary) if is_insecure else [],
+        words.shedding_lines(summary),
         words.left_out_lines(summary),
         words.mismatch_lines(summary),
     )

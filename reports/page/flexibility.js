@@ -20,6 +20,11 @@ function delivered({ delivered, least, most }, from = delivered.map(() => 0)) {
   };
 }
 
+// Keeps a flat series from being blown up into its solver's noise.
+function atLeast(middle, reach) {
+  return { yaxis: { autorangeoptions: { include: [middle - reach, middle + reach] } } };
+}
+
 kinds.flow = ({ slot, power }, { first = 0 }) => {
   const dso = data.dsos[first + slot];
   if (!dso) return null;
@@ -41,13 +46,14 @@ kinds.gap = ({ power }, chosen) => {
   const flow = data.dsos[chosen.dso][power];
   if (!flow.delivered || !flow.set) return { instead: "It reported no delivery." };
   const traces = [steps("setpoint", PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" }), delivered(flow, flow.set)];
-  return byPeriod(traces, `Gap (${POWERS[power].unit})`);
+  return byPeriod(traces, `Gap (${POWERS[power].unit})`, atLeast(0, 0.005));
 };
 
 kinds.voltage = (_, chosen) => {
   const { v } = data.dsos[chosen.dso];
   if (!v.set) return null;
-  return byPeriod([steps("setpoint", v.set, SET_LINE), ...(v.delivered ? [delivered(v)] : [])], "Voltage (p.u.)");
+  const traces = [steps("setpoint", v.set, SET_LINE), ...(v.delivered ? [delivered(v)] : [])];
+  return byPeriod(traces, "Voltage (p.u.)", atLeast(v.set[0], 0.005));
 };
 
 kinds.held = (_, chosen) => {

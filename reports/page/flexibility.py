@@ -138,10 +138,10 @@ def _offer(record: RunRecord, name: str, power: Quantity) -> dict[str, Any]:
 
 
 def _curve(points: Sequence[tuple[float, float]]) -> list[list[float]]:
-    """Flow and cost of each point, and the hull's cost too where that is lower."""
+    """Flow and cost of each point, and a 1 if it lies above the hull."""
     picked = np.unique(np.linspace(0, len(points) - 1, MAX_COST_POINTS).round().astype(int))
     curve = []
     for flow, cost in (points[each] for each in picked.tolist()):
-        hull = hull_at(points, flow)
-        curve.append([round(flow, 4), round(cost, 2), *([round(hull, 2)] * (cost - hull > 0.005))])
+        is_above = cost - hull_at(points, flow) > 0.005
+        curve.append([round(flow, 4), round(cost, 2), *([1] * is_above)])
     return curve

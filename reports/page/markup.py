@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import TypeAlias
 
 MISSING = "–"
+ROWS_IN_VIEW = 26
 
 
 class Html(str):
@@ -72,7 +73,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], id: str | Non
         for row in zip(*map(_cells, columns), strict=True)
     )
     whole = tag("table", tag("thead", tag("tr", head)), tag("tbody", body), id=id)
-    return tag("div", whole, class_="scrolls", tabindex="0")
+    count = len(columns[0]) if columns else 0
+    hint = f"{count:,} rows; scroll for the rest." if count > ROWS_IN_VIEW else ""
+    box = tag("div", whole, class_="scrolls", tabindex="0")
+    return joined(box, paragraphs(hint, class_="note on-screen"))
 
 
 class Figure(str):

@@ -30,13 +30,14 @@ def write_report(sources: Sources, summary: Summary, path: Path) -> None:
 def _plan_parts(sources: Sources, summary: Summary) -> list[Part]:
     record, result = sources.record, sources.tso_result
     settlement = settle(record, result, sources.dso_cases)
-    names = charted_dsos(summary, record.terms.day.periods)
+    periods = record.terms.day.periods
+    names = charted_dsos(summary, periods)
     parts = [answer_part(summary, record, result, settlement)]
     if names:
         parts += [ranges_part(sources, settlement, names), detail_part(record, settlement, names)]
     parts.append(security_part(sources))
     if names:
-        parts.append(settlement_part(settlement, names))
+        parts.append(settlement_part(settlement, names, periods))
     return [*parts, audit_part(summary, sources.audit)]
 
 
@@ -49,7 +50,7 @@ def _subtitle(summary: Summary, record: RunRecord | None) -> str:
             _counted(len(terms.dsos), "DSO"),
             f"{_counted(day.periods, 'period')} of {day.period_hours:.4g} h",
             _counted(len(day.scenarios), "weather scenario"),
-            " then ".join(summary.stages).replace("p", "P").replace("q", "Q"),
+            " then ".join(map(str.upper, summary.stages)),
             summary.solver and f"solved with {summary.solver}",
             f"{started:%Y-%m-%d %H:%M} UTC",
         ]

@@ -55,6 +55,15 @@ def test_other_endings(tmp_path, how, said, unsaid):
     assert unsaid not in text
 
 
+def test_shed_load_is_named(tmp_path):
+    summary = play(tmp_path)
+    costs = summary.costs.model_copy(update={"by_part_eur": {"shedding": 1500.0}})
+    text = answer_text(summary.model_copy(update={"costs": costs}))
+    assert text.endswith(
+        "outage.\nThe plan sheds load before any outage, at an expected 1,500 EUR."
+    )
+
+
 def test_security_at_the_delivered_flows(tmp_path):
     summary = play(tmp_path)
 

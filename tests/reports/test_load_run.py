@@ -1,6 +1,9 @@
 import csv
+import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.played import play
 
@@ -85,3 +88,22 @@ def test_a_table_that_was_saved_in_another_form_is_not_misread(tmp_path, saved_a
     path.write_bytes(saved_again(path.read_text()))
     with pytest.raises(gridpact.InputError, match=r"interface\.csv"):
         _ = gridpact.load_run(tmp_path).interface
+
+
+def test_the_manual_names_every_file_field_and_column(demo_run):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    run = gridpact.load_run(demo_run)
+    attributes = repr(run).removesuffix(">").split(": ")[1].split(", ")
+    tables = [each for name in attributes if isinstance(each := getattr(run, name), pd.DataFrame)]
+    tables += run.operators["north"].values()
+    summary = run.summary.model_dump()
+    names = {
+        *attributes,
+        *(path.name for path in demo_run.glob("[!.]*")),
+        *(path.name for path in (demo_run / "operators" / "north").glob("[!.]*")),
+        *(column for table in tables for column in table),
+        *summary,
+        *(field for part in ("costs", "settlement", "audit") for field in summary[part]),
+        *summary["dsos"]["north"],
+    }
+    assert [name for name in sorted(names) if not re.search(rf"`{name}\b", manual)] == []

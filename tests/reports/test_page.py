@@ -109,6 +109,7 @@ def test_names_in_a_grid_stay_text_on_a_phone_and_on_paper(browser, tmp_path):
     write_results(folder, "casadi", with_audit=False)
     with opened(browser, folder / "report.html", width=360) as page:
         assert undrawn(page) == []
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
         chart = page.locator(".plot[data-kind=voltages]")
         assert chart.locator(".xtick").all_text_contents()[:2] == [
             "bus 1 (<i>x</i>)",
@@ -121,11 +122,11 @@ def test_names_in_a_grid_stay_text_on_a_phone_and_on_paper(browser, tmp_path):
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         widths = page.locator(".plot:visible").evaluate_all("all => all.map(a => a.layout.width)")
         assert set(widths) == {688, 332}
-        page.evaluate("dispatchEvent(new Event('afterprint'))")
+        page.set_viewport_size({"width": 688, "height": 900})
 
 
-def test_a_violated_run_of_one_period_with_odd_names_and_silent_dsos(browser, tmp_path):
-    names = ["<img src=x onerror=alert(1)>", "=1+1", "<i>late"]
+def test_a_violated_run_of_one_period_with_many_odd_and_silent_dsos(browser, tmp_path):
+    names = ["<img src=x onerror=alert(1)>", "=1+1", "<i>late", *(f"d{n}" for n in range(4, 9))]
     day = DAY.model_copy(update={"periods": 1, "scenarios": ("../x", MARKUP)})
     silent = {"=1+1": "join", "<i>late": "dispatch"}
     play(
@@ -145,27 +146,15 @@ def test_a_violated_run_of_one_period_with_odd_names_and_silent_dsos(browser, tm
         assert "=1+1 was left out" in page.locator("#answer").inner_text()
         assert [row[0] for row in rows(page, "settlement-totals")] == [*names, "All"]
         lanes = page.locator(".plot[data-kind=timeline] .ytick").all_text_contents()
-        assert lanes[-2:] == names[1:]
+        assert lanes[3:] == names[1:]
         assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
         assert "keeps its grid and its states to itself" in page.locator("#security").inner_text()
         page.locator("#detail select[data-choice=dso]").select_option(label="=1+1")
         assert "It reported no delivery." in page.locator("#detail").inner_text()
         assert undrawn(page) == []
+        page.locator("select[data-choice=first]").select_option(label="7 to 8")
+        assert [each["baseline"]["y"][1] for each in traces(page, "flow")] == [70, 35, 80, 40]
         assert page.locator("main img, main i").count() == 0
-
-
-def test_200_dsos_and_96_periods(browser, tmp_path):
-    day = DAY.model_copy(update={"periods": 96, "period_hours": 0.25})
-    play(tmp_path, dsos=[f"d{n}" for n in range(1, 201)], day=day, order="p", tso={})
-    assert (tmp_path / "report.html").stat().st_size < 10e6
-    with opened(browser, tmp_path / "report.html") as page:
-        assert page.locator(".verdict strong").inner_text() == "Security not known"
-        assert number(headline(page)["paid_eur"]) == 200 * 24 * 10
-        page.locator("select[data-choice=first]").select_option(label="199 to 200")
-        charts = traces(page, "flow")
-        assert [each["baseline"]["y"][1] for each in charts] == [1990, 995, 2000, 1000]
-        assert len(rows(page, "account")) == 96
-        assert undrawn(page) == []
 
 
 def test_a_studys_page(browser, tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.played import play, play_journal
+from support.played import DAY, play, play_journal
 from typer.testing import CliRunner
 
 import gridpact
@@ -121,6 +121,16 @@ def test_damaged_states_are_named_and_the_rest_is_shown(tmp_path, is_anothers):
     assert "Not secure" in markup
     assert re.search(r'class="warning">[^<]*states\.npz', markup)
     assert data["dsos"][0]["name"] == "town"
+
+
+def test_200_dsos_and_96_periods_are_all_charted(tmp_path):
+    day = DAY.model_copy(update={"periods": 96, "period_hours": 0.25})
+    play(tmp_path, dsos=[f"d{n}" for n in range(1, 201)], day=day, order="p", tso={})
+    markup, data = page_of(tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 10e6
+    assert "Security not known" in markup
+    assert '<b data-figure="paid_eur">48,000</b>' in markup
+    assert [dso["p"]["base"][95] for dso in data["dsos"]] == list(range(105, 2096, 10))
 
 
 def test_a_run_the_size_of_nordic_stays_under_10_mb(tmp_path, monkeypatch):

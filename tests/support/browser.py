@@ -23,7 +23,9 @@ def chromium():
         path = next(filter(None, map(shutil.which, names)), None)
         if path is None and not Path(playwright.chromium.executable_path).exists():
             give_up("no Chromium: install the system's, or run `playwright install chromium`")
-        browser = playwright.chromium.launch(executable_path=path, timeout=TIMEOUT_MS)
+        browser = playwright.chromium.launch(
+            executable_path=path, args=["--disable-gpu"], timeout=TIMEOUT_MS
+        )
         yield browser
         browser.close()
 

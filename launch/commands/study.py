@@ -54,7 +54,8 @@ def _command(name: str, entry: Entry) -> Callable[..., None]:
                 dso=dso,
             )
         except KeyboardInterrupt:
-            print(f"Interrupted. Any whole run that had begun is kept in {out}", file=sys.stderr)
+            kept = f" The runs that had begun are kept in {out}" if out.exists() else ""
+            print(f"Interrupted.{kept}", file=sys.stderr)
             raise typer.Exit(130) from None
         say(f"\n{done.text}\n\nThe tables are in {out}, and the charts in {out / PAGE_FILE}")
         raise typer.Exit(done.exit_code)

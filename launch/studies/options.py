@@ -115,6 +115,7 @@ def _gain_chart(options: pd.DataFrame) -> Chart:
 
 def _range_plot(title: str, options: list[str], ranges: pd.DataFrame) -> Plot:
     figure = Figure(layout={"xaxis_title": str(PERIOD), "yaxis_title": str(FLOW["p"])})
+    figure.update_xaxes(dtick=1 + ranges["period"].nunique() // 13)
     symbols = ("circle", "square", "diamond", "triangle-up", "cross")
     for option, colour, symbol in zip(options, COLOURS, symbols, strict=False):
         own = ranges[ranges["option"] == option]

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...grids.grid import Floats
-from ...scenarios.assembly.devices import _store
+from ...scenarios.assembly.devices import build_store
 from ...scenarios.assembly.dso import POWER_FACTOR
 from ...scenarios.assembly.loads import MAX_LOAD_FACTOR
 from ...scenarios.findings import choose_from
@@ -121,7 +121,7 @@ class ToolDso(SimulatedDso):
                 if given.given("power_mw"):
                     sides = {side: getattr(given, side) for side in ("charge_mw", "discharge_mw")}
                     terms = terms.model_copy(update=sides)
-                if (store := _store(element.name, 0, terms)) is None:
+                if (store := build_store(element.name, 0, terms)) is None:
                     continue
                 self._stores.append(f"{element.name} charge_mw")
                 yield Control(

@@ -16,12 +16,14 @@ def check(
     ] = None,
 ) -> None:
     """Report all of a scenario's faults, and run a power flow on each grid."""
+    from ...federates.adapters.checking import check_adapters
     from ...scenarios.load import check_scenario
     from ...scenarios.trial import describe, run_trials
     from ...schemas.errors import Fault, InputError
 
     checked = check_scenario(scenario, overrides or ())
     federation, horizon = checked.federation, checked.federation.horizon
+    adapted = check_adapters(federation, overrides or ())
     typer.echo(
         f"{federation.name}: {horizon.periods} x {horizon.period_hours:g} h, "
         f"{len(horizon.scenarios)} scenario(s), order {federation.order}"
@@ -30,8 +32,12 @@ def check(
     faults = []
     for member in federation.members:
         trial = trials.get(member.name)
-        outside = [f"{member.name}: {member.kind}, so its grid is not checked here"]
-        typer.echo("\n".join(describe(trial) if trial else outside))
+        if trial:
+            typer.echo("\n".join(describe(trial)))
+        elif member.name in adapted:
+            typer.echo(f"{member.name}: its keys and its model are sound")
+        else:
+            typer.echo(f"{member.name}: {member.kind}, so its grid is not checked here")
         if trial and not trial.flow.converged:
             problem = f"The power flow finds no solution in period {trial.period + 1}"
             remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"

@@ -89,7 +89,7 @@ class DeviceBuilder:
         defaults = self.file.defaults.stores
         for own, bus in self.file_day.stores:
             terms = _with_file_values(defaults, own)
-            if store := _store(self.names.give(None, own.name, own.id), bus, terms):
+            if store := build_store(self.names.give(None, own.name, own.id), bus, terms):
                 yield store
         for given in self.file.stores:
             entry = given.with_defaults(defaults)
@@ -97,7 +97,7 @@ class DeviceBuilder:
                 own_sides = {side: getattr(given, side) for side in ("charge_mw", "discharge_mw")}
                 entry = entry.model_copy(update=own_sides)
             bus = live_bus(self.grid, self.buses, entry)
-            store = _store(self.names.give(entry.name, f"store {entry.bus}"), bus or 0, entry)
+            store = build_store(self.names.give(entry.name, f"store {entry.bus}"), bus or 0, entry)
             if store and bus is not None:
                 yield store
 
@@ -169,7 +169,7 @@ def _with_file_values(defaults: StoreTerms, store: FileStore) -> StoreTerms:
     return defaults.model_copy(update={k: v for k, v in values.items() if v is not None})
 
 
-def _store(name: str, bus: int, terms: StoreTerms) -> Store | None:
+def build_store(name: str, bus: int, terms: StoreTerms) -> Store | None:
     capacity = _needed(terms, "stores", "capacity_mwh", name)
     charge, discharge = (
         _needed(terms, "stores", "power_mw", name) if side is None else side

@@ -129,6 +129,7 @@ def test_a_row_of_fixed_variables_does_no_harm(solver, size):
     model = Model(size)
     fixed, x = model.variable(0.5, 0.5), model.variable(0.0, 2.0)
     model.within(fixed * fixed, upper=1.0)
+    model.equal(2 * fixed, 1.0)
     model.minimize((x - fixed) ** 2)
     assert_allclose(Solver(solver).solve(model).value(x), 0.5, atol=1e-5)
 

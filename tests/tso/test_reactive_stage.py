@@ -143,3 +143,11 @@ def test_reactive_power_that_one_scenario_needs_is_bought_for_all(secure):
     case = with_columns(case, "generators", p_min_mw=[-100.0, 0.0])
     planned = secure(case, "q", reactive=reactive_offer([0.0], {-30: 120.0}))
     assert planned.setpoints["town"].q_mvar[0] < -5 + 0.02
+
+
+@pytest.mark.parametrize("solver", BACK_ENDS)
+def test_a_generator_with_no_reactive_range_leaves_it_all_to_the_other(secure, solver):
+    case = with_columns(sagging([30.0]), "generators", in_service=True, p_max_mw=[400.0, 0.0])
+    case = with_columns(case, "generators", q_min_mvar=[-300.0, 0.0], q_max_mvar=[300.0, 0.0])
+    planned = secure(with_terms(case, reactive_eur_per_mvarh=1.0), "q", solver=solver)
+    assert planned.total_eur == pytest.approx(source_mvar(30.0, 0.05), abs=0.01)

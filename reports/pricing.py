@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from ..federates.offers import Offer
 from ..federates.roles import ActiveOffer
+from ..schemas.envelope import shift_cost_eur
+from ..schemas.market import Series, Setpoint
 
 # In MW or MVAr: cost points that are closer than this are one flow, at the lower cost.
 SAME_FLOW = 1e-6
@@ -20,9 +22,24 @@ def cost_points(offer: Offer) -> list[list[Point]]:
     return [list(zip(*each, strict=True)) for each in zip(flows, offer.cost.cost_eur, strict=True)]
 
 
-def order_price_eur(offer: Offer, ordered: Sequence[float]) -> list[float]:
-    """Per period, the price of the flows that were ordered."""
-    return [hull_at(*each) for each in zip(cost_points(offer), ordered, strict=True)]
+def order_price_eur(offer: Offer, setpoint: Setpoint, period_hours: float) -> list[float]:
+    """Per period, the price of an order: its place on the cost curve, and an envelope's shifts."""
+    on_curve = curve_price_eur(offer, setpoint)
+    if not isinstance(offer, ActiveOffer) or not offer.range.shifts:
+        return on_curve
+    shifting = shift_cost_eur(offer.cost, setpoint, period_hours)
+    return [sum(parts) for parts in zip(on_curve, shifting, strict=True)]
+
+
+def curve_price_eur(offer: Offer, setpoint: Setpoint) -> list[float]:
+    flows = flow_on_curve(offer, setpoint)
+    return [hull_at(*each) for each in zip(cost_points(offer), flows, strict=True)]
+
+
+def flow_on_curve(offer: Offer, setpoint: Setpoint) -> Series:
+    if not isinstance(offer, ActiveOffer):
+        return setpoint.q_mvar
+    return setpoint.p_free_mw if offer.range.shifts else setpoint.p_mw
 
 
 def hull_at(points: Sequence[Point], flow: float) -> float:

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
 from ..federates.ledger import Ledger, LeftOut
 from ..federates.offers import Offer
 from ..federates.roles import ActiveOffer, Offers, ReactiveOffer
+from ..grids.grid import Floats
 from ..schemas.checks import Band, band_of
 from ..schemas.codec import COORDINATOR, ProtocolError
 from ..schemas.control import Terms, parse
@@ -54,10 +57,28 @@ class RunRecord:
         offers = self.offers.active if quantity == "p" else self.offers.reactive
         return offers.get(dso) if quantity in self.stages else None
 
+    def planned(self, setpoint: Setpoint, quantity: Quantity) -> Floats:
+        """[scenario, period]: the setpoint, plus its spread if it has one."""
+        scenarios = range(len(self.terms.day.scenarios))
+        return np.array([setpoint.planned(quantity, scenario) for scenario in scenarios])
+
+    def gaps(self, dso: str) -> Floats | None:
+        """[P Q or V, scenario, period]: the delivery less what the TSO counts on."""
+        setpoint, delivery = self.setpoints.get(dso), self.deliveries.get(dso)
+        if setpoint is None or delivery is None:
+            return None
+        return np.array(
+            [
+                delivery.p_mw - self.planned(setpoint, "p"),
+                delivery.q_mvar - self.planned(setpoint, "q"),
+                np.subtract(delivery.v_pu, setpoint.v_pu),
+            ]
+        )
+
     def mean(self, by_scenario: Sequence[float]) -> float:
         return self.expected([[value] for value in by_scenario])[0]
 
-    def expected(self, by_scenario: Sequence[Sequence[float]]) -> tuple[float, ...]:
+    def expected(self, by_scenario: Sequence[Sequence[float]] | Floats) -> tuple[float, ...]:
         """The probability-weighted mean of a [scenario][period] table."""
         weights = self.terms.day.probabilities
         return tuple(

@@ -10,7 +10,7 @@ import numpy as np
 from ..grids.grid import Floats
 from ..scenarios.case import DsoCase
 from ..scenarios.outcomes import TsoResult
-from ..schemas.market import Delivery, Quantity, Setpoint
+from ..schemas.market import Delivery, Quantity
 from .interface import period_csv
 from .pricing import order_price_eur
 from .record import POWERS, RunRecord
@@ -110,7 +110,7 @@ def _account(
             agreed, base = getattr(setpoint, field), np.array(band.base)
             ordered = (agreed - base) * day.period_hours
             if offer := record.traded_offer(dso, power):
-                received = np.array(order_price_eur(offer, agreed))
+                received = np.array(order_price_eur(offer, setpoint, day.period_hours))
             if delivery:
                 expected = record.expected(getattr(delivery, field))
                 columns[f"{power}_delivered_{unit}h"] = (expected - base) * day.period_hours
@@ -119,8 +119,8 @@ def _account(
         columns[f"{power}_paid_eur"] = result and _booked(result, dso, power, day.periods)
         net += received
     basis: Basis | None = None
-    if setpoint and delivery:
-        squares = _squared_gaps(setpoint, delivery)
+    if delivery and (gaps := record.gaps(dso)) is not None:
+        squares = gaps**2
         basis = "prices" if case else "shares"
         charges = _at_prices(squares, case) if case else _as_shares(squares, delivery)
         expected_eur = np.einsum("s,ksp->kp", day.probabilities, charges)
@@ -136,13 +136,7 @@ def _booked(result: TsoResult, dso: str, power: Quantity, periods: int) -> Float
     payments = [stage.payments_eur[dso] for stage in stages if dso in stage.payments_eur]
     if any(len(each) != periods for each in payments):
         return None
-    return np.sum([np.zeros(periods), *payments], axis=0)
-
-
-def _squared_gaps(setpoint: Setpoint, delivery: Delivery) -> Floats:
-    """[P Q or V, scenario, period]."""
-    delivered = np.array([delivery.p_mw, delivery.q_mvar, delivery.v_pu])
-    return (delivered - np.array([setpoint.p_mw, setpoint.q_mvar, setpoint.v_pu])[:, None]) ** 2
+    return np.array(payments, dtype=float).reshape(-1, periods).sum(axis=0)
 
 
 def _at_prices(squares: Floats, case: DsoCase) -> Floats:

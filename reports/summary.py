@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field, ValidationError
 
+from ..grids.grid import Floats
 from ..scenarios.outcomes import Plan, Record, Stage, TsoResult, Violations
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
@@ -20,7 +21,7 @@ _MAX_MISMATCHES = 50
 
 
 class Gap(Record):
-    """The largest difference between delivery and setpoint in any period.
+    """The largest difference in any period between delivery and setpoint, its spread included.
 
     `expected` is the probability-weighted mean of `by_scenario`, and `worst` is its maximum.
     """
@@ -47,6 +48,9 @@ class DsoSummary(Record):
     net_eur: float = 0.0
     gap_mw: Gap | None = None
     gap_mvar: Gap | None = None
+    confidence: float | None = None
+    spread_mw: float = 0.0
+    spread_mvar: float = 0.0
     left_out: str | None = None
 
     @property
@@ -233,6 +237,7 @@ def _without_flexibility(stages: Sequence[Stage]) -> tuple[float | None, bool | 
 def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:
     setpoint, delivery = record.setpoints.get(dso), record.deliveries.get(dso)
     figures: dict[str, object] = {"net_eur": account.total("net_eur")}
+    gaps = record.gaps(dso)
     for quantity, field, unit in POWERS:
         ordered = account.columns[f"{quantity}_ordered_{unit}h"]
         if ordered is not None and quantity in record.stages:
@@ -240,10 +245,14 @@ def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:
             figures[f"{quantity}_up_{unit}h"] = ordered[ordered > 0].sum()
         paid, received = (account.total(f"{quantity}_{what}_eur") for what in ("paid", "received"))
         figures[f"{quantity}_paid_eur"] = received if paid is None else paid
-        if setpoint is not None and delivery is not None:
-            figures[f"gap_{unit}"] = _gap(
-                record, getattr(delivery, field), getattr(setpoint, field)
-            )
+        if gaps is not None:
+            figures[f"gap_{unit}"] = _gap(record, gaps["pq".index(quantity)])
+        if setpoint is not None:
+            spread = record.planned(setpoint, quantity) - getattr(setpoint, field)
+            figures[f"spread_{unit}"] = abs(spread).max()
+    offers = filter(None, (record.traded_offer(dso, quantity) for quantity in record.stages))
+    stated = [offer.range.firmness.confidence for offer in offers if offer.range.firmness]
+    figures["confidence"] = min(stated, default=None)
     if delivery is not None:
         for field in ("dispatch_cost_eur", "deviation_cost_eur"):
             figures[field] = record.mean(getattr(delivery, field))
@@ -252,8 +261,8 @@ def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:
     return DsoSummary.model_validate(figures)
 
 
-def _gap(record: RunRecord, delivered: Sequence[Sequence[float]], agreed: Sequence[float]) -> Gap:
-    gaps = [max(abs(a - b) for a, b in zip(series, agreed, strict=True)) for series in delivered]
+def _gap(record: RunRecord, by_scenario_and_period: Floats) -> Gap:
+    gaps = abs(by_scenario_and_period).max(axis=1).tolist()
     return Gap(
         by_scenario=dict(zip(record.terms.day.scenarios, gaps, strict=True)),
         expected=record.mean(gaps),

@@ -12,7 +12,7 @@ _MAX_LISTED = 5
 
 def answer_text(summary: Summary) -> str:
     paragraphs = (
-        [*_purchases(summary), *left_out_lines(summary)],
+        [*_purchases(summary), *firmness_lines(summary), *left_out_lines(summary)],
         [*cost_lines(summary), *retreat_lines(summary), *mismatch_lines(summary)],
         [
             *market_lines(summary),
@@ -36,6 +36,21 @@ def left_out_lines(summary: Summary) -> list[str]:
     )
 
 
+def firmness_lines(summary: Summary) -> list[str]:
+    dsos = summary.dsos.values()
+    stated = [dso.confidence for dso in dsos if dso.confidence is not None]
+    if not stated:
+        return []
+    whose = "The offers hold"
+    if len(stated) < len(dsos):
+        whose = f"Of {len(dsos):,} offers, {len(stated):,} hold{'s' * (len(stated) == 1)}"
+    line = f"{whose} with a probability of at least {100 * min(stated):.4g}%"
+    mw, mvar = max(dso.spread_mw for dso in dsos), max(dso.spread_mvar for dso in dsos)
+    if mw or mvar:
+        line += f", within a spread of up to {mw:,.2f} MW and {mvar:,.2f} MVAr around the setpoint"
+    return [f"{line}."]
+
+
 def cost_lines(summary: Summary) -> list[str]:
     costs = summary.costs
     if costs is None or not summary.stages:
@@ -56,8 +71,8 @@ def cost_lines(summary: Summary) -> list[str]:
 
 def retreat_lines(summary: Summary) -> list[str]:
     return [
-        f"Less {quantity.upper()} was bought in {_periods(periods)}, "
-        "where the scenarios' mean flow was not secure."
+        f"In {_periods(periods)}, the scenarios' mean {quantity.upper()} was not secure, "
+        "so another setpoint was agreed."
         for quantity, periods in summary.retreated_periods.items()
     ]
 

@@ -28,8 +28,8 @@ function steps(name, values, line, more) {
 function band(name, low, high, colour, fillcolor) {
   const line = { color: colour, width: 1 };
   return [
-    steps(name, low, line, { legendgroup: name, showlegend: false, hovertemplate: "%{y}<extra>lowest</extra>" }),
-    steps(name, high, line, { legendgroup: name, fill: "tonexty", fillcolor, hovertemplate: "%{y}<extra>highest</extra>" }),
+    steps(name, low, line, { legendgroup: name, showlegend: false, hovertemplate: `%{y}<extra>lowest, ${name}</extra>` }),
+    steps(name, high, line, { legendgroup: name, fill: "tonexty", fillcolor, hovertemplate: `%{y}<extra>highest, ${name}</extra>` }),
   ];
 }
 

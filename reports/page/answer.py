@@ -54,6 +54,7 @@ def answer_part(
         _violations("What the plan leaves violated", summary.violations),
         tag("h3", "What was bought from whom"),
         _purchases(summary),
+        paragraphs(*words.firmness_lines(summary)),
         panels(charts),
     ]
     if lines := words.cost_lines(summary):

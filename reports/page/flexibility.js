@@ -30,11 +30,14 @@ kinds.flow = ({ slot, power }, { first = 0 }) => {
   if (!dso) return null;
   const flow = dso[power];
   const { name, unit } = POWERS[power];
-  const remark = dso.leftOut ? " (left out)" : flow.low ? "" : " (not traded)";
+  const firmness = "confidence" in flow ? ` (${Number((100 * flow.confidence).toPrecision(4))}% confidence)` : "";
+  const remark = dso.leftOut ? " (left out)" : flow.low ? firmness : " (not traded)";
   const title = `${dso.name}: ${name.toLowerCase()}${remark}`;
   if (!flow.base) return { title, instead: "It made no offer." };
   const traces = [
     ...(flow.low ? band("range", flow.low, flow.high, SKY, "rgba(86, 180, 233, 0.25)") : []),
+    ...(flow.free ? band("with no shift", ...flow.free, BLUE, "rgba(0, 114, 178, 0.18)") : []),
+    ...(flow.spread ? band("spread", ...flow.spread, ORANGE, "rgba(230, 159, 0, 0.3)") : []),
     flow.set && steps("setpoint", flow.set, SET_LINE),
     steps("baseline", flow.base, { color: BLUE, width: 1.6, dash: "dot" }),
     flow.delivered && delivered(flow),
@@ -45,7 +48,8 @@ kinds.flow = ({ slot, power }, { first = 0 }) => {
 kinds.gap = ({ power }, chosen) => {
   const flow = data.dsos[chosen.dso][power];
   if (!flow.delivered || !flow.set) return { instead: "It reported no delivery." };
-  const traces = [steps("setpoint", PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" }), delivered(flow, flow.set)];
+  const zero = steps(flow.gap ? "setpoint plus spread" : "setpoint", PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" });
+  const traces = [zero, flow.gap ? delivered(flow.gap) : delivered(flow, flow.set)];
   return byPeriod(traces, `Gap (${POWERS[power].unit})`, atLeast(0, 0.005));
 };
 
@@ -68,6 +72,27 @@ kinds.held = (_, chosen) => {
   return byPeriod(traces, "Import (MW)");
 };
 
+kinds.energy = (_, chosen) => {
+  const { shifts } = data.dsos[chosen.dso].p;
+  if (!shifts) return null;
+  const traces = shifts.flatMap(({ energy, limits }, index) => {
+    const name = `shift ${index + 1}`;
+    const color = data.colours[index % data.colours.length];
+    const shared = { x: PERIODS, legendgroup: name, visible: index < 4 || "legendonly", mode: "lines+markers" };
+    const limit = (y, side) => ({
+      ...shared,
+      name: `${name}, ${["lowest", "highest"][side]}`,
+      y,
+      showlegend: false,
+      line: { color, width: 1, dash: "dash" },
+      marker: { symbol: "line-ew-open", color },
+    });
+    const marker = { symbol: SYMBOLS[index % SYMBOLS.length], size: 7 };
+    return [...limits.map(limit), { ...shared, name, y: energy, line: { color, width: 2.4 }, marker }];
+  });
+  return byPeriod(traces, "At the period's end (MWh)");
+};
+
 kinds.ends = ({ power }, chosen) => {
   const { ends } = data.dsos[chosen.dso][power];
   if (!ends) return null;
@@ -76,7 +101,7 @@ kinds.ends = ({ power }, chosen) => {
 
 kinds.curve = ({ power }, chosen) => {
   const dso = data.dsos[chosen.dso];
-  const { curves, set } = dso[power];
+  const { curves, set, freeOrder } = dso[power];
   if (!curves) return { instead: "It made no offer." };
   const { unit } = POWERS[power];
   const points = curves[chosen.period];
@@ -89,12 +114,12 @@ kinds.curve = ({ power }, chosen) => {
     mode: "markers",
     ...more,
   });
-  const order = set ? [[set[chosen.period], dso.account[`${power}_received_eur`][chosen.period]]] : [];
+  const order = set ? [(freeOrder ?? [set, dso.account[`${power}_received_eur`]]).map((series) => series[chosen.period])] : [];
   return {
     traces: [
       trace("price", hull, { mode: "lines", line: { color: BLUE }, hoverinfo: "skip", hovertemplate: null }),
       trace("cost points", points, { marker: { color: BLUE, size: 7 } }),
-      trace("order", order, { marker: { color: RED, size: 13, symbol: "diamond-open", line: { width: 2.4 } } }),
+      trace(freeOrder ? "order, less its shifts" : "order", order, { marker: { color: RED, size: 13, symbol: "diamond-open", line: { width: 2.4 } } }),
     ],
     layout: { xaxis: axis(`Import (${unit})`, { zeroline: false }), yaxis: axis("Cost of the period (EUR)") },
   };

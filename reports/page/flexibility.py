@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...federates.roles import ActiveOffer
+from ...schemas.envelope import free_limits_mw
 from ...schemas.market import Quantity
 from ..pricing import cost_points, hull_at
 from ..record import POWERS, RunRecord
@@ -13,6 +15,7 @@ from ..sources import Sources
 from ..summary import Summary
 from .answer import POWER_NAMES
 from .document import Part, numbers, panels, plot
+from .envelope import envelope_data, spread_data
 from .markup import Html, choice, note, paragraphs, tag
 from .security import period_options
 
@@ -73,6 +76,7 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
             ),
             plot("voltage", "Voltage at the interface"),
             plot("held", "Active power while the reactive range is explored"),
+            plot("energy", "Energy that each shift has moved, within its limits", wide=True),
         ),
     ]
     if traded:
@@ -92,7 +96,10 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
                 plot("curve", f"{POWER_NAMES[each]}: cost curve", wide=is_alone, power=each)
                 for each in traded
             ),
-            note("An order is priced on the lower convex hull of the DSO's cost points."),
+            note(
+                "An order is priced on the lower convex hull of the DSO's cost points. With an "
+                "envelope, they price the part that needs no shift, and shifts are paid on top."
+            ),
         ]
     return Part("detail", "One DSO in detail", content)
 
@@ -109,10 +116,10 @@ def _dso(sources: Sources, name: str, account: Account) -> dict[str, Any]:
             least, most = np.min(table, axis=0), np.max(table, axis=0)
             series |= {"delivered": record.expected(table), "least": least, "most": most}
         dso[power] = {key: numbers(values, decimals) for key, values in series.items()}
-        if power != "v":
-            dso[power] |= _offer(record, name, power)
+    for power, _, _ in POWERS:
+        dso[power] |= _offer(record, name, power) | spread_data(record, name, power)
     if reactive := record.traded_offer(name, "q"):
-        held = getattr(result, "held_mw", {})
+        held = result.held_mw if result else {}
         dso["held"] = {key: numbers(values, 4) for key, values in held.items()}
         dso["held"]["offered"] = numbers(reactive.range.p_base_mw, 4)
     dso["account"] = {key: numbers(values, 3) for key, values in account.columns.items()}
@@ -126,12 +133,13 @@ def _offer(record: RunRecord, name: str, power: Quantity) -> dict[str, Any]:
     if offer is None:
         return {"base": numbers(band.base, 4)}
     points = cost_points(offer)
-    ends = [
-        [hull_at(each, flow) for each, flow in zip(points, end, strict=True)]
-        for end in (band.low, band.high)
-    ]
+    priced = (
+        free_limits_mw(offer.range) if isinstance(offer, ActiveOffer) else (band.low, band.high)
+    )
+    ends = [[hull_at(each, flow) for each, flow in zip(points, end, strict=True)] for end in priced]
     return {
         **{key: numbers(values, 4) for key, values in band._asdict().items()},
+        **envelope_data(offer, record.setpoints.get(name), record.terms.day.period_hours),
         "ends": numbers(ends, 2),
         "curves": [_curve(each) for each in points],
     }

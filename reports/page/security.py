@@ -67,7 +67,7 @@ class _Survey:
                 self.collapsed[cells] |= np.isnan(vm_pu).all(axis=1)
         with np.errstate(invalid="ignore"):
             over_pu = (self.loading.values / 100 - 1) * grid.branches.rating_mva / grid.base_mva
-        self.overloaded = (over_pu > TOLERANCE_PU).any(axis=2)
+        self.overloaded = np.fmax.reduce(over_pu, axis=2, initial=0.0) > TOLERANCE_PU
 
     @property
     def stress(self) -> Floats:
@@ -163,7 +163,7 @@ def period_options(periods: int) -> list[tuple[int, str]]:
 
 def _maps(survey: _Survey, outages: Ints) -> dict[str, Any]:
     maps: dict[str, Any] = {"collapsed": survey.collapsed[outages].astype(int).tolist()}
-    too_far = (survey.outside.values > TOLERANCE_PU).any(axis=2)
+    too_far = survey.outside.values.max(axis=2) > TOLERANCE_PU
     for name, worst, violated, factor, decimals in (
         ("loading", survey.loading, survey.overloaded, 1, 1),
         ("voltage", survey.outside, too_far, -1, 4),

@@ -19,7 +19,7 @@ kinds.series = ({ key }) => {
     layout: {
       barmode: chart.kind === "stacked" ? "relative" : "group",
       showlegend: traces.length > 1,
-      xaxis: chart.x ? axis(chart.xTitle) : namedAxis(chart.xTitle, chart.labels),
+      xaxis: chart.x ? axis(chart.xTitle, chart.x.length <= 8 && { tickvals: chart.x }) : namedAxis(chart.xTitle, chart.labels),
       yaxis: axis(chart.yTitle),
     },
   };

@@ -44,7 +44,7 @@ def test_a_secure_run(tmp_path):
         ({"tso": {"result": "needed"}}, "flexibility, the limits cannot be met", "saves"),
         ({"tso": {}}, "Whether the grid is secure is not known", "expected cost"),
         ({"tso": {"stages": ""}, "order": "auto"}, "Nothing was bought", "MWh"),
-        ({"tso_class": Retreating}, "Less P was bought in periods 1 and 3", "Less Q"),
+        ({"tso_class": Retreating}, "In periods 1 and 3, the scenarios' mean P was not", "mean Q"),
         ({"tso": {}, "silent": {"south": "offer_q"}}, "south was left out", "  south"),
         ({"dsos": [f"d{n}" for n in range(25)]}, "and 5 more in summary.json", "d24"),
     ],

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from support.browser import chromium, opened, rows, traces, undrawn
-from support.played import DAY, play
+from support.played import DAY, ShiftingDso, ShiftingTso, play
 
 import gridpact
 from gridpact.launch.results import write_results
@@ -53,7 +53,7 @@ def test_the_report_of_demo(browser, demo_run):
 
         kinds = page.locator(".plot:visible").evaluate_all("all => all.map(a => a.dataset.kind)")
         assert set(kinds) >= {
-            *("bought", "costs", "flow", "gap", "voltage", "ends", "curve"),
+            *("bought", "costs", "flow", "gap", "voltage", "held", "ends", "curve"),
             *("map", "loadings", "voltages", "money", "timeline"),
         }
         assert undrawn(page) == []
@@ -125,7 +125,7 @@ def test_names_in_a_grid_stay_text_on_a_phone_and_on_paper(browser, tmp_path):
         page.set_viewport_size({"width": 688, "height": 900})
 
 
-def test_a_violated_run_of_one_period_with_many_odd_and_silent_dsos(browser, tmp_path):
+def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(browser, tmp_path):
     names = ["<img src=x onerror=alert(1)>", "=1+1", "<i>late", *(f"d{n}" for n in range(4, 9))]
     day = DAY.model_copy(update={"periods": 1, "scenarios": ("../x", MARKUP)})
     silent = {"=1+1": "join", "<i>late": "dispatch"}
@@ -134,7 +134,9 @@ def test_a_violated_run_of_one_period_with_many_odd_and_silent_dsos(browser, tmp
         dsos=names,
         day=day,
         name=MARKUP,
-        order="q",
+        order="p",
+        dso_class=ShiftingDso,
+        tso_class=ShiftingTso,
         tso={"result": "violated"},
         silent=silent,
     )
@@ -149,6 +151,14 @@ def test_a_violated_run_of_one_period_with_many_odd_and_silent_dsos(browser, tmp
         assert lanes[3:] == names[1:]
         assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
         assert "keeps its grid and its states to itself" in page.locator("#security").inner_text()
+        assert f"{names[0]}: active power (90% confidence)" in page.locator("#ranges").inner_text()
+        flow = {name: each["y"][0] for name, each in traces(page, "flow")[0].items()}
+        assert (flow["range"], flow["with no shift"], flow["spread"]) == (12, 11, 8.1)
+        energy = {name: each["y"] for name, each in traces(page, "energy")[0].items()}
+        assert energy == {"shift 1": [-0.55], "shift 1, lowest": [-1], "shift 1, highest": [1]}
+        order = traces(page, "curve")[0]["order, less its shifts"]
+        assert (order["x"], order["y"]) == ([9], [5])
+        assert traces(page, "gap")[0]["delivered"]["y"] == [0]
         page.locator("#detail select[data-choice=dso]").select_option(label="=1+1")
         assert "It reported no delivery." in page.locator("#detail").inner_text()
         assert undrawn(page) == []

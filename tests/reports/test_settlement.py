@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 from support.cheap import CheapDso
-from support.played import DAY, play
+from support.played import DAY, ShiftingDso, ShiftingTso, play
 
 import gridpact
 from gridpact.launch.results import write_results
@@ -159,6 +159,16 @@ def test_a_silent_dso_is_paid_nothing_and_has_no_delivery(tmp_path, step):
     assert (south.filter(regex="ordered|received|net") == 0).all(axis=None)
     assert south.filter(regex="delivered|deviation").isna().all(axis=None)
     assert table.loc["north"].p_received_eur.tolist() == [5, 5, 5]
+
+
+def test_an_envelope_is_paid_for_its_shifts_and_its_spread_is_no_gap(tmp_path):
+    summary = play(tmp_path, dsos=["north"], dso_class=ShiftingDso, tso_class=ShiftingTso, tso={})
+    table = gridpact.load_run(tmp_path).settlement
+    assert table.p_ordered_mwh.tolist() == [-1, 0, -1]
+    # 5 EUR on the curve, and 0.5 MWh shifted at 4 EUR/MWh down or 3 up.
+    assert table.p_received_eur.tolist() == [7, 6.5, 7]
+    assert summary.dsos["north"].gap_mw.worst == pytest.approx(0, abs=1e-12)
+    assert "at least 90%, within a spread of up to 0.10 MW and 0.00 MVAr" in answer_text(summary)
 
 
 def test_the_price_is_the_cheapest_mix_that_a_linear_programme_finds():

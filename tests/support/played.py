@@ -2,7 +2,7 @@
 
 from support.cheap import CheapDso, CheapTso
 
-from gridpact import Context, Offers
+from gridpact import ActiveCost, ActiveOffer, ActiveRange, Context, Offers, Setpoint
 from gridpact.brokers.journal import Entry, Journal, write_journal
 from gridpact.federates.ledger import Ledger
 from gridpact.federates.roles import Workspace
@@ -12,6 +12,58 @@ from gridpact.schemas.control import Day, Join, Setpoints, Terms, as_wire, type_
 
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))
 RUN = "played"
+
+
+class ShiftingDso(CheapDso):
+    """A cheap DSO with a store of 1 MW and 2 MWh, at 3 EUR/MWh up and 4 down.
+
+    Its flow is 0.1 MW above the setpoint in the second scenario, and its offer says so.
+    """
+
+    def offer_p(self, agreed):
+        offered, periods = super().offer_p(agreed).range, self.day.periods
+
+        def every(**values):
+            return {name: (value,) * periods for name, value in values.items()}
+
+        power = every(up_mw=1, down_mw=1, up_weight=0.9, down_weight=1.1)
+        envelope = {
+            "p_min_mw": [p - 1 for p in offered.p_min_mw],
+            "p_max_mw": [p + 1 for p in offered.p_max_mw],
+            "p_free_min_mw": offered.p_min_mw,
+            "p_free_max_mw": offered.p_max_mw,
+            "shifts": [power | every(energy_min_mwh=-1, energy_max_mwh=1)],
+            "firmness": {
+                "confidence": 0.9,
+                "covered": [True, True],
+                "p_spread_mw": [[0] * periods, [0.1] * periods],
+            },
+        }
+        hours = self.day.period_hours
+        prices = {
+            "p_mw": [(p - 3, p, p + 2) for p in offered.p_base_mw],
+            "cost_eur": [(30 * hours, 0, 40 * hours)] * periods,
+            "shifts": [every(up_eur_per_mwh=3, down_eur_per_mwh=4)],
+        }
+        return ActiveOffer(ActiveRange(**dict(offered) | envelope), ActiveCost(**prices))
+
+
+class ShiftingTso(CheapTso):
+    """Buys 1 MW down on the curve, and a shift of 1 MW down and up in turn."""
+
+    def setpoints(self, traded, offers):
+        setpoints = super().setpoints(traded, offers)
+        for name, offer in offers.active.items():
+            if offer.range.shifts:
+                shift_mw = [(-1, 1)[period % 2] for period in range(self.day.periods)]
+                flows = zip(offer.range.p_base_mw, shift_mw, strict=True)
+                order = {
+                    "p_mw": [base - 1 + shift for base, shift in flows],
+                    "p_shift_mw": [shift_mw],
+                    "p_spread_mw": offer.range.firmness.p_spread_mw,
+                }
+                setpoints[name] = Setpoint(**dict(setpoints[name]) | order)
+        return setpoints
 
 
 def play(folder, *, dsos=("north", "south"), day=DAY, order="pq", name="cheap", **how):

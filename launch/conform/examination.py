@@ -10,11 +10,12 @@ from typing import Any
 
 from ...federates.offers import Offer
 from ...federates.steps import STAGES, role_of, tasks_of
-from ...schemas.checks import band_of, check_setpoint
+from ...schemas.checks import band_of
 from ...schemas.codec import EVERYONE, MAJOR_VERSION, Envelope, ProtocolError
 from ...schemas.control import FINISH, Grant, Task, as_wire, parse
+from ...schemas.envelope import free_limits_mw
 from ...schemas.errors import OperatorError
-from ...schemas.market import Setpoint
+from ...schemas.market import ActiveRange, Setpoint
 from ..replay.answers import checked_answer
 from ..replay.dialogue import HaltError
 from .observer import Observer
@@ -69,8 +70,11 @@ class Examination:
         The later steps come twice, as when a run goes on without another, silent DSO.
         """
         order = "pq" if self._terms.order == "auto" else self._terms.order
-        tasks = [task for task in tasks_of(order, STAGES[order]) if role_of(task) == "dso"]
-        return [(t, t, 0.5) for t in tasks] + [(f"{t}#2", t, 0.0) for t in tasks[1:]]
+        tasks: list[Task] = [
+            task for task in tasks_of(order, STAGES[order]) if role_of(task) == "dso"
+        ]
+        first: list[tuple[str, Task, float]] = [(task, task, 0.5) for task in tasks]
+        return first + [(f"{step}#2", task, 0.0) for step, task, _ in first[1:]]
 
     @contextlib.contextmanager
     def _testing(self, rule: Rule, situation: str = "") -> Iterator[None]:
@@ -128,19 +132,17 @@ class Examination:
         ranges = [offer.range for made_in, offer in self._offers.items() if made_in != task]
         if not ranges:
             return None
-        periods = self._terms.day.periods
-        base = {"p_mw": ranges[0].p_base_mw, "q_mvar": ranges[0].q_base_mvar}
+        fields: dict[str, Any] = {"p_mw": ranges[0].p_base_mw, "q_mvar": ranges[0].q_base_mvar}
         for offered in ranges:
-            band = band_of(offered)
-            moved = (b + share * (low - b) for b, low in zip(band.base, band.low, strict=True))
-            base["p_mw" if offered.quantity == "p" else "q_mvar"] = tuple(moved)
-        setpoint = Setpoint(p_mw=base["p_mw"], q_mvar=base["q_mvar"], v_pu=(1.0,) * periods)
-        try:
-            check_setpoint(self._dso.name, setpoint, ranges, self._terms.day)
-        except ProtocolError:
-            if share:  # an offer may tie its periods together, and always allows its baseline
-                return self._agreed(task, 0.0)
-        return as_wire(setpoint)
+            base, lowest, _ = band_of(offered)
+            if isinstance(offered, ActiveRange):
+                lowest, _ = free_limits_mw(offered)
+            moved = tuple(b + share * (low - b) for b, low in zip(base, lowest, strict=True))
+            fields["p_mw" if offered.quantity == "p" else "q_mvar"] = moved
+            if offered.firmness:
+                spreads = {"p_spread_mw", "q_spread_mvar"}
+                fields |= offered.firmness.model_dump(include=spreads, exclude_none=True)
+        return as_wire(Setpoint(**fields, v_pu=(1.0,) * self._terms.day.periods))
 
     def _time_heartbeats(self, started_at: float) -> None:
         beats = [at for at in self._dso.heartbeats if at >= started_at]

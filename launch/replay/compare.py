@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from ...schemas.codec import COORDINATOR, EVERYONE, Envelope
 from ...schemas.control import Day
 from .tolerance import Tolerance
 
 _MAX_VALUE_CHARACTERS = 100
+# Shape alone cannot tell scenarios from periods. A delivery's arrays are all by scenario too.
+_BY_SCENARIO = ("probabilities", "covered", "p_spread_mw", "q_spread_mvar")
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Comparison:
         keys = [place.message, *place.field.split(".")]
         if not values or isinstance(values[0], Mapping | str):
             return ()
-        is_by_scenario = keys[:-1] == ["delivery"] or keys[-1] == "probabilities"
+        is_by_scenario = keys[:-1] == ["delivery"] or keys[-1] in _BY_SCENARIO
         if is_by_scenario and len(values) == len(self._day.scenarios):
             is_daily = _is_list(values[0]) and len(values[0]) == self._day.periods
             return ("scenario", "period") if is_daily else ("scenario",)
@@ -120,7 +122,7 @@ def _minor_version(message: Envelope) -> int:
     return int(message.version.partition(".")[2])
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: Any) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, tuple | list)
 
 

@@ -60,6 +60,12 @@ def places(*arguments, **options):
             {"setpoints": {"a": {"shapes": [[1, 0, 3]]}}},
             "setpoints.a.shapes[1], period 2: recorded 2, live 0",
         ),
+        (
+            "range",
+            {"firmness": {"p_spread_mw": [[0, 0, 0], [1, 1, 1]]}},
+            {"firmness": {"p_spread_mw": [[0, 0, 0], [1, 1, 2]]}},
+            "firmness.p_spread_mw, scenario s2, period 3: recorded 1, live 2",
+        ),
         ("setpoint", {"stages": ["p"]}, {"stages": []}, "stages: recorded ['p'], live []"),
         ("range", {"x": 1}, {"x": True}, "x: recorded 1, live True"),
         ("range", {"x": 1}, {"x": "1"}, "x: recorded 1, live '1'"),

@@ -3,6 +3,7 @@
 import json
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 from support.cheap import CheapDso
@@ -12,6 +13,7 @@ from support.replays import gridpact as command
 
 import gridpact
 from gridpact.launch.conform.rules import RULES
+from gridpact.schemas.market import Firmness
 from gridpact.testing import assert_conforms
 
 WORK = '    if grant["task"] == "offer_p":\n'
@@ -160,6 +162,27 @@ def test_the_steps_follow_the_scenario(tmp_path, order):
     later = ["offer_p", "dispatch"] if order == "qp" else ["dispatch"]
     calls = (tmp_path / "out" / "operators" / "south" / "calls.txt").read_text().split()
     assert calls == ["offer_q", *later, *later]
+
+
+def test_setpoints_keep_to_an_envelope_and_repeat_its_spread():
+    spread, dispatched = ((0.5,) * 4, (-1.5,) * 4), []
+
+    class Firm(CheapDso):
+        def offer_p(self, agreed):
+            offer = super().offer_p(agreed)
+            envelope = {
+                "p_free_min_mw": tuple(mw - 0.5 for mw in self.p_base),
+                "p_free_max_mw": offer.range.p_max_mw,
+                "firmness": Firmness(confidence=1, covered=(True, True), p_spread_mw=spread),
+            }
+            return replace(offer, range=offer.range.model_copy(update=envelope))
+
+        def dispatch(self, agreed):
+            dispatched.append((agreed.p_mw[0], agreed.q_mvar[0], agreed.p_spread_mw))
+            return super().dispatch(agreed)
+
+    assert_conforms(Firm)
+    assert dispatched == [(9.75, 4.5, spread), (10, 5, spread)]
 
 
 def test_the_helper_fails_with_the_rule():

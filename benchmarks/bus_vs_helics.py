@@ -104,7 +104,7 @@ def run_helics(script: Script, folder: Path, options: argparse.Namespace) -> Tim
         (folder / f"{name}.msgpack").write_bytes(msgpack.packb(part))
 
     def start(name: str) -> "subprocess.Popen[bytes]":
-        words = [name, str(port), str(folder / f"{name}.msgpack")]
+        words = [name, str(port), str(folder / f"{name}.msgpack"), options.helics_read]
         output = subprocess.PIPE if name in (BROKER, COORDINATOR) else subprocess.DEVNULL
         if options.fork:
             return fork(partial(helics_members.main, *words), stdout=output)
@@ -143,6 +143,12 @@ def main() -> int:
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures here")
     parser.add_argument("--patience", type=float, default=180, help="seconds for one HELICS round")
     parser.add_argument("--fork", action="store_true", help="start quickly, by forking")
+    parser.add_argument(
+        "--helics-read",
+        choices=helics_members.READERS,
+        default="raw_data",
+        help="by pyhelics's own property, or more quickly by the C library's pointer",
+    )
     options = parser.parse_args()
 
     if options.fork:
@@ -178,6 +184,7 @@ def main() -> int:
         "scenarios": options.scenarios,
         "messages": len(script.messages),
         "bytes": sum(len(msgpack.packb(message)) for message in script.messages),
+        "helics_read": options.helics_read,
         "helics_hangs": hangs,
         "forked": options.fork,
         "cores": os.cpu_count(),

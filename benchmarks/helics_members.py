@@ -1,4 +1,4 @@
-"""The HELICS side of bus_vs_helics.py: `helics_members.py NAME PORT FILE` is one of its processes.
+"""The HELICS side of bus_vs_helics.py: `helics_members.py NAME PORT FILE READ` is one process.
 
 FILE holds, by step, the messages that NAME sends; the broker's holds the number of federates.
 A federate sleeps until a message wakes it. That costs HELICS less than fixed time steps do,
@@ -7,6 +7,7 @@ with targeted endpoints or without.
 
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +18,42 @@ _OPTIONS = "--local --timeout=600s"
 Messages = list[dict[str, Any]]
 
 
-def main(name: str, port: str, file: str) -> None:
+def through_pointer(message: Any) -> Any:
+    """Goes round pyhelics, whose `raw_data` parses a C type for each size that it has not seen."""
+    pointer = helics.capi.lib.helicsMessageGetBytesPointer(message.handle)
+    return helics.capi.ffi.buffer(pointer, helics.helicsMessageGetByteCount(message))
+
+
+READERS = {"raw_data": lambda message: message.raw_data, "pointer": through_pointer}
+
+
+def main(name: str, port: str, file: str, read: str) -> None:
     part = msgpack.unpackb(Path(file).read_bytes())
     if name == "broker":
         broker = helics.helicsCreateBroker("zmq", "", f"-f {part} --port={port} {_OPTIONS}")
         print(helics.helicsGetVersion(), flush=True)
         helics.helicsBrokerWaitForDisconnect(broker, -1)
     elif name == "coordinator":
-        coordinate(Federate(name, port), part["grants"], part["answers"])
+        coordinate(Federate(name, port, READERS[read]), part["grants"], part["answers"])
     else:
-        federate = Federate(name, port)
+        federate = Federate(name, port, READERS[read])
         while grants := federate.receive():
             for grant in grants:
                 federate.send(part[grant["step"]])
 
 
 class Federate:
-    def __init__(self, name: str, port: str) -> None:
+    def __init__(self, name: str, port: str, read: Callable[[Any], Any]) -> None:
+        self._read = read
         info = helics.helicsCreateFederateInfo()
         helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
         helics.helicsFederateInfoSetCoreInitString(info, f"-f 1 --brokerport={port} {_OPTIONS}")
-        helics.helicsFederateInfoSetTimeProperty(info, helics.HELICS_PROPERTY_TIME_PERIOD, 1.0)
+        # Without the delay, a message for the time already granted may never wake its receiver.
+        for setting in (
+            helics.HELICS_PROPERTY_TIME_PERIOD,
+            helics.HELICS_PROPERTY_TIME_OUTPUT_DELAY,
+        ):
+            helics.helicsFederateInfoSetTimeProperty(info, setting, 1.0)
         self._federate = helics.helicsCreateMessageFederate(name, info)
         self._endpoint = helics.helicsFederateRegisterGlobalEndpoint(self._federate, name, "")
         helics.helicsFederateEnterExecutingMode(self._federate)
@@ -51,7 +67,7 @@ class Federate:
         helics.helicsFederateRequestTime(self._federate, helics.HELICS_TIME_MAXTIME)
         count = helics.helicsEndpointPendingMessageCount(self._endpoint)
         messages = (helics.helicsEndpointGetMessage(self._endpoint) for _ in range(count))
-        return [msgpack.unpackb(message.raw_data, use_list=False) for message in messages]
+        return [msgpack.unpackb(self._read(message), use_list=False) for message in messages]
 
 
 def coordinate(

@@ -22,7 +22,7 @@ from support.federation import running
 from gridpact.brokers.journal import JOURNAL_FILE, read_journal
 from gridpact.reports.record import read_record
 
-BEFORE, AFTER = "start-up", "results"
+BEFORE, AFTER = "start-up", "finish"
 HANG_S = 1800
 TIDY_S = 15
 
@@ -32,6 +32,7 @@ class Run:
 
     def __init__(self, words: list[str], out: Path, temporary: Path) -> None:
         self.out, self.temporary = out, temporary
+        self.started_at = time.time()
         self.known: set[psutil.Process] = set()
         temporary.mkdir(exist_ok=True)
         self.process = subprocess.Popen(
@@ -49,8 +50,9 @@ class Run:
         if self.process.returncode:
             sys.exit(f"The run exited {self.process.returncode}:\n{errors.decode()}")
 
-    def wait_for(self, step: str) -> None:
-        while self.process.poll() is None and not self._has_reached(step):
+    def wait_for(self, steps: list[str]) -> None:
+        """Until this start, not an earlier one, works on one of `steps`."""
+        while self.process.poll() is None and not self._has_reached(steps):
             time.sleep(0.1)
 
     def kill(self) -> list[str]:
@@ -65,13 +67,17 @@ class Run:
             time.sleep(0.1)
         return names
 
-    def _has_reached(self, step: str) -> bool:
-        if step == BEFORE:
+    def _has_reached(self, steps: list[str]) -> bool:
+        if BEFORE in steps:
             return self.out.exists()
         if not (self.out / JOURNAL_FILE).exists():
             return False
-        steps = {entry.message.step for entry in read_journal(self.out / JOURNAL_FILE).entries}
-        return ("finish" if step == AFTER else step) in steps
+        entries = read_journal(self.out / JOURNAL_FILE).entries
+        return any(
+            entry.time_s > self.started_at and entry.message.step in steps
+            for entry in entries
+            if entry.message.type in ("welcome", "grant", "finish")
+        )
 
     def _family(self) -> list[psutil.Process]:
         """What descends from the launcher now, and what did before and still runs."""
@@ -110,13 +116,13 @@ def main() -> int:
             out = root / f"round{number}"
             for step in filter(lambda step: step in (options.steps or seconds), seconds):
                 run = Run(words, out, root / "tmp")
-                run.wait_for(step)
+                run.wait_for(list(seconds)[list(seconds).index(step) :])
                 time.sleep(delay_s := 0.8 * generator.random() * seconds[step])
                 if run.process.poll() is not None:
                     run.finish()
                     print(f"The run was over before it could be killed in {step}")
                     break
-                names = ", ".join(run.kill())
+                names = ", ".join(["the launcher", *run.kill()])
                 print(f"Killed {delay_s:.1f} s into {step}; nothing is left of {names}", flush=True)
             Run(words, out, root / "tmp").finish()
             if (out / "interface.csv").read_bytes() != expected:

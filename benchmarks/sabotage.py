@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import random
+import resource
 import signal
 import threading
 import time
@@ -19,6 +20,7 @@ import psutil
 from gridpact.brokers.client import Client
 from gridpact.brokers.journal import JournalWriter
 from gridpact.schemas.codec import BROKER, Envelope, decode_broker_checked
+from gridpact.schemas.errors import GridpactError
 
 LONGEST_DELAY_S = 0.7  # longer than a grant waits to be repeated
 
@@ -68,14 +70,18 @@ class Saboteur:
         append, seen = JournalWriter.append, itertools.count(1)
 
         def append_and_strike(journal: JournalWriter, payloads: Iterable[bytes]) -> None:
-            payloads, size_before = list(payloads), journal.path.stat().st_size
-            append(journal, payloads)
+            payloads = list(payloads)
             for message in map(decode_broker_checked, payloads):
                 is_counted = message.step == kill.step and message.type != "heartbeat"
                 if is_counted and next(seen) >= kill.message and self._strike(kill):
-                    written = (journal.path.stat().st_size - size_before) * kill.written
-                    os.truncate(journal.path, size_before + int(written))
+                    if kill.written < 1:
+                        share = int(kill.written * sum(map(len, payloads)))
+                        size = journal.path.stat().st_size + share
+                        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+                    with contextlib.suppress(GridpactError):
+                        append(journal, payloads)
                     os.kill(os.getpid(), signal.SIGKILL)
+            append(journal, payloads)
 
         JournalWriter.append = append_and_strike
 

@@ -204,7 +204,7 @@ class Federate:
         refusal = parse(Refusal, message.body)
         if refusal.rule == "left_out":
             raise RunEndedError(f"{self._client.name} was silent for too long: {refusal.reason}.")
-        log.warning("'%s' was refused (%s): %s", refusal.type, refusal.rule, refusal.reason)
+        log.warning("Refused by the rule '%s': %s", refusal.rule, refusal.reason)
         if is_ours and refusal.rule not in _HARMLESS_REFUSALS:
             error = GridpactError(f"its '{refusal.type}' was refused: {refusal.reason}")
             if not self._run:

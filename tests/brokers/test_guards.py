@@ -96,9 +96,14 @@ def abuse_during_a_run(bus):
         publisher.close()
 
     flooder = bus.publisher(north)
-    for _ in range(900):
-        flooder.send_multipart([topic, payload])
-    wait_until(lambda: bus.refusals("too_fast") or flooder.send_multipart([topic, payload]))
+
+    def flood():
+        for _ in range(300):
+            flooder.send_multipart([topic, payload])
+        return bus.refusals("too_fast")
+
+    wait_until(flood)
+    flooder.close()
 
     release.set()
     assert bus.interface() == INTERFACE

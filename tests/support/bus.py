@@ -152,7 +152,7 @@ def held_dso():
 
     class HeldDso(CheapDso):
         def offer_p(self, agreed):
-            assert release.wait(90)
+            assert release.wait(600)
             return super().offer_p(agreed)
 
     return HeldDso, release

@@ -1,6 +1,9 @@
 """The flexible devices of a grid. Buses and branches are positions in it."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from .grid import Floats
 
@@ -16,6 +19,14 @@ class Plant:
     power_factor: float
     reactive_eur_per_mvarh: float
     rating_mva: float | None
+
+    @property
+    def mvar_per_mw(self) -> float:
+        return math.tan(math.acos(self.power_factor))
+
+    def scheduled(self, available_mw: Floats) -> Floats:
+        """The output with no curtailment: what the weather gives, up to the rating."""
+        return np.minimum(available_mw, np.inf if self.rating_mva is None else self.rating_mva)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ CasADi differentiates one block; the whole problem's derivatives are that block'
 instances and summed into place. So building costs almost nothing, whatever the size.
 """
 
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -17,7 +18,9 @@ from .backend import Attempt, IpoptOptions
 from .evaluate import Polynomials, evaluator_of
 from .model import Block, Program
 
-# Approximate minimum degree orders these block-structured systems faster and better than MUMPS's own choice.
+# Neither the cached solvers nor MUMPS may run in two threads at once, as a Dask worker would.
+_ONE_AT_A_TIME = threading.Lock()
+# Approximate minimum degree orders these block-structured systems better than MUMPS's own choice.
 _QUIET_AND_QUICK = {
     "print_level": 0,
     "sb": "yes",
@@ -41,6 +44,11 @@ class _Compiled:
 
 
 def solve(program: Program, options: IpoptOptions) -> Attempt:
+    with _ONE_AT_A_TIME:
+        return _solve(program, options)
+
+
+def _solve(program: Program, options: IpoptOptions) -> Attempt:
     leaders, position = np.unique(program.leader.ravel(), return_inverse=True)
     solver = _solver(program.block, program.size, position.tobytes(), tuple(options.items()))
     answer = solver(

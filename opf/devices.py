@@ -3,13 +3,13 @@
 Powers are in p.u. of the timeline's `unit_mva`, and energies in p.u. hours.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..grids.devices import Plant, Store, TapChanger
 from ..grids.grid import Bools, Floats, Ints
+from ..schemas.market import Shift
 from .algebra import Expr
 from .model import UNLINKED, Data, Model
 
@@ -61,7 +61,7 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Signed:
-    """A quantity as the difference of two parts that are never negative, so that it can be priced."""
+    """A quantity as the difference of two parts that are never negative, so that it has a price."""
 
     up: Expr
     down: Expr
@@ -95,9 +95,9 @@ def plant(
     model: Model, unit_mva: float, device: Plant, available_mw: Floats, adapts_power_factor: bool
 ) -> PlantModel:
     """(14) and (15). Reactive power follows the uncurtailed output, as in (11)."""
-    available = available_mw / unit_mva
+    available = device.scheduled(available_mw) / unit_mva
     curtailed = model.variable(0.0, available)
-    reach = available * math.tan(math.acos(device.power_factor)) * adapts_power_factor
+    reach = available_mw / unit_mva * device.mvar_per_mw * adapts_power_factor
     p, q = model.parameter(available) - curtailed, Signed.within(model, -reach, reach)
     if device.rating_mva is not None:
         model.within((p**2 + q.net**2) * (unit_mva / device.rating_mva) ** 2, upper=1.0)
@@ -139,8 +139,26 @@ def idle_store(model: Model, unit_mva: float, device: Store) -> StoreModel:
     return StoreModel(charge, discharge, model.variable(energy, energy), loss=Expr({}))
 
 
+def shifted_energy(model: Model, time: Timeline, shift: Shift) -> StoreModel:
+    """An envelope's shift, as a store that only a normal state moves."""
+
+    def in_normal_states(series: tuple[float, ...], otherwise: float = 0.0) -> Floats:
+        return np.where(time.normal, np.array(series)[time.period] / time.unit_mva, otherwise)
+
+    up = model.variable(0.0, in_normal_states(shift.up_mw))
+    down = model.variable(0.0, in_normal_states(shift.down_mw))
+    most = 1.0 + max(*shift.energy_max_mwh, -min(shift.energy_min_mwh)) / time.unit_mva
+    energy = model.variable(
+        in_normal_states(shift.energy_min_mwh, -most), in_normal_states(shift.energy_max_mwh, most)
+    )
+    stored = model.parameter(np.array(shift.up_weight)[time.period]) * up
+    stored -= model.parameter(np.array(shift.down_weight)[time.period]) * down
+    model.equal(energy, model.follower(energy, time.previous) + stored * time.hours)
+    return StoreModel(up, down, energy, loss=up - down - stored)
+
+
 def flexible_load(model: Model, time: Timeline, reach_mw: Floats) -> Signed:
-    """(16) and (17): demand moves by up to `reach_mw` per period, and adds up to none over the day."""
+    """(16) and (17): demand moves by up to `reach_mw` per period, and by none over the day."""
     reach = reach_mw[time.period] / time.unit_mva
     shift = Signed.within(model, -reach, reach)
     if time.ends_day.any() and reach_mw.any():

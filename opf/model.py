@@ -4,14 +4,15 @@ A repetition ("instance") is one network state: a period, or a period after an o
 differ between instances are parameters, so the block is written, parsed and differentiated once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from ..grids.grid import Floats, Ints
+from ..grids.grid import Bools, Floats, Ints
 from .algebra import Expr, Monomial, Value, total
 
 Data: TypeAlias = float | Floats
@@ -140,6 +141,20 @@ class Model:
     def minimize(self, cost: Value) -> None:
         """Add to the objective, which is the sum over all instances."""
         self._costs.append(cost)
+
+    @contextmanager
+    def only_in(self, instances: Bools) -> Iterator[None]:
+        """Elsewhere, the variables made in this block stay at their start and its rows are free."""
+        variables, rows = len(self._variables), len(self._rows)
+        yield
+        for symbol, (lower, upper, start) in list(self._variables.items())[variables:]:
+            held = np.clip(start, lower, upper)
+            bounds = np.where(instances, lower, held), np.where(instances, upper, held)
+            self._variables[symbol] = (*bounds, start)
+        self._rows[rows:] = [
+            (row, np.where(instances, lower, -np.inf), np.where(instances, upper, np.inf))
+            for row, lower, upper in self._rows[rows:]
+        ]
 
     def program(self) -> Program:
         lower, upper, start = (

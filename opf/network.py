@@ -20,6 +20,8 @@ from .model import Data, Model
 
 # A soft voltage limit may be passed, but not so far that the low-voltage solution is in reach.
 WIDEST_VOLTAGE_PU = (0.5, 1.5)
+# A generator's voltage must not pass its limit just to hide a violation elsewhere.
+REGULATED_WEIGHT = 20.0
 SINE = -math.pi / 2
 
 
@@ -103,12 +105,14 @@ class AcNetwork(ABC):
                 p_share, q_share = self.model.define(p / rating), self.model.define(q / rating)
                 self.limit(p_share**2 + q_share**2, upper=1.0)
 
-    def limit(self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf) -> None:
+    def limit(
+        self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf, weight: float = 1.0
+    ) -> None:
         if self.penalty is not None:
             for bound, sign in ((lower, 1.0), (upper, -1.0)):
                 if np.isfinite(bound).any():
                     self.excess.append(self.model.variable(0.0))
-                    self.model.minimize(self.penalty * self.excess[-1])
+                    self.model.minimize(weight * self.penalty * self.excess[-1])
                     expression = expression + sign * self.excess[-1]
         self.model.within(expression, lower, upper)
 
@@ -123,7 +127,9 @@ class AcNetwork(ABC):
             return self.model.variable(lower, upper, 1.0)
         widest = [bound**exponent for bound in WIDEST_VOLTAGE_PU]
         voltage = self.model.variable(min(lower, widest[0]), max(upper, widest[1]), 1.0)
-        self.limit(voltage, lower, upper)
+        generators = self.grid.generators
+        is_regulated = bus in generators.bus[generators.in_service]
+        self.limit(voltage, lower, upper, REGULATED_WEIGHT if is_regulated else 1.0)
         return voltage
 
     def _impedance(self, branch: int) -> tuple[complex, complex]:

@@ -79,6 +79,11 @@ class DsoCase:
     offer_kind: Literal["paper", "envelope"] = "paper"
     offer_confidence: float | None = None
 
+    @property
+    def offers_firmly(self) -> bool:
+        """Whether its ranges hold in scenarios, where the paper's are a mean over them."""
+        return self.offer_kind == "envelope" or self.offer_confidence is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Interface:

@@ -100,7 +100,7 @@ class Stage(Record):
 
     `payments_eur` has each DSO's payment per period. `without_flexibility` is the same stage in
     a run with every DSO at its baseline, or None if that comparison is switched off.
-    In `retreated_periods` the scenarios' mean flow was not secure, so less was bought.
+    In `retreated_periods` the scenarios' mean flow was not secure, so another was agreed.
     """
 
     quantity: Quantity
@@ -143,8 +143,13 @@ class TsoResult(Stored):
 
 
 class DsoResult(Stored):
-    """`effort` is by problem: "baseline", "min_p", "max_p", "min_q", "redispatch" and so on."""
+    """`effort` is by problem: "baseline", "min_p", "max_p", "min_q", "redispatch" and so on.
+
+    `held_mw` has, for "min_q" and "max_q", the expected active flow of all feeders per period.
+    """
 
     role: Literal["dso"] = "dso"
     effort: dict[str, Effort] = {}
     curtailed_mwh: float | None = None
+    held_mw: dict[str, tuple[float, ...]] = {}
+    offered: tuple[Quantity, ...] = ()

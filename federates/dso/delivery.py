@@ -1,5 +1,6 @@
 """Step 5: a DSO's dispatch at the agreed setpoint, in every scenario."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +10,7 @@ from ...opf.solvers import Solver
 from ...scenarios.case import DsoCase
 from ...scenarios.outcomes import Effort
 from ...scenarios.states import States
-from ...schemas.market import Delivery, Setpoint
+from ...schemas.market import Delivery, Quantity, Setpoint
 from ..planning.effort import effort_of
 from ..planning.workers import Task, Workers
 from .feeder import FeederDay, interface_flow
@@ -26,13 +27,19 @@ class Dispatched:
     effort: Effort
 
 
-def deliver(case: DsoCase, agreed: Setpoint, workers: Workers) -> Dispatched:
+def deliver(
+    case: DsoCase, agreed: Setpoint, workers: Workers, offered: Collection[Quantity] = ("p", "q")
+) -> Dispatched:
+    """`offered` are the powers that the DSO made an offer for."""
+    # A firm offer of either power promises the active one.
+    firm: list[Quantity] = ["p", "q"] if "q" in offered else ["p"]
+    firm = firm if case.offers_firmly else []
     horizon, copies, hours = case.horizon, case.copies, case.horizon.period_hours
     days = [FeederDay(case, scenario) for scenario in range(len(horizon.scenarios))]
     tasks = [
         Task(
             f"{case.name}, dispatch, scenario {name}",
-            partial(_dispatch, day, workers.solver, agreed),
+            partial(_dispatch, day, workers.solver, agreed, firm),
         )
         for day, name in zip(days, horizon.scenarios, strict=True)
     ]
@@ -40,9 +47,13 @@ def deliver(case: DsoCase, agreed: Setpoint, workers: Workers) -> Dispatched:
     p_mw = np.array([interface_flow(states, "p") for states in dispatches]) * copies
     q_mvar = np.array([interface_flow(states, "q") for states in dispatches]) * copies
     v_pu = np.array([states.vm_pu[:, case.network.grid.generators.bus[0]] for states in dispatches])
+    planned_mw, planned_mvar = (
+        np.array([agreed.planned(quantity, day.scenario) for day in days])
+        for quantity in ("p", "q")
+    )
     deviation_eur_per_hour = case.binding * (
-        case.p_deviation_eur_per_mw2h * ((p_mw - agreed.p_mw) / copies) ** 2
-        + case.q_deviation_eur_per_mvar2h * ((q_mvar - agreed.q_mvar) / copies) ** 2
+        case.p_deviation_eur_per_mw2h * ((p_mw - planned_mw) / copies) ** 2
+        + case.q_deviation_eur_per_mvar2h * ((q_mvar - planned_mvar) / copies) ** 2
         + case.v_deviation_eur_per_pu2h * (v_pu - agreed.v_pu) ** 2
     )
     delivery = Delivery(
@@ -66,7 +77,10 @@ def deliver(case: DsoCase, agreed: Setpoint, workers: Workers) -> Dispatched:
     )
 
 
-def _dispatch(day: FeederDay, solver: str, agreed: Setpoint) -> tuple[States, Effort]:
+def _dispatch(
+    day: FeederDay, solver: str, agreed: Setpoint, firm: Collection[Quantity]
+) -> tuple[States, Effort]:
     tally, copies = Solver(solver), day.case.copies
-    p_mw, q_mvar = np.array(agreed.p_mw) / copies, np.array(agreed.q_mvar) / copies
-    return redispatch(day, tally, p_mw, q_mvar, np.array(agreed.v_pu)), effort_of(tally)
+    p_mw, q_mvar = (np.array(agreed.planned(key, day.scenario)) / copies for key in ("p", "q"))
+    dispatch = redispatch(day, tally, p_mw, q_mvar, np.array(agreed.v_pu), firm=firm)
+    return dispatch, effort_of(tally)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ...grids.grid import Floats
 from ...opf.algebra import Expr, total
+from ...opf.devices import Signed
+from ...opf.model import Model
 from ...opf.solvers import Solver
 from ...scenarios.case import DsoCase
 from ...scenarios.states import States
@@ -18,8 +20,12 @@ from ..planning.storage_modes import solve_without_burning
 
 # As a tie-break, the dearest MWh weighs this much of a MWh of flow.
 TIE_BREAK = 1e-3
-# Holding a flow is a penalty so steep that the dearest action gives way by 1e-4 of the feeder's size.
-HOLD = 5e3
+# Missing a flow costs this many times the dearest action, so any action is taken before that.
+TRACKING = 4.0
+# A firm flow may be missed by this share of the peak load.
+FIRM_TOLERANCE = 0.01
+# Beyond that, the price rises by this many times the dearest action's for each further tolerance.
+FIRM_STEEPNESS = 200.0
 # Well above any marginal loss factor, so that wasting energy in a store never raises the range.
 STORAGE_LOSS_WEIGHT = 1.5
 
@@ -47,8 +53,18 @@ class FeederDay:
         return 10.0 ** math.floor(math.log10(size_mw)) if size_mw > 0 else 1.0
 
     @cached_property
+    def peak_load_mw(self) -> float:
+        """A feeder with no load at all is measured by its size."""
+        return float(self.case.network.load_mw.sum(axis=1).max(initial=0.0)) or self.unit_mva
+
+    @property
+    def firm_tolerance_mva(self) -> float:
+        return FIRM_TOLERANCE * self.peak_load_mw
+
+    @cached_property
     def dearest_eur_per_mwh(self) -> float:
-        return max([1.0, *self.actions.eur_per_mwh])
+        reactive = [plant.reactive_eur_per_mvarh for plant in self.case.network.plants]
+        return max([1.0, *self.actions.eur_per_mwh, *reactive])
 
     def deviation_price(self, quantity: Quantity) -> float:
         case = self.case
@@ -66,13 +82,27 @@ def interface_flow(dispatch: States, quantity: Quantity) -> Floats:
 
 
 class FeederModel(NetworkModel):
-    """Expressions here are in MW, MVAr and EUR per hour, for one feeder."""
+    """Expressions here are in MW, MVAr and EUR per hour, for one feeder.
 
-    def __init__(self, day: FeederDay, start: States | None = None, soft: bool = False) -> None:
+    `within` is a larger model to be part of, and its states.
+    """
+
+    def __init__(
+        self,
+        day: FeederDay,
+        start: States | None = None,
+        soft: bool = False,
+        within: tuple[Model, Selection] | None = None,
+    ) -> None:
         horizon, generators = day.case.horizon, day.case.network.grid.generators
-        selection = Selection.whole_day(day.scenario, horizon)
+        model, selection = within or (None, Selection.whole_day(day.scenario, horizon))
         super().__init__(
-            day.actions, horizon, selection, day.unit_mva, penalty=1e4 if soft else None
+            day.actions,
+            horizon,
+            selection,
+            day.unit_mva,
+            penalty=1e4 if soft else None,
+            model=model,
         )
         self.day, self._warm = day, start is not None
         self.interface_bus = int(generators.bus[0])
@@ -97,10 +127,24 @@ class FeederModel(NetworkModel):
     def squared_gap(self, quantity: Quantity, target: Floats) -> Expr:
         return self.model.define(self.flow(quantity) - self.model.parameter(target)) ** 2
 
-    def holding_cost(self, quantity: Quantity, target: Floats) -> Expr:
-        """Brings a flow as close to `target` as the feeder can, whatever that costs."""
-        weight = HOLD * self.day.dearest_eur_per_mwh / self.unit_mva
-        return weight * self.squared_gap(quantity, target)
+    def tracking_cost(self, quantity: Quantity, target: Floats) -> Expr:
+        """Meets `target` exactly where the devices can, but not at any price where they cannot."""
+        gap = Signed.within(self.model, -np.inf, np.inf)
+        self.model.equal(
+            self.flow(quantity) - self.model.parameter(target), gap.net * self.unit_mva
+        )
+        return TRACKING * self.day.dearest_eur_per_mwh * gap.size * self.unit_mva
+
+    def firm_cost(self, quantity: Quantity, target: Floats) -> Expr:
+        """As `tracking_cost`, but a gap beyond the firm tolerance is closed at almost any price."""
+        tolerance = self.day.firm_tolerance_mva
+        within = Signed.within(self.model, -tolerance / self.unit_mva, tolerance / self.unit_mva)
+        beyond = Signed.within(self.model, -np.inf, np.inf)
+        gap = (within.net + beyond.net) * self.unit_mva
+        self.model.equal(self.flow(quantity) - self.model.parameter(target), gap)
+        rising = FIRM_STEEPNESS / 2 / tolerance * (beyond.size * self.unit_mva) ** 2
+        size = (within.size + beyond.size) * self.unit_mva
+        return self.day.dearest_eur_per_mwh * (TRACKING * size + rising)
 
     def hold_interface_voltage(self, vm_pu: float | Floats) -> None:
         self.ac.hold_voltage(self.interface_bus, vm_pu)

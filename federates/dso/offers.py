@@ -15,25 +15,9 @@ from ...schemas.market import Quantity, Setpoint
 from ..planning.effort import effort_of
 from ..planning.workers import Task, Workers
 from .feeder import FeederDay, interface_flow
+from .firm.offers import firm_offer
+from .offer import Offer as Offer
 from .problems import OTHER, Direction, flow_limit, least_cost, load_only
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """For all of a DSO's feeders, per period; `flows` and `costs_eur` are the curve's points.
-
-    `other` is the other power, at which the offer holds. `dispatches` has each problem's states.
-    """
-
-    quantity: Quantity
-    base: Floats
-    lowest: Floats
-    highest: Floats
-    other: Floats
-    flows: list[Floats]
-    costs_eur: list[Floats]
-    dispatches: dict[str, States]
-    effort: dict[str, Effort]
 
 
 @dataclass
@@ -47,14 +31,28 @@ class Explored:
 def make_offer(
     case: DsoCase, quantity: Quantity, agreed: Setpoint | None, workers: Workers
 ) -> Offer:
-    """The probability-weighted range, (2), (4), (6), (8), and its cost, (48)-(50)."""
+    """`agreed` is the setpoint of the stage before, if there was one."""
+    bare = None
+    if case.baseline == "load":
+        run = partial(load_only, FeederDay(case, 0), Solver(workers.solver))
+        label = f"{case.name}, offer of {quantity.upper()}, load only"
+        bare = workers.map([Task(label, run)], "baseline")[0]
+    return (firm_offer if case.offers_firmly else _mean_offer)(
+        case, quantity, agreed, bare, workers
+    )
+
+
+def _mean_offer(
+    case: DsoCase,
+    quantity: Quantity,
+    agreed: Setpoint | None,
+    bare: States | None,
+    workers: Workers,
+) -> Offer:
+    """The paper's probability-weighted range, (2), (4), (6), (8), and its cost, (48)-(50)."""
     horizon, other_quantity = case.horizon, OTHER[quantity]
     step = f"{case.name}, offer of {quantity.upper()}"
     days = [FeederDay(case, scenario) for scenario in range(len(horizon.scenarios))]
-    bare = None
-    if case.baseline == "load":
-        task = Task(f"{step}, load only", partial(load_only, days[0], Solver(workers.solver)))
-        bare = workers.map([task], "baseline")[0]
     other = None
     if agreed is not None:
         other = np.array(agreed.q_mvar if quantity == "p" else agreed.p_mw) / case.copies
@@ -79,7 +77,7 @@ def make_offer(
         ]
         if other is None:
             return expected(costs)
-        gap = np.abs(other - flow(problem, other_quantity))
+        gap = np.abs(flow(problems[0], other_quantity) - flow(problem, other_quantity))
         return (
             expected(costs) + days[0].deviation_price(other_quantity) * gap * horizon.period_hours
         )
@@ -132,6 +130,8 @@ def explore(day: FeederDay, solver: str, quantity: Quantity, other: Floats | Non
     if other is not None:
         held: dict[Quantity, Floats] = {OTHER[quantity]: other}
         reference = solve(f"baseline_{quantity}", partial(least_cost, held=held))
+        # Where the weather keeps the agreed flow out of reach, the range holds at the nearest one.
+        other = interface_flow(reference, OTHER[quantity])
     elif case.baseline == "market":
         reference = solve("baseline", partial(least_cost))
         if quantity == "q":
@@ -139,7 +139,9 @@ def explore(day: FeederDay, solver: str, quantity: Quantity, other: Floats | Non
             other = interface_flow(reference, "p")
     limit = partial(flow_limit, quantity=quantity, other=other, start=reference)
     low = solve(f"min_{quantity}", partial(limit, direction=Direction.LOWEST))
-    high = solve(f"max_{quantity}", partial(limit, direction=Direction.HIGHEST))
+    high = solve(
+        f"max_{quantity}", partial(limit, direction=Direction.HIGHEST, start=reference or low)
+    )
     ends = interface_flow(low, quantity), interface_flow(high, quantity)
     for point, share in enumerate(np.linspace(0.0, 1.0, case.cost_points - 1)[1:-1], start=1):
         held = {quantity: (1 - share) * ends[0] + share * ends[1]}
@@ -152,7 +154,7 @@ def explore(day: FeederDay, solver: str, quantity: Quantity, other: Floats | Non
 def curve_points(
     limits: tuple[Floats, Floats, Floats], flows: Floats, costs_eur: Floats
 ) -> tuple[list[Floats], list[Floats]]:
-    """Per period, the baseline at no cost and the [point, period] values inside the range, in order."""
+    """Per period, the baseline at no cost and the [point, period] values in range, in order."""
     all_flows, all_costs = [], []
     for period, (lowest, base, highest) in enumerate(zip(*limits, strict=True)):
         cheapest = {float(base): 0.0}

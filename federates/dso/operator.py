@@ -4,20 +4,18 @@ from collections.abc import Mapping
 
 from ...scenarios.case import DsoCase
 from ...scenarios.outcomes import RESULT_FILE, STATES_FILE, DsoResult, Effort
+from ...scenarios.states import States
 from ...schemas.market import (
-    ActiveCost,
-    ActiveRange,
     Delivery,
     Quantity,
-    ReactiveCost,
-    ReactiveRange,
     Setpoint,
 )
 from ..planning.tables import write_tables
 from ..planning.workers import Workers
 from ..roles import ActiveOffer, ReactiveOffer, Workspace
 from .delivery import deliver
-from .offers import Offer, make_offer
+from .offer import Offer, active_offer, reactive_offer
+from .offers import make_offer
 
 
 class BuiltinDso:
@@ -34,48 +32,34 @@ class BuiltinDso:
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
         with self.workers:
-            dispatched = deliver(self.case, agreed, self.workers)
+            dispatched = deliver(self.case, agreed, self.workers, self._result().offered)
         dispatched.states.save(self.folder / STATES_FILE)
         write_tables(self.folder, self.case.network, self.case.horizon, dispatched.states)
-        self._record({"redispatch": dispatched.effort}, dispatched.curtailed_mwh)
+        self._record({"redispatch": dispatched.effort}, curtailed_mwh=dispatched.curtailed_mwh)
         return dispatched.delivery
 
     def _offer(self, quantity: Quantity, agreed: Setpoint | None) -> Offer:
         with self.workers:
             offer = make_offer(self.case, quantity, agreed, self.workers)
-        self._record(offer.effort)
+        held_mw = {
+            problem: self._expected_mw(offer.dispatches[problem])
+            for problem in ("min_q", "max_q")
+            if problem in offer.dispatches
+        }
+        earlier = self._result()
+        offered = tuple(dict.fromkeys((*earlier.offered, quantity)))
+        self._record(offer.effort, offered=offered, held_mw=held_mw or earlier.held_mw)
         return offer
 
-    def _record(self, effort: Mapping[str, Effort], curtailed_mwh: float | None = None) -> None:
-        earlier = DsoResult.load(self.folder).effort if (self.folder / RESULT_FILE).exists() else {}
-        DsoResult(effort={**earlier, **effort}, curtailed_mwh=curtailed_mwh).save(self.folder)
+    def _expected_mw(self, states: States) -> tuple[float, ...]:
+        horizon = self.case.horizon
+        by_scenario = states.generator_mw[:, 0].reshape(-1, horizon.periods) * self.case.copies
+        return tuple((by_scenario.T @ horizon.probabilities).tolist())
 
+    def _result(self) -> DsoResult:
+        return DsoResult.load(self.folder) if (self.folder / RESULT_FILE).exists() else DsoResult()
 
-def active_offer(offer: Offer) -> ActiveOffer:
-    return ActiveOffer(
-        ActiveRange(
-            p_base_mw=offer.base.tolist(),
-            p_min_mw=offer.lowest.tolist(),
-            p_max_mw=offer.highest.tolist(),
-            q_base_mvar=offer.other.tolist(),
-        ),
-        ActiveCost(
-            p_mw=tuple(flows.tolist() for flows in offer.flows),
-            cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
-        ),
-    )
-
-
-def reactive_offer(offer: Offer) -> ReactiveOffer:
-    return ReactiveOffer(
-        ReactiveRange(
-            q_base_mvar=offer.base.tolist(),
-            q_min_mvar=offer.lowest.tolist(),
-            q_max_mvar=offer.highest.tolist(),
-            p_base_mw=offer.other.tolist(),
-        ),
-        ReactiveCost(
-            q_mvar=tuple(flows.tolist() for flows in offer.flows),
-            cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
-        ),
-    )
+    def _record(self, effort: Mapping[str, Effort], **figures: object) -> None:
+        earlier = self._result()
+        changes = {"effort": {**earlier.effort, **effort}, **figures}
+        earlier.model_copy(update=changes).save(self.folder)

@@ -3,7 +3,7 @@
 Flows and targets are per feeder. `start` is a nearby dispatch, which only saves time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from enum import IntEnum
 
@@ -43,7 +43,19 @@ def least_cost(
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.der_cost)
     for quantity, target in (held or {}).items():
-        feeder.minimize_cost(feeder.holding_cost(quantity, target))
+        feeder.minimize_cost(feeder.tracking_cost(quantity, target))
+    return _solve(feeder, solver, day.case.market_voltage_pu)
+
+
+def hold_firmly(
+    day: FeederDay, solver: Solver, held: Mapping[Quantity, Floats], start: States | None = None
+) -> States:
+    """As `least_cost`, for flows that were promised: no period misses them by more than it must."""
+    feeder = FeederModel(day, start)
+    feeder.hold_interface_voltage(day.case.market_voltage_pu)
+    feeder.minimize_cost(feeder.der_cost)
+    for quantity, target in held.items():
+        feeder.minimize_cost(feeder.firm_cost(quantity, target))
     return _solve(feeder, solver, day.case.market_voltage_pu)
 
 
@@ -56,12 +68,13 @@ def flow_limit(
     start: States | None = None,
 ) -> States:
     """Push a flow as far as the feeder allows: OP1-OP4, (1), (3), (5) and (7)."""
-    feeder = FeederModel(day, start)
+    draws_most = quantity == "p" and direction == Direction.HIGHEST
+    feeder = FeederModel(day, _absorbing(day, start) if draws_most and start else start)
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     goal = float(direction) * feeder.flow(quantity)
     if other is not None:
         goal += day.deviation_price(OTHER[quantity]) * feeder.squared_gap(OTHER[quantity], other)
-    if quantity == "p" and direction == Direction.HIGHEST:
+    if draws_most:
         goal += STORAGE_LOSS_WEIGHT * feeder.storage_loss_mw
     feeder.minimize_flow(goal, tie_break=feeder.der_cost)
     return _solve(feeder, solver, day.case.market_voltage_pu)
@@ -74,16 +87,21 @@ def redispatch(
     q_mvar: Floats,
     v_pu: Floats,
     start: States | None = None,
+    firm: Collection[Quantity] = (),
 ) -> States:
-    """The least-cost dispatch at the agreed setpoint: OPRD, (9)."""
+    """The least-cost dispatch at the agreed setpoint: OPRD, (9). `firm` powers were promised."""
     case = day.case
     feeder = FeederModel(day, start)
     feeder.minimize_cost(feeder.der_cost)
     if case.binding:
+        for quantity in firm:
+            feeder.minimize_cost(feeder.firm_cost(quantity, p_mw if quantity == "p" else q_mvar))
         feeder.minimize_cost(case.p_deviation_eur_per_mw2h * feeder.squared_gap("p", p_mw))
         feeder.minimize_cost(case.q_deviation_eur_per_mvar2h * feeder.squared_gap("q", q_mvar))
         feeder.minimize_cost(case.v_deviation_eur_per_pu2h * feeder.squared_voltage_gap(v_pu))
         return _solve(feeder, solver, None)
+    buses, bus = case.network.grid.buses, feeder.interface_bus
+    v_pu = np.clip(v_pu, buses.vm_min_pu[bus], buses.vm_max_pu[bus])
     feeder.hold_interface_voltage(v_pu)
     return _solve(feeder, solver, v_pu)
 
@@ -111,6 +129,13 @@ def load_only(day: FeederDay, solver: Solver) -> States:
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.flow("p"))
     return feeder.solve(solver)
+
+
+def _absorbing(day: FeederDay, near: States) -> States:
+    """OP2 raises the losses, so it has local optima. The best have plants off and absorbing."""
+    slopes = [plant.mvar_per_mw for plant in day.case.network.plants]
+    available_mw = day.actions.available_mw(day.scenario, near.period)
+    return replace(near, plant_mw=0.0 * available_mw, plant_mvar=-available_mw * slopes)
 
 
 def _solve(feeder: FeederModel, solver: Solver, voltage_pu: float | Floats | None) -> States:

@@ -44,10 +44,17 @@ class Actions:
         columns = [plant.available_mw[scenario, period] for plant in self.network.plants]
         return np.array(columns, dtype=float).reshape(len(columns), len(period)).T
 
+    def scheduled_mw(self, scenario: Ints | int, period: Ints) -> Floats:
+        """[state, plant]: the output that curtailment is counted from."""
+        scheduled = self.available_mw(scenario, period)
+        for column, plant in enumerate(self.network.plants):
+            scheduled[:, column] = plant.scheduled(scheduled[:, column])
+        return scheduled
+
     def amounts_mw(self, states: States) -> Floats:
         """[state, action]."""
         amounts = [
-            self.available_mw(states.scenario, states.period) - states.plant_mw,
+            self.scheduled_mw(states.scenario, states.period) - states.plant_mw,
             states.charge_mw,
             states.discharge_mw,
             states.shift_mw,

@@ -19,6 +19,10 @@ from .actions import Actions
 
 # A soft limit that is passed by less than this is met: a fifth of what the audit allows.
 MET_PU = 2e-5
+# In an objective, a device that costs nothing still leaves its schedule only for a reason.
+LEAST_PRICE_EUR = 0.01
+# Power out of nowhere is dearer than passing any limit.
+RELIEF_FACTOR = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,9 @@ def slack_generators(grid: Grid) -> Bools:
 class NetworkModel:
     """Variables and device equations. `close` adds the balance, once all injections are known.
 
-    With a `penalty`, the grid's limits and those of its slack generators are soft.
+    With a `penalty`, the grid's limits and those of its slack generators are soft. `model` is
+    for a network that shares its NLP with others. `other_stores` are those in the NLP that are
+    not this network's own.
     """
 
     def __init__(
@@ -62,10 +68,12 @@ class NetworkModel:
         *,
         outages: Sequence[int] = (),
         penalty: float | None = None,
+        model: Model | None = None,
     ) -> None:
         network = self.network = actions.network
         self.actions, self.selection, self.unit_mva = actions, selection, unit_mva
-        self.model = Model(len(selection.period))
+        self.model = model or Model(len(selection.period))
+        self.other_stores: list[devices.StoreModel] = []
         self.time = devices.Timeline(
             selection.period,
             selection.outage == NORMAL,
@@ -96,9 +104,13 @@ class NetworkModel:
         ]
 
     @property
+    def action_prices(self) -> Floats:
+        return np.maximum(self.actions.eur_per_mwh, LEAST_PRICE_EUR)
+
+    @property
     def action_cost(self) -> Expr:
         """EUR per hour."""
-        prices = self.actions.eur_per_mwh * self.unit_mva
+        prices = self.action_prices * self.unit_mva
         return total(price * x for price, x in zip(prices, self.action_variables, strict=True))
 
     @property
@@ -106,13 +118,26 @@ class NetworkModel:
         """EUR per hour for tap changers and the plants' reactive power."""
         taps = zip(self.network.tap_changers, self.taps, strict=False)
         plants = zip(self.network.plants, self.plants, strict=True)
-        return total(device.eur_per_pu_hour * tap.move.size for device, tap in taps) + total(
-            device.reactive_eur_per_mvarh * self.unit_mva * plant.q.size for device, plant in plants
-        )
+        priced = [(device.eur_per_pu_hour, tap.move.size) for device, tap in taps]
+        priced += [
+            (own.reactive_eur_per_mvarh, plant.q.size * self.unit_mva) for own, plant in plants
+        ]
+        return total(max(price, LEAST_PRICE_EUR) * amount for price, amount in priced)
 
     def add_interface(self, bus: int, p: Expr, q: Expr) -> None:
         self._interfaces.append((p, q))
-        self._inject(bus, -p, -q)
+        self.inject(bus, -p, -q)
+
+    def relieve_balance(self, buses: Sequence[int]) -> None:
+        """Let power appear or vanish at these buses and at all loads, as one more soft limit."""
+        assert self.ac.penalty is not None
+        network = self.network
+        loaded = np.flatnonzero((network.load_mw != 0).any(0) | (network.load_mvar != 0).any(0))
+        for bus in sorted({*buses, *loaded.tolist(), *(plant.bus for plant in network.plants)}):
+            p, q = (devices.Signed.within(self.model, -np.inf, np.inf) for _ in "pq")
+            self.ac.excess += [p.size, q.size]
+            self.model.minimize(RELIEF_FACTOR * self.ac.penalty * (p.size + q.size))
+            self.inject(bus, p.net, q.net)
 
     def close(self) -> None:
         self.ac.balance(self._p_in, self._q_in)
@@ -171,9 +196,18 @@ class NetworkModel:
             interface_mvar=megawatts([q for _, q in self._interfaces]),
         )
 
-    def _inject(self, bus: int, p: Value, q: Value = 0.0) -> None:
+    def inject(self, bus: int, p: Value, q: Value = 0.0) -> None:
         self._p_in[bus].append(p)
         self._q_in[bus].append(q)
+
+    def mvar_per_mw(self, bus: int) -> Expr:
+        """The power factor of a bus's load, which shifting and shedding keep."""
+        network, period = self.network, self.selection.period
+        mw, mvar = network.load_mw[period, bus], network.load_mvar[period, bus]
+        # Rounding lets a power factor that is the same all day be seen as one constant.
+        return self.model.parameter(
+            np.divide(mvar, mw, out=np.zeros_like(mw), where=mw > 0).round(12)
+        )
 
     def _add_grid(self, outages: Sequence[int], penalty: float | None) -> None:
         model, network, grid = self.model, self.network, self.network.grid
@@ -216,7 +250,7 @@ class NetworkModel:
         self.generator_p = [output(index, *limits) for index, limits in enumerate(active)]
         self.generator_q = [output(index, *limits, 0.0) for index, limits in enumerate(reactive)]
         for bus, p, q in zip(generators.bus, self.generator_p, self.generator_q, strict=True):
-            self._inject(bus, p, q)
+            self.inject(bus, p, q)
 
     def _add_plants(self) -> None:
         controls, selection = self.network.controls, self.selection
@@ -226,7 +260,7 @@ class NetworkModel:
             plant = devices.plant(self.model, self.unit_mva, device, mw, controls.power_factor)
             if not controls.curtailment:
                 self.model.bound(plant.curtailed, 0.0, 0.0)
-            self._inject(device.bus, plant.p, plant.q.net)
+            self.inject(device.bus, plant.p, plant.q.net)
             self.plants.append(plant)
 
     def _add_stores(self) -> None:
@@ -240,17 +274,13 @@ class NetworkModel:
             if selection.held_mwh is not None:
                 held = selection.held_mwh[selection.period, index]
             store = devices.store(self.model, self.time, device, held)
-            self._inject(device.bus, store.discharge - store.charge)
+            self.inject(device.bus, store.discharge - store.charge)
             self.stores.append(store)
 
     def _add_loads(self) -> None:
         model, network, unit = self.model, self.network, self.unit_mva
         load_mw = network.load_mw[self.selection.period]
         load_mvar = network.load_mvar[self.selection.period]
-        # Rounding lets a power factor that is the same all day be seen as one constant.
-        mvar_per_mw = np.divide(
-            load_mvar, load_mw, out=np.zeros_like(load_mw), where=load_mw > 0
-        ).round(12)
         changes: dict[int, Expr] = {}
         self.shifts: list[devices.Signed] = []
         for device in network.flexible_loads:
@@ -266,7 +296,7 @@ class NetworkModel:
                 model.within(self.shed[-1] - changes[bus], upper=demand)
             changes[bus] = changes.get(bus, 0.0) - self.shed[-1]
         for bus, change in changes.items():
-            self._inject(bus, -change, -change * model.parameter(mvar_per_mw[:, bus]))
+            self.inject(bus, -change, -change * self.mvar_per_mw(bus))
         for bus in np.flatnonzero((network.load_mw != 0).any(0) | (network.load_mvar != 0).any(0)):
             p, q = load_mw[:, bus] / unit, load_mvar[:, bus] / unit
-            self._inject(bus, -model.parameter(p), -model.parameter(q))
+            self.inject(bus, -model.parameter(p), -model.parameter(q))

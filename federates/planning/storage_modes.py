@@ -15,19 +15,17 @@ IDLE_PU = 2e-6
 
 
 def solve_without_burning(network: NetworkModel, solver: Solver, warm: bool = False) -> Point:
-    model = network.model
+    model, stores = network.model, [*network.stores, *network.other_stores]
     point = solver.solve(model, warm)
     for leave_idle_free in (True, False):
-        charge = point.values([store.charge for store in network.stores])
-        discharge = point.values([store.discharge for store in network.stores])
+        charge = point.values([store.charge for store in stores])
+        discharge = point.values([store.discharge for store in stores])
         if not (np.minimum(charge, discharge) > IDLE_PU).any():
             break
-        gains = (
-            charge - discharge - point.values([store.loss for store in network.stores]) > -IDLE_PU
-        )
+        gains = charge - discharge - point.values([store.loss for store in stores]) > -IDLE_PU
         decided = (np.maximum(charge, discharge) > IDLE_PU) | (not leave_idle_free)
         model.resume_from(point.variables)
-        for column, store in enumerate(network.stores):
+        for column, store in enumerate(stores):
             for power, barred in ((store.discharge, gains), (store.charge, ~gains)):
                 lower, upper = model.bounds(power)
                 model.bound(power, lower, np.where((decided & barred)[:, column], lower, upper))

@@ -26,7 +26,7 @@ class _Table:
 
 
 def write_tables(folder: Path, network: Network, horizon: Horizon, states: States) -> None:
-    """One file per kind of element that the operator has: a row per scenario, period and element."""
+    """One file per kind of element, with a row per scenario, period and element."""
     normal = states.take(states.outage == NORMAL)
     for table in (*_grid_tables(network, normal), *_device_tables(network, normal)):
         elements = [

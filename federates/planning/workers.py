@@ -12,12 +12,13 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from filelock import FileLock, Timeout
 
-from ...schemas.errors import GridpactError, SolveError
+from ...schemas.errors import SolveError
 from ..roles import Workspace
+from .cluster import run_on_dask
 
 Result = TypeVar("Result")
 
@@ -79,7 +80,7 @@ class Workers:
         if self.progress:
             self.progress(0, len(tasks), activity)
         if self.dask_scheduler:
-            _run_on_dask(self.dask_scheduler, tasks, finish)
+            run_on_dask(self.dask_scheduler, tasks, finish, DASK_CONNECT_S)
         else:
             self._run_here(tasks, finish)
         return [results[index] for index in range(len(tasks))]
@@ -88,10 +89,11 @@ class Workers:
         self, tasks: Sequence[Task[Result]], finish: Callable[[int, Result], None]
     ) -> None:
         waiting = deque(enumerate(tasks))
-        failures: list[BaseException] = []
+        failures: dict[int, BaseException] = {}
         drained, guard = threading.Event(), threading.Lock()
 
         def work(run: Callable[[Task[Result]], Result]) -> None:
+            index = len(tasks)
             try:
                 while not failures:
                     with guard:
@@ -102,7 +104,7 @@ class Workers:
                     with guard:
                         finish(index, result)
             except BaseException as error:
-                failures.append(error)
+                failures[index] = error
             drained.set()
 
         def in_worker(task: Task[Result]) -> Result:
@@ -130,7 +132,8 @@ class Workers:
         for helper in helpers:
             helper.join()
         if failures:
-            raise failures[0]
+            # The first task's, so that the message does not depend on the number of jobs.
+            raise failures[min(failures)]
 
     @contextmanager
     def _core(self, poll_s: float, drained: threading.Event) -> Iterator[None]:
@@ -146,32 +149,3 @@ class Workers:
                 return
             drained.wait(poll_s)
         yield
-
-
-def _run_on_dask(
-    address: str, tasks: Sequence[Task[Result]], finish: Callable[[int, Result], None]
-) -> None:
-    try:
-        from distributed import Client, as_completed
-    except ImportError as error:
-        raise GridpactError(
-            f"dask_scheduler is set to {address}, but Dask is missing. Install gridpact[dask]."
-        ) from error
-    try:
-        client: Any = Client(address, timeout=DASK_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GridpactError(
-            f"The Dask scheduler at {address} cannot be reached ({error}). "
-            "Start it, or remove dask_scheduler from the operator's file."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=DASK_CONNECT_S)
-        except TimeoutError as error:
-            raise GridpactError(
-                f"The Dask scheduler at {address} has no workers. Start one: dask worker {address}"
-            ) from error
-        futures = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}
-        for future in as_completed(futures, loop=client.loop):
-            finished: Any = future
-            finish(futures[finished], finished.result())

@@ -1,4 +1,4 @@
-"""A DSO's cost points as the convex curve that the TSO buys along: (37), (38), (46), (47), (51), (52)."""
+"""A DSO's cost points as the convex curve that the TSO buys along: (37), (38), (51), (52)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -12,16 +12,17 @@ from ...scenarios.states import NORMAL, States
 from ...schemas.market import Quantity
 from ..planning.actions import Actions
 from ..planning.network_model import slack_generators
-from .curves import Curve
+from .supply import Supply
 
 
 @dataclass(frozen=True, eq=False)
 class GridDay:
     """`case` has the limits of this stage, and flows are [period, interface].
 
-    An interface with a curve is traded in `quantity`; every other flow is held. `settled` has the
-    active powers that a reactive stage keeps. A day's states are in rows, period by period: the
-    normal state, then each outage.
+    An interface with a supply is traded in `quantity`, and its flow is then `spread` above the
+    order; every other flow is held. `settled` has the active powers that a reactive stage keeps,
+    to within `thaw_mw` per period if that is given. A day's states are in rows, period by period:
+    the normal state, then each outage.
     """
 
     case: TsoCase
@@ -30,9 +31,11 @@ class GridDay:
     market_mw: Floats
     flow_mw: Floats
     flow_mvar: Floats
-    curves: tuple[Curve | None, ...]
+    supplies: tuple[Supply | None, ...] = ()
+    spread: Floats | None = None
     prices_reactive: bool = False
     settled: States | None = None
+    thaw_mw: Floats | None = None
 
     @cached_property
     def actions(self) -> Actions:
@@ -40,7 +43,7 @@ class GridDay:
 
     @property
     def trades(self) -> bool:
-        return any(curve is not None and curve.widths.any() for curve in self.curves)
+        return any(supply and supply.is_flexible for supply in self.supplies)
 
     @property
     def states_per_period(self) -> int:
@@ -67,7 +70,8 @@ class GridDay:
     def movable(self) -> Bools:
         """The generators whose normal-state active power this stage may change."""
         grid = self.case.network.grid
-        return grid.generators.in_service if self.settled is None else slack_generators(grid)
+        is_frozen = self.settled is not None and self.thaw_mw is None
+        return slack_generators(grid) if is_frozen else grid.generators.in_service
 
     def held_mwh(self, states: States) -> Floats:
         """Each store's energy at the start of each period."""
@@ -80,7 +84,8 @@ class GridDay:
         network = self.case.network
         stores = network.stores and network.controls.storage
         loads = network.flexible_loads and network.controls.flexible_load
-        return bool(stores or loads) and self.settled is None
+        shifts = any(supply and supply.shifts for supply in self.supplies)
+        return bool(stores or loads or shifts) and self.settled is None
 
 
 def flat_start(day: GridDay) -> States:
@@ -99,7 +104,7 @@ def flat_start(day: GridDay) -> States:
         va_deg=each(buses.va_deg),
         generator_mw=day.market_mw[day.period],
         generator_mvar=each([0.0] * len(network.grid.generators)),
-        plant_mw=day.actions.available_mw(day.scenario, day.period),
+        plant_mw=day.actions.scheduled_mw(day.scenario, day.period),
         plant_mvar=each([0.0] * len(network.plants)),
         charge_mw=each([0.0] * len(stores)),
         discharge_mw=each([0.0] * len(stores)),

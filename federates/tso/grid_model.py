@@ -1,19 +1,34 @@
 """The transmission grid in some of a day's states, with the pieces of (27)-(47) by name."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from ...grids.grid import Floats, Ints
 from ...opf.algebra import Expr, total
-from ...opf.devices import Signed
+from ...opf.devices import Signed, shifted_energy
 from ...opf.model import UNLINKED
 from ...scenarios.states import States
-from ..planning.network_model import NetworkModel, Selection
+from ..planning.network_model import LEAST_PRICE_EUR, NetworkModel, Selection
 from .day import GridDay
+from .supply import Supply
 
 # Per p.u. past a limit, in multiples of the dearest price: no action is ever dearer than that.
 PENALTY_FACTOR = 300.0
 # What an interior-point method leaves of an action that is not taken.
 NO_ACTION_MW = 1e-4
+# Moving a settled generator is dearer than any other means, and cheaper than passing a limit.
+THAW_FACTOR = 3.0
+# An action that the user does not price after an outage is still taken only where it is needed.
+LEAST_OUTAGE_WEIGHT = 1e-4
+
+
+class Softness(IntEnum):
+    """Limits hold; or may be passed; or even the balance may, where there is no power flow."""
+
+    HARD = 0
+    SOFT = 1
+    RELIEVED = 2
 
 
 class GridModel(NetworkModel):
@@ -23,7 +38,9 @@ class GridModel(NetworkModel):
     they also fix what it starts from. The objective is in EUR per hour and per `base_mva`.
     """
 
-    def __init__(self, day: GridDay, rows: Ints, known: States, soft: bool = False) -> None:
+    def __init__(
+        self, day: GridDay, rows: Ints, known: States, softness: Softness = Softness.HARD
+    ) -> None:
         case = day.case
         selection = Selection(
             day.scenario,
@@ -33,19 +50,21 @@ class GridModel(NetworkModel):
             held_ratio=known.tap_ratio[:: day.states_per_period],
             closes_day=day.settled is None,
         )
-        dearest = max(1.0, *day.actions.eur_per_mwh, *np.abs(case.terms.up_eur_per_mwh))
+        self.dearest = max(1.0, *day.actions.eur_per_mwh, *np.abs(case.terms.up_eur_per_mwh))
         super().__init__(
             day.actions,
             case.horizon,
             selection,
             case.network.grid.base_mva,
             outages=case.outages,
-            penalty=PENALTY_FACTOR * dearest if soft else None,
+            penalty=PENALTY_FACTOR * self.dearest if softness else None,
         )
         self.day, self.rows = day, rows
         self.own, self.before = known.take(rows), known.take(day.normal_row[rows])
         self.in_normal_state = self.model.parameter(self.time.normal.astype(float))
         self.start_at(self.own)
+        if softness == Softness.RELIEVED:
+            self.relieve_balance([interface.bus for interface in case.interfaces])
 
     def connect_interfaces(self) -> None:
         """(31), (37), (38), (42), (46), (47): one flow before and after an outage, at its cost."""
@@ -56,10 +75,10 @@ class GridModel(NetworkModel):
             else:
                 before = self.before
                 held = {"p": before.interface_mw[:, index], "q": before.interface_mvar[:, index]}
-            traded = day.quantity if day.curves[index] and self.time.normal.any() else None
+            supply = day.supplies[index] if day.supplies and self.time.normal.any() else None
             p, q = (
-                self._traded_flow(index)
-                if key == traded
+                self._traded_flow(index, supply)
+                if supply and key == day.quantity
                 else self.model.parameter(held[key] / unit)
                 for key in "pq"
             )
@@ -73,6 +92,9 @@ class GridModel(NetworkModel):
         own, before = settled.take(self.rows), settled.take(self.day.normal_row[self.rows])
         for index in np.flatnonzero(~self.is_slack):
             power, held = self.generator_p[index], own.generator_mw[:, index] / self.unit_mva
+            if self.day.movable[index]:
+                self._thaw(power, held)
+                continue
             lower, upper = self.model.bounds(power)
             self.model.bound(power, np.where(normal, held, lower), np.where(normal, held, upper))
         taken, free = self._taken(own), self._taken(before)
@@ -87,7 +109,7 @@ class GridModel(NetworkModel):
 
     def allow_only_free_actions(self) -> None:
         """After an outage, no priced action goes beyond the normal state's."""
-        if self.day.settled is None and self.day.case.outage_weight > 0:
+        if self.day.settled is None:
             free = self._taken(self.before)
             self._bound_actions(np.zeros_like(free), free)
 
@@ -103,7 +125,7 @@ class GridModel(NetworkModel):
             reach = np.where(time.normal, self.day.ramp_mw[index], corrective_mw) / unit
             if (reach * unit >= span_mw[index]).all():
                 continue
-            held = self.day.settled is not None and not self.is_slack[index]
+            held = not self.day.movable[index]
             soft_slack = self.ac.penalty is not None and self.is_slack[index]
             if soft_slack and not time.normal.any():
                 self.ac.limit(power, was - reach, was + reach)
@@ -129,7 +151,7 @@ class GridModel(NetworkModel):
             power = self.generator_p[index]
             model.minimize(self.in_normal_state * power * -terms.down_eur_per_mwh[index])
             spread = terms.up_eur_per_mwh[index] + terms.down_eur_per_mwh[index]
-            if spread > 0 and (self.day.settled is None or self.is_slack[index]):
+            if spread > 0 and self.day.movable[index]:
                 raised = model.variable(0.0)
                 model.within(
                     power - raised, upper=self.day.market_mw[self.time.period, index] / unit
@@ -143,8 +165,8 @@ class GridModel(NetworkModel):
         model, time = self.model, self.time
         if self.day.settled is not None:
             return
-        outage_weight = self.day.case.outage_weight
-        if time.normal.all() or outage_weight == 0:
+        outage_weight = max(self.day.case.outage_weight, LEAST_OUTAGE_WEIGHT)
+        if time.normal.all():
             model.minimize(self.in_normal_state * self.action_cost / self.unit_mva)
             return
         weight = model.parameter(np.where(time.normal, 1.0, outage_weight))
@@ -154,7 +176,7 @@ class GridModel(NetworkModel):
             paid = model.variable(0.0, start=beyond[:, column])
             already = model.follower(action, time.before_outage, otherwise=free[:, column])
             model.within(action - already - paid, upper=0.0)
-            model.minimize(weight * paid * max(self.actions.eur_per_mwh[column], 1e-6))
+            model.minimize(weight * paid * self.action_prices[column])
 
     def pay_for_reactive_output(self) -> None:
         """The first term of (39), at each generator's price."""
@@ -173,21 +195,51 @@ class GridModel(NetworkModel):
             model.equal(self.generator_q[index], output.net)
             model.minimize(weight * output.size * case.terms.reactive_eur_per_mvarh[index])
 
-    def _traded_flow(self, index: int) -> Expr:
-        curve, period, unit = self.day.curves[index], self.time.period, self.unit_mva
-        assert curve is not None
-        flows = self.before.interface_mw if self.day.quantity == "p" else self.before.interface_mvar
-        used = curve.fill(flows[:, index], period) / unit
-        parts = [self.model.parameter(curve.lowest[period] / unit)]
-        for segment, width in enumerate(curve.widths[period].T / unit):
-            parts.append(self.model.variable(0.0, width * self.time.normal, used[:, segment]))
-            price = curve.slopes[period, segment] / self.time.hours
-            self.model.minimize(self.model.parameter(price) * parts[-1])
+    def carried_flow(self, in_normal_state: Expr, start: Floats) -> Expr:
+        """An interface flow that an outage leaves as it was; `start` is in MW or MVAr."""
         if self.time.normal.all():
-            return total(parts)
-        flow = self.time.carried(self.model, total(parts))
-        self.model.start_at([flow], flows[:, [index]] / unit)
+            return in_normal_state
+        flow = self.time.carried(self.model, in_normal_state)
+        self.model.start_at([flow], start[:, None] / self.unit_mva)
         return flow
+
+    def _traded_flow(self, index: int, supply: Supply) -> Expr:
+        model, day, curve = self.model, self.day, supply.curve
+        period, unit = self.time.period, self.unit_mva
+        flows = self.before.interface_mw if day.quantity == "p" else self.before.interface_mvar
+        spread = 0.0 if day.spread is None else day.spread[period, index]
+        used = curve.fill(flows[:, index] - spread, period) / unit
+        parts = []
+        for segment, width in enumerate(curve.widths[period].T / unit):
+            parts.append(model.variable(0.0, width * self.time.normal, used[:, segment]))
+            price = curve.slopes[period, segment] / self.time.hours
+            model.minimize(model.parameter(price) * parts[-1])
+        for shift, price in supply.shifts:
+            moved = shifted_energy(model, self.time, shift)
+            self.other_stores.append(moved)
+            parts += [moved.charge, -moved.discharge]
+            for way, eur in (
+                (moved.charge, price.up_eur_per_mwh),
+                (moved.discharge, price.down_eur_per_mwh),
+            ):
+                model.minimize(model.parameter(np.maximum(eur, LEAST_PRICE_EUR)[period]) * way)
+        if supply.shifts:
+            # An outage state orders nothing, which must not put it on the edge of these limits.
+            room = np.array([supply.lowest, supply.highest]) - curve.lowest
+            model.within(
+                total(parts), *np.where(self.time.normal, room[:, period] / unit, [[-1], [1]])
+            )
+        lowest = model.parameter((curve.lowest[period] + spread) / unit)
+        return self.carried_flow(lowest + total(parts), flows[:, index])
+
+    def _thaw(self, power: Expr, held: Floats) -> None:
+        assert self.day.thaw_mw is not None
+        normal = self.time.normal
+        reach = self.day.thaw_mw[self.time.period] / self.unit_mva
+        move = Signed.within(self.model, *np.where(normal, [-reach, reach], [[-1e3], [1e3]]))
+        self.model.equal(power, self.model.parameter(held) + move.net)
+        price = np.where(normal, THAW_FACTOR * self.dearest, LEAST_PRICE_EUR)
+        self.model.minimize(self.model.parameter(price) * move.size)
 
     def _taken(self, states: States) -> Floats:
         amounts = self.actions.amounts_mw(states)
@@ -201,10 +253,15 @@ class GridModel(NetworkModel):
             )
 
 
-def scopf(day: GridDay, rows: Ints, known: States, soft: bool = False) -> GridModel:
+def scopf(day: GridDay, rows: Ints, known: States, softness: Softness) -> GridModel:
     """The least-cost secure dispatch: (27)-(38) for active power, (39)-(47) for reactive."""
-    grid = GridModel(day, rows, known, soft)
+    grid = GridModel(day, rows, known, softness)
     grid.connect_interfaces()
+    return secure_at_least_cost(grid)
+
+
+def secure_at_least_cost(grid: GridModel) -> GridModel:
+    """All of the SCOPF but its interfaces."""
     grid.keep_settled_active_power()
     grid.limit_generator_moves()
     grid.pay_for_redispatch()

@@ -1,74 +1,144 @@
 """What the DSOs' offers mean for the TSO's interfaces, as [period, interface] arrays."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from ...grids.grid import Floats
 from ...scenarios.case import TsoCase
+from ...scenarios.states import NORMAL, States
 from ...schemas.checks import band_of
-from ...schemas.market import Quantity
-from ..roles import Offers
+from ...schemas.envelope import free_limits_mw
+from ...schemas.market import Quantity, Setpoint
+from ..roles import ActiveOffer, Offers, ReactiveOffer
 from .curves import Curve
+from .supply import Order, Supply
+
+# None where a DSO made no offer.
+Supplies: TypeAlias = tuple[Supply | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
+    """The setpoints, and what each scenario's flow is above them: [scenario, period, interface].
+
+    `shift_mw` has, by interface, the [shift, period] parts of the active power.
+    """
+
     mw: Floats
     mvar: Floats
+    spread_mw: Floats
+    spread_mvar: Floats
+    shift_mw: Mapping[int, Floats] = field(default_factory=dict)
 
     def of(self, quantity: Quantity) -> Floats:
         return self.mw if quantity == "p" else self.mvar
 
-    def with_(self, quantity: Quantity, flow: Floats) -> "Flows":
-        return replace(self, mw=flow) if quantity == "p" else replace(self, mvar=flow)
+    def spread(self, quantity: Quantity) -> Floats:
+        return self.spread_mw if quantity == "p" else self.spread_mvar
+
+    def in_scenario(self, quantity: Quantity, scenario: int) -> Floats:
+        return self.of(quantity) + self.spread(quantity)[scenario]
+
+    def ordered(self, quantity: Quantity, wanted: Floats, supplies: Supplies) -> "Flows":
+        """With one power as close to `wanted` as the offers allow."""
+        flow, shift_mw = wanted.copy(), {}
+        for index, supply in enumerate(supplies):
+            if supply:
+                order = supply.order(wanted[:, index])
+                flow[:, index] = order.flow
+                if supply.shifts:
+                    shift_mw[index] = order.shift_mw
+        if quantity == "q":
+            return replace(self, mvar=flow)
+        return replace(self, mw=flow, shift_mw=shift_mw)
+
+    def payments_eur(self, quantity: Quantity, supplies: Supplies) -> Floats:
+        paid = np.zeros_like(self.mw)
+        for index, supply in enumerate(supplies):
+            if supply:
+                shift_mw = self.shift_mw[index] if supply.shifts else np.zeros((0, len(paid)))
+                paid[:, index] = supply.cost_eur(Order(self.of(quantity)[:, index], shift_mw))
+        return paid
 
 
 def baseline_flows(case: TsoCase, offers: Offers, stages: tuple[Quantity, ...] = ()) -> Flows:
     """The flows before any trade, from each DSO's first offer, or its fallback if it made none."""
     in_order = (offers.active, offers.reactive)[:: -1 if stages == ("q", "p") else 1]
-    mw, mvar = np.zeros((2, case.horizon.periods, len(case.interfaces)))
+    shape = (case.horizon.periods, len(case.interfaces))
+    mw, mvar = np.zeros((2, *shape))
+    spread_mw, spread_mvar = np.zeros((2, len(case.horizon.scenarios), *shape))
     for index, interface in enumerate(case.interfaces):
         mw[:, index], mvar[:, index] = interface.fallback_mw, interface.fallback_mvar
-        for offered in reversed(in_order):
-            if interface.dso in offered:
-                offer = offered[interface.dso].range
-                mw[:, index], mvar[:, index] = offer.p_base_mw, offer.q_base_mvar
-    return Flows(mw, mvar)
+        ranges = [each[interface.dso].range for each in in_order if interface.dso in each]
+        if ranges:
+            mw[:, index], mvar[:, index] = ranges[0].p_base_mw, ranges[0].q_base_mvar
+        if ranges and (firmness := ranges[0].firmness):
+            spread_mw[:, :, index] = firmness.p_spread_mw or 0.0
+            spread_mvar[:, :, index] = firmness.q_spread_mvar or 0.0
+    return Flows(mw, mvar, spread_mw, spread_mvar)
 
 
-def offered_curves(case: TsoCase, offers: Offers, quantity: Quantity) -> tuple[Curve | None, ...]:
-    """None where a DSO made no offer. A TSO that buys no flexibility sees only the baseline."""
-    curves: list[Curve | None] = []
-    for interface in case.interfaces:
-        active, reactive = offers.active.get(interface.dso), offers.reactive.get(interface.dso)
-        if quantity == "p" and active:
-            band, curve = (
-                band_of(active.range),
-                Curve.through(active.cost.p_mw, active.cost.cost_eur),
-            )
-        elif quantity == "q" and reactive:
-            cost = reactive.cost
-            band, curve = band_of(reactive.range), Curve.through(cost.q_mvar, cost.cost_eur)
-        else:
-            curves.append(None)
-            continue
-        ends = (band.low, band.high) if case.dso_flexibility else (band.base, band.base)
-        curves.append(curve.between(*np.array(ends)))
-    return tuple(curves)
+def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Quantity) -> Flows:
+    """A power's own offer has the last word on its spread."""
+    spread = flows.spread(quantity).copy()
+    for index, offer in enumerate(_offers_of(case, offers, quantity)):
+        if offer and (firmness := offer.range.firmness):
+            stated = firmness.p_spread_mw if quantity == "p" else firmness.q_spread_mvar
+            spread[:, :, index] = stated or 0.0
+    if quantity == "q":
+        return replace(flows, spread_mvar=spread)
+    return replace(flows, spread_mw=spread)
 
 
-def into_range(flow: Floats, curves: tuple[Curve | None, ...]) -> Floats:
-    inside = flow.copy()
-    for index, curve in enumerate(curves):
-        if curve is not None:
-            inside[:, index] = np.clip(flow[:, index], curve.lowest, curve.highest)
-    return inside
+def offered_supplies(case: TsoCase, offers: Offers, quantity: Quantity) -> Supplies:
+    return tuple(offer and _supply(case, offer) for offer in _offers_of(case, offers, quantity))
 
 
-def payments_eur(flow: Floats, curves: tuple[Curve | None, ...]) -> Floats:
-    paid = np.zeros_like(flow)
-    for index, curve in enumerate(curves):
-        if curve is not None:
-            paid[:, index] = curve.cost_eur(flow[:, index])
-    return paid
+def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint]:
+    """V* is the expected voltage of the normal state."""
+    horizon = case.horizon
+    shape = (len(horizon.scenarios), horizon.periods, -1)
+    vm_pu = states.vm_pu[states.outage == NORMAL].reshape(shape)
+    expected_pu = np.tensordot(horizon.probabilities, vm_pu, axes=1)
+
+    def stated(spread: Floats) -> tuple[tuple[float, ...], ...] | None:
+        return spread.tolist() if spread.any() else None
+
+    return {
+        interface.dso: Setpoint(
+            p_mw=flows.mw[:, index].tolist(),
+            q_mvar=flows.mvar[:, index].tolist(),
+            v_pu=expected_pu[:, interface.bus].tolist(),
+            p_shift_mw=flows.shift_mw[index].tolist() if index in flows.shift_mw else None,
+            p_spread_mw=stated(flows.spread_mw[:, :, index]),
+            q_spread_mvar=stated(flows.spread_mvar[:, :, index]),
+        )
+        for index, interface in enumerate(case.interfaces)
+    }
+
+
+def _offers_of(
+    case: TsoCase, offers: Offers, quantity: Quantity
+) -> list[ActiveOffer | ReactiveOffer | None]:
+    by_dso = offers.active if quantity == "p" else offers.reactive
+    return [by_dso.get(interface.dso) for interface in case.interfaces]
+
+
+def _supply(case: TsoCase, offer: ActiveOffer | ReactiveOffer) -> Supply:
+    """A TSO that buys no flexibility sees only the baseline."""
+    band, shifts = band_of(offer.range), ()
+    whole = free = band.low, band.high
+    if isinstance(offer, ActiveOffer):
+        curve = Curve.through(offer.cost.p_mw, offer.cost.cost_eur)
+        free = free_limits_mw(offer.range)
+        shifts = tuple(zip(offer.range.shifts or (), offer.cost.shifts or (), strict=True))
+    else:
+        curve = Curve.through(offer.cost.q_mvar, offer.cost.cost_eur)
+    if not case.dso_flexibility:
+        whole, free, shifts = (band.base, band.base), (band.base, band.base), ()
+    curve = curve.between(*np.array(free))
+    lowest, highest = np.minimum(whole[0], curve.lowest), np.maximum(whole[1], curve.highest)
+    return Supply(curve, lowest, highest, case.horizon.period_hours, shifts)

@@ -6,31 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from ...scenarios.case import TsoCase
-from ...scenarios.outcomes import STATES_FILE, Effort, TsoResult, Violations
-from ...scenarios.states import NORMAL, States
+from ...scenarios.outcomes import STATES_FILE, TsoResult, Violations
+from ...scenarios.states import States
 from ...schemas.market import Quantity, Setpoint
 from ..planning.tables import write_tables
 from ..planning.workers import Workers
 from ..roles import Assessment, Offers, Workspace
-from .assessment import MarketAssessment, assess_market
-from .interfaces import Flows, baseline_flows
+from .assessment import MarketAssessment
+from .interfaces import Flows, baseline_flows, setpoints
 from .market import clear_market
-from .procurement import Market, Procured, Request, Schedule, procure, setpoints
-from .scopf import SecuredDay
+from .procurement import Procured, open_market, procure
+from .schedule_file import load_schedule, save_schedule
+from .stage import Market, Turn
 
 MARKET_STATES_FILE = "market_states.npz"
 _STAGE_FOR: dict[str, tuple[Quantity, ...]] = {
     "flow": ("p",),
     "generator": ("p",),
+    "ramp": ("p",),
     "voltage": ("q",),
     "collapse": ("p", "q"),
 }
-
-
-def open_market(case: TsoCase, flows: Flows) -> Market:
-    """Clear the market at the DSOs' baselines, and assess its N-1 security."""
-    generator_mw = clear_market(case, flows.mw)
-    return Market(generator_mw, flows, assess_market(case, generator_mw, flows.mw, flows.mvar))
 
 
 class BuiltinTso:
@@ -43,6 +39,9 @@ class BuiltinTso:
         market = self._open_market(baseline_flows(self.case, offers))
         kinds = {violation.kind for violation in market.assessment.violations}
         needed = {stage for kind in kinds for stage in _STAGE_FOR[kind]}
+        if market.flows.spread_mw.any():
+            # The assessment is at the baseline, and only a stage secures the spread around it.
+            needed.add("p")
         states = market.assessment.states
         if not needed:
             self._publish(states)
@@ -61,12 +60,12 @@ class BuiltinTso:
             market, earlier = self._load_market(flows), self._load_stage(stages[0])
         with self.workers:
             procured = procure(
-                Request(self.case, market, offers, quantity, stages, earlier), self.workers
+                Turn(self.case, market, quantity, stages), offers, earlier, self.workers
             )
-        self._save_schedule(f"stage_{quantity}", procured.schedule)
+        save_schedule(self.folder, f"stage_{quantity}", procured.schedule)
         if procured.without_flexibility:
-            self._save_schedule(
-                f"stage_{quantity}_without_flexibility", procured.without_flexibility
+            save_schedule(
+                self.folder, f"stage_{quantity}_without_flexibility", procured.without_flexibility
             )
         result = TsoResult.load(self.folder)
         reports = (*result.stages[:position], procured.report)
@@ -96,25 +95,5 @@ class BuiltinTso:
         report = TsoResult.load(self.folder).stages[0]
         rigid = None
         if report.without_flexibility:
-            rigid = self._load_schedule(f"stage_{quantity}_without_flexibility")
-        return Procured(self._load_schedule(f"stage_{quantity}"), rigid, report)
-
-    def _save_schedule(self, name: str, schedule: Schedule) -> None:
-        schedule.states.save(self.folder / f"{name}.npz")
-        np.savez(
-            self.folder / f"{name}_search.npz",
-            joined=[day.joined for day in schedule.days],
-            excess_pu=[day.excess_pu for day in schedule.days],
-        )
-
-    def _load_schedule(self, name: str) -> Schedule:
-        states = States.load(self.folder / f"{name}.npz")
-        with np.load(self.folder / f"{name}_search.npz") as search:
-            days = [
-                SecuredDay(states.take(states.scenario == scenario), joined, excess_pu, Effort())
-                for scenario, (joined, excess_pu) in enumerate(
-                    zip(search["joined"], search["excess_pu"], strict=True)
-                )
-            ]
-        normal = days[0].states.take(days[0].states.outage == NORMAL)
-        return Schedule(Flows(normal.interface_mw, normal.interface_mvar), days)
+            rigid = load_schedule(self.folder, f"stage_{quantity}_without_flexibility")
+        return Procured(load_schedule(self.folder, f"stage_{quantity}"), rigid, report)

@@ -5,7 +5,9 @@ costs nothing. Such a state cannot change the optimum, so its point is stored an
 The others join the NLP, and the periods that they touch are solved again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,13 +20,15 @@ from ...schemas.errors import SolveError
 from ..planning.effort import effort_of
 from ..planning.storage_modes import solve_without_burning
 from .day import GridDay, flat_start
-from .grid_model import free_correction, scopf
+from .grid_model import GridModel, Softness, free_correction, scopf
 
 # A ramp or corrective limit counts as binding this close to it, and as passed this far beyond.
 BINDING_MW = 1e-2
 PASSED_MW = 1e-4
 # Periods that do not couple are packed into NLPs of about this many states.
 STATES_PER_NLP = 100
+
+Problem: TypeAlias = Callable[[GridDay, Ints, States, Softness], GridModel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +45,18 @@ class SecuredDay:
 
 
 def secure_day(
-    day: GridDay, solver: str, start: SecuredDay | None = None, changed: Bools | None = None
+    day: GridDay,
+    solver: str,
+    start: SecuredDay | None = None,
+    changed: Bools | None = None,
+    problem: Problem = scopf,
 ) -> SecuredDay:
     """The least-cost secure day.
 
     `start` is a solution of a similar problem. If `changed` marks periods, the problem differs
     from that one in no other period.
     """
-    search = _Search(day, Solver(solver), start)
+    search = _Search(day, Solver(solver), start, problem)
     everything = np.ones(day.case.horizon.periods, dtype=bool)
     stale = everything if changed is None or day.case.outage_states == "all" else changed
     while stale.any():
@@ -58,8 +66,10 @@ def secure_day(
 
 
 class _Search:
-    def __init__(self, day: GridDay, solver: Solver, start: SecuredDay | None) -> None:
-        self.day, self.solver = day, solver
+    def __init__(
+        self, day: GridDay, solver: Solver, start: SecuredDay | None, problem: Problem
+    ) -> None:
+        self.day, self.solver, self.problem = day, solver, problem
         case, normal = day.case, day.outage == NORMAL
         self.states = start.states if start else flat_start(day)
         self.has_point = np.full(len(normal), start is not None)
@@ -69,7 +79,7 @@ class _Search:
         self.outages_always_cost = day.prices_reactive and case.outage_reactive_weight > 0
         # With its flows and active powers held, a normal state leaves an outage only the slack.
         self.outages_stand_alone = day.settled is not None and not day.trades
-        self.outages_stand_alone &= not case.network.tap_changers
+        self.outages_stand_alone &= not case.network.tap_changers and day.thaw_mw is None
         if self.outages_stand_alone:
             self.joined = normal.copy()
         if self.one_nlp or (self.outages_always_cost and not self.outages_stand_alone):
@@ -129,12 +139,13 @@ class _Search:
         warm = bool(self.has_point[rows].all())
         # An outage that a reactive stage cannot correct for free has few means left, if any.
         doubtful = self.day.settled is not None and (self.day.outage[rows] != NORMAL).any()
-        for soft in (True,) if doubtful or self.excess_pu[rows].any() else (False, True):
-            grid = scopf(self.day, rows, self.states, soft)
+        first = Softness.SOFT if doubtful or self.excess_pu[rows].any() else Softness.HARD
+        for softness in list(Softness)[first:]:
+            grid = self.problem(self.day, rows, self.states, softness)
             try:
                 point = solve_without_burning(grid, self.solver, warm)
             except SolveError:
-                if soft:
+                if softness == Softness.RELIEVED:
                     raise
                 continue
             self._store(rows, grid.read(point), grid.excess_pu(point))
@@ -149,7 +160,7 @@ class _Search:
         point, found = project(program, np.ones(program.start.shape[1]))
         states = grid.read(point)
         burns = np.minimum(states.charge_mw, states.discharge_mw) > 1e-6 * grid.unit_mva
-        # Only the net power matters to the grid, and the energy after an outage binds nothing later.
+        # Only the net power matters to the grid, and the energy after an outage binds nothing.
         net_mw = states.charge_mw - states.discharge_mw
         states = replace(
             states, charge_mw=np.maximum(net_mw, 0), discharge_mw=np.maximum(-net_mw, 0)
@@ -165,7 +176,7 @@ class _Search:
         return held_mwh + gain_mwh > [store.max_mwh for store in stores]
 
     def _solve_alone(self, rows: Ints) -> Ints:
-        """Returns the rows that turn out to couple: those whose slack is at its corrective limit."""
+        """Returns the rows that turn out to couple, as their slack is at its corrective limit."""
         day = self.day
         for first in range(0, len(rows), STATES_PER_NLP):
             self._solve(rows[first : first + STATES_PER_NLP])

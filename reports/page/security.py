@@ -144,8 +144,8 @@ def security_part(sources: Sources) -> Part:
             plot("loadings", "The most loaded branches", wide=True) if is_rated else None,
             plot("voltages", "Lowest and highest voltage of each bus", wide=True),
         ),
+        paragraphs("Click a cell above to see its state here.", class_="note on-screen"),
         note(
-            "Click a cell above to see its state here.",
             *(
                 f"The page holds the {shown:,} most stressed of {count:,} {what}; "
                 "gridpact.load_run gives all."

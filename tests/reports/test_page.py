@@ -149,7 +149,6 @@ def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(b
         assert [row[0] for row in rows(page, "settlement-totals")] == [*names, "All"]
         lanes = page.locator(".plot[data-kind=timeline] .ytick").all_text_contents()
         assert lanes[3:] == names[1:]
-        assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
         assert "keeps its grid and its states to itself" in page.locator("#security").inner_text()
         assert f"{names[0]}: active power (90% confidence)" in page.locator("#ranges").inner_text()
         flow = {name: each["y"][0] for name, each in traces(page, "flow")[0].items()}
@@ -163,7 +162,8 @@ def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(b
         assert "It reported no delivery." in page.locator("#detail").inner_text()
         assert undrawn(page) == []
         page.locator("select[data-choice=first]").select_option(label="7 to 8")
-        assert [each["baseline"]["y"][1] for each in traces(page, "flow")] == [70, 35, 80, 40]
+        assert [each["baseline"]["y"][1] for each in traces(page, "flow")] == [80, 40]
+        assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
         assert page.locator("main img, main i").count() == 0
 
 

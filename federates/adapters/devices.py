@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...grids.admittance import Complexes
 from ...grids.grid import Floats
 from ...scenarios.assembly.devices import build_store
 from ...scenarios.assembly.dso import POWER_FACTOR
@@ -36,7 +37,7 @@ class ToolDso(SimulatedDso):
         self._taken: set[str] = set()
         self._plants: list[tuple[str, float | None]] = []
         self._stores: list[str] = []
-        self._shifts: list[tuple[str, list[int], Floats]] = []
+        self._shifts: list[tuple[str, list[int], Complexes]] = []
         self._taps: list[str] = []
         nominal = np.array([load.mva for load in self.tool.loads], dtype=complex)
         self._loads_mva = nominal * self._load_factors()
@@ -148,7 +149,10 @@ class ToolDso(SimulatedDso):
                     given.fault("bus" if given.bus else "element", problem, "Choose another")
                     continue
                 total_mw = demand_mw.sum(axis=2)
-                shares = demand_mw / np.where(total_mw > 0, total_mw, 1.0)[:, :, None]
+                # Demand moves at its own power factor.
+                shares = (
+                    self._loads_mva[:, :, loads] / np.where(total_mw > 0, total_mw, 1.0)[:, :, None]
+                )
                 self._shifts.append((f"{name} shift_mw", loads, shares))
                 reach = total_mw * terms.share * self.settings.controls.flexible_load
                 yield Control(

@@ -142,7 +142,8 @@ class HelicsDso:
         if not self.close.alive:
             raise GridpactError("The HELICS bridge is closed.")
         assert self._relay.stdin is not None
-        until, news = time.monotonic() + timeout_s, {}
+        until = time.monotonic() + timeout_s
+        news: dict[str, Any] = {}
         with contextlib.suppress(OSError):
             self._relay.stdin.write(json.dumps(request, default=str).encode() + b"\n")
             self._relay.stdin.flush()

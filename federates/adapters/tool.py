@@ -1,7 +1,7 @@
 """What the pandapower and OpenDSS adapters each supply: a model's elements, and its power flow."""
 
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Protocol
@@ -52,10 +52,10 @@ class Tool(Protocol):
     """Elements are those in service. A `ValueError` holds a problem and its remedy."""
 
     source_voltage_pu: float
-    loads: Sequence[Load]
-    plants: Sequence[Element]
-    stores: Sequence[Element]
-    taps: Sequence[Tap]
+    loads: list[Load]
+    plants: list[Element]
+    stores: list[Element]
+    taps: list[Tap]
 
     def bus(self, name: str) -> str:
         """The model's own name for a bus."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...grids.grid import Floats
 from ...schemas.control import Day
-from ...schemas.market import Delivery, Quantity, Setpoint
+from ...schemas.market import Delivery, Quantity, Series, Setpoint
 from ..dso.offers import curve_points
 from .controls import VOLTAGE, ControlTable
 from .goal import COLUMN, Goal
@@ -24,12 +24,12 @@ log = logging.getLogger("gridpact")
 class Band:
     """An offer of either power, for all feeders; `other` is the other power, at which it holds."""
 
-    base: list[float]
-    lowest: list[float]
-    highest: list[float]
-    other: list[float]
-    flows: tuple[tuple[float, ...], ...]
-    costs_eur: tuple[tuple[float, ...], ...]
+    base: Series
+    lowest: Series
+    highest: Series
+    other: Series
+    flows: tuple[Series, ...]
+    costs_eur: tuple[Series, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,3 +133,14 @@ def test_the_entry_s_file_can_be_the_circuit_itself(context, tmp_path):
     (tmp_path / "plain.dss").write_text(RESISTIVE)
     dso = OpenDssDso(replace(context(plants=ROOF), file=tmp_path / "plain.dss"))
     assert dso.offer_p(None).range.p_min_mw == approx([-0.06], abs=2e-5)
+
+
+def test_demand_moves_at_its_own_power_factor_and_the_day_s_energy_stays(context, tmp_path):
+    """The cable has no reactance, so the source gives just the house's reactive power."""
+    text = RESISTIVE.replace("kw=19.6 kvar=0", "kw=20 kvar=10") + "disable generator.roof"
+    (tmp_path / "plain.dss").write_text(text)
+    given = context(
+        2, grid="plain.dss", flexible_loads=[{"element": "house"}], v_deviation_eur_per_pu2h=1e6
+    )
+    agreed = Setpoint(p_mw=[-1.0, 1.0], q_mvar=[0.0, 0.0], v_pu=[1.0, 1.0])
+    assert OpenDssDso(given).dispatch(agreed).q_mvar[0] == approx([0.005, 0.015], abs=1e-5)

@@ -28,7 +28,7 @@ def nested(levels, innermost=1.0):
 
 def rule_of(payload):
     with pytest.raises(ProtocolError) as refused:
-        body_of(decode(payload))
+        body_of(decode(payload, "north"))
     return refused.value.rule
 
 

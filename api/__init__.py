@@ -9,6 +9,7 @@ _EXPORTS = {
     "launch.replay.run": ("replay",),
     "launch.conform.run": ("conform",),
     "launch.studies.study": ("study", "Study"),
+    "reports.stress.run": ("stress",),
     "reports.summary": ("Summary",),
     "reports.results": ("load_run",),
     "reports.record": ("read_record",),

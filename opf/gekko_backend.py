@@ -149,13 +149,21 @@ class _Translation:
         program = self._program
         evaluator = evaluator_of(program.block)
         at_start = evaluator.rows(evaluator.symbols(program.start, program.parameters))
+        moving = {program.block.variables[column] for column in self._unknowns}
+        moving |= {
+            s for s, cosine in program.block.cosines if {cosine.first, cosine.second} & moving
+        }
         for row, terms in enumerate(program.block.rows):
             lower, upper = program.row_lower[:, row], program.row_upper[:, row]
+            folded = fold(terms, self._known)
+            # Gekko refuses a row with no variable. The check after each solve covers it instead.
+            if not any(symbol in moving for monomial in folded for symbol in monomial):
+                continue
             if np.array_equal(lower, upper):
                 right = self._constant(lower)
             else:
                 right = self._bounded(lower, upper, np.clip(at_start[:, row], lower, upper)).text
-            self._gekko.Equation(f"{to_text(fold(terms, self._known), self._names)}={right}")
+            self._gekko.Equation(f"{to_text(folded, self._names)}={right}")
 
     def _bounded(self, lower: Floats, upper: Floats, start: Floats) -> _Unknown:
         if _uniform(lower) and _uniform(upper):

@@ -9,11 +9,8 @@ import numpy as np
 from ...grids.grid import Floats
 from ...scenarios.case import TsoCase
 from ...scenarios.states import NORMAL, States
-from ...schemas.checks import band_of
-from ...schemas.envelope import free_limits_mw
 from ...schemas.market import Quantity, Setpoint
 from ..roles import ActiveOffer, Offers, ReactiveOffer
-from .curves import Curve
 from .supply import Order, Supply
 
 # None where a DSO made no offer.
@@ -94,7 +91,10 @@ def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Q
 
 
 def offered_supplies(case: TsoCase, offers: Offers, quantity: Quantity) -> Supplies:
-    return tuple(offer and _supply(case, offer) for offer in _offers_of(case, offers, quantity))
+    """A TSO that buys no flexibility sees only the baselines."""
+    hours, rigid = case.horizon.period_hours, not case.dso_flexibility
+    offered = _offers_of(case, offers, quantity)
+    return tuple(offer and Supply.offered(offer, hours, rigid) for offer in offered)
 
 
 def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint]:
@@ -125,20 +125,3 @@ def _offers_of(
 ) -> list[ActiveOffer | ReactiveOffer | None]:
     by_dso = offers.active if quantity == "p" else offers.reactive
     return [by_dso.get(interface.dso) for interface in case.interfaces]
-
-
-def _supply(case: TsoCase, offer: ActiveOffer | ReactiveOffer) -> Supply:
-    """A TSO that buys no flexibility sees only the baseline."""
-    band, shifts = band_of(offer.range), ()
-    whole = free = band.low, band.high
-    if isinstance(offer, ActiveOffer):
-        curve = Curve.through(offer.cost.p_mw, offer.cost.cost_eur)
-        free = free_limits_mw(offer.range)
-        shifts = tuple(zip(offer.range.shifts or (), offer.cost.shifts or (), strict=True))
-    else:
-        curve = Curve.through(offer.cost.q_mvar, offer.cost.cost_eur)
-    if not case.dso_flexibility:
-        whole, free, shifts = (band.base, band.base), (band.base, band.base), ()
-    curve = curve.between(*np.array(free))
-    lowest, highest = np.minimum(whole[0], curve.lowest), np.maximum(whole[1], curve.highest)
-    return Supply(curve, lowest, highest, case.horizon.period_hours, shifts)

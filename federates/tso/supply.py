@@ -7,8 +7,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from ...grids.grid import Floats
+from ...schemas.checks import band_of
+from ...schemas.envelope import free_limits_mw
 from ...schemas.errors import SolveError
 from ...schemas.market import Shift, ShiftPrice
+from ..roles import ActiveOffer, ReactiveOffer
 from .curves import Curve
 
 # Missing the wanted flow costs this many times the dearest price.
@@ -33,6 +36,25 @@ class Supply:
     highest: Floats
     period_hours: float
     shifts: tuple[tuple[Shift, ShiftPrice], ...] = ()
+
+    @staticmethod
+    def offered(
+        offer: ActiveOffer | ReactiveOffer, period_hours: float, rigid: bool = False
+    ) -> "Supply":
+        """With `rigid`, only the offer's baseline."""
+        band, shifts = band_of(offer.range), ()
+        whole = free = band.low, band.high
+        if isinstance(offer, ActiveOffer):
+            curve = Curve.through(offer.cost.p_mw, offer.cost.cost_eur)
+            free = free_limits_mw(offer.range)
+            shifts = tuple(zip(offer.range.shifts or (), offer.cost.shifts or (), strict=True))
+        else:
+            curve = Curve.through(offer.cost.q_mvar, offer.cost.cost_eur)
+        if rigid:
+            whole, free, shifts = (band.base, band.base), (band.base, band.base), ()
+        curve = curve.between(*np.array(free))
+        lowest, highest = np.minimum(whole[0], curve.lowest), np.maximum(whole[1], curve.highest)
+        return Supply(curve, lowest, highest, period_hours, shifts)
 
     @property
     def is_flexible(self) -> bool:

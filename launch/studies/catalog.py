@@ -45,4 +45,8 @@ STUDIES = {
         "Order of the stages",
         "The whole day with active power traded first, and with reactive power first.",
     ),
+    "central": Entry(
+        "The cost of privacy",
+        "The total cost with no coordination, the paper's offers, envelopes and the joint optimum.",
+    ),
 }

@@ -137,21 +137,19 @@ def _find_firm(
     able = np.array([reach.holds_other for reach in reaches])
     # If no scenario can hold the other power, the range is what is left, and claims no confidence.
     covered = cover(*ends(), probabilities, case.offer_confidence or 1.0, able | ~able.any())
-    preferred = probabilities @ [reach.anchor_flow for reach in reaches]
-    if bare is not None:
-        preferred = interface_flow(bare, quantity)
+    expected = probabilities @ [reach.anchor_flow for reach in reaches]
     negligible = NEGLIGIBLE_SHARE * reaches[0].pin.day.firm_tolerance_mva
 
-    def shared() -> Common:
+    def shared(preferred: Floats) -> Common:
         lows, highs = ends()
         return share_range(lows[covered], highs[covered], preferred, negligible)
 
-    common = shared()
+    common = shared(expected)
     if quantity == "p" and (moving := _worth_pinning_anew(reaches, covered, common, negligible)):
-        for scenario, reach in zip(moving, find(moving, common.lowest), strict=True):
+        for scenario, reach in zip(moving, find(moving, common.base), strict=True):
             reaches[scenario] = reach
             efforts.append(reach.effort)
-        common = shared()
+    common = shared(expected if bare is None else interface_flow(bare, quantity))
     confidence = min(1.0, round(float(probabilities[covered & able].sum()), 9))
     return _Firm(reaches, covered, common, confidence, _summed(efforts))
 
@@ -165,7 +163,7 @@ def _worth_pinning_anew(
         reach = reaches[scenario]
         demand_mw = np.abs(device_demand_mw(reach.pin.anchor))
         is_busy = demand_mw.sum(axis=1).max() > negligible
-        is_away = np.abs(reach.low - common.lowest).max() > negligible
+        is_away = np.abs(reach.anchor_flow - common.base).max() > negligible
         if demand_mw.size and (spread.any() or (is_busy and is_away)):
             moving.append(scenario)
     return moving

@@ -17,7 +17,7 @@ from ..feeder import FeederDay, FeederModel, interface_flow
 from ..problems import OTHER, Direction
 
 # What each aim is worth per MW or MVAr, in multiples of the feeder's dearest price.
-REACTIVE_WORTH = 1.0
+FLOW_WORTH = 1.0
 CURTAILMENT_WORTH = 5.0
 PUSH_WORTH = 50.0
 
@@ -106,13 +106,13 @@ def pinned_edge(
 ) -> Edge:
     """One end of the range that is offered.
 
-    Active power runs from the cheapest dispatch to full curtailment. What taps and reactive power
-    could do to the losses is not offered: it is the reserve that holds the flow.
+    A flow goes as far as is worth the dearest price. Active power goes up only by curtailment:
+    raising the losses is not offered, and is left as a reserve for holding the flow.
     """
     feeder, dearest = PinnedFeeder(pin, push_mw, start), pin.day.dearest_eur_per_mwh
-    if pin.quantity == "q":
-        feeder.minimize_cost(float(direction) * REACTIVE_WORTH * dearest * feeder.flow("q"))
-    elif direction == Direction.HIGHEST:
+    if pin.quantity == "q" or direction == Direction.LOWEST:
+        feeder.minimize_cost(float(direction) * FLOW_WORTH * dearest * feeder.flow(pin.quantity))
+    else:
         curtailed_mw = total(plant.curtailed for plant in feeder.plants) * feeder.unit_mva
         feeder.minimize_cost(-CURTAILMENT_WORTH * dearest * curtailed_mw)
     return feeder.edge(solver)

@@ -90,14 +90,8 @@ def find_reach(
     def end(direction: Direction) -> Callable[[Solver], States]:
         return lambda tally: pinned_edge(pin, tally, direction).states
 
-    if quantity == "p" and aim is None:
-        low = points["min_p"] = pin.anchor
-    else:
-        low = solve(f"min_{quantity}", end(Direction.LOWEST))
+    low = solve(f"min_{quantity}", end(Direction.LOWEST))
     high = solve(f"max_{quantity}", end(Direction.HIGHEST))
-    if aim is not None:
-        # Its aim may have cost the anchor some of the reserve, which is not for sale.
-        points[name] = low
     ends = interface_flow(low, quantity), interface_flow(high, quantity)
     for point, share in enumerate(np.linspace(0.0, 1.0, day.case.cost_points - 1)[1:-1], start=1):
         flow = (1 - share) * ends[0] + share * ends[1]

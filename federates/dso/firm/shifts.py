@@ -125,7 +125,8 @@ def _fit_under_full_curtailment(
     lacking = np.maximum(common.highest - (pushed - SIGNS * gains_mw.sum(axis=1)).min(axis=0), 0.0)
     room = common.highest - common.lowest + tolerance / 2
     scale = np.minimum(_ratio(room, lacking, 1.0), 1.0)
-    return np.maximum(common.highest - scale * lacking, common.lowest), scale
+    fitted = common.highest - scale * lacking
+    return np.maximum(fitted, np.minimum(common.base, fitted + tolerance / 2)), scale
 
 
 def _shift(group: Group, rates_mw: Floats, gains_mw: Floats, copies: int) -> Shift:

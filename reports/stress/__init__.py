@@ -1,0 +1,1 @@
+"""Tries a finished run's offers against the AC redispatch."""

@@ -56,7 +56,7 @@ def passed_limits(grid: Grid, state: PowerFlow) -> list[str]:
     def check(names: Sequence[str], unit: str, value: Floats, low: Floats, high: Floats) -> None:
         limit = value.clip(low, high)
         excess = np.abs(value - limit) / {"p.u.": 1, "degrees": 180 / np.pi}.get(unit, base)
-        for at in np.flatnonzero(excess > _TOLERANCE_PU):
+        for at in np.flatnonzero(excess > _TOLERANCE_PU).tolist():
             words = f"{names[at]} is at {value[at]:.6g} {unit}, and its limit is {limit[at]:.6g}"
             found.append((excess[at], words))
 

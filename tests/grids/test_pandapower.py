@@ -13,9 +13,12 @@ import pandas as pd
 import pytest
 import simbench
 from pandapower.converter.matpower import to_mpc
+from support.pypower_flow import pypower_flow
 
 from gridpact.grids.flowreport import flow_document
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
+from gridpact.grids.libraries import simbench_network
+from gridpact.grids.matpower_writer import matpower_text
 from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid, read_grid_file
 from gridpact.schemas.errors import InputError
@@ -80,6 +83,14 @@ def test_results_keep_the_users_ids_and_names(net):
     assert branches["trafo3w 0 mv"]["p_to_mw"] == pytest.approx(
         net.res_trafo3w.p_mv_mw[0], abs=1e-5
     )
+
+
+def test_a_network_written_as_a_matpower_case_keeps_its_voltages(saved, net):
+    grid = read_grid(saved(net))
+    vm_pu = pypower_flow(matpower_text(grid, "written"))["bus"][:, 7]
+    pp.runpp(net, numba=False)
+    positions = net.bus.index.map(grid.bus_positions())
+    np.testing.assert_allclose(vm_pu[positions], net.res_bus.vm_pu, atol=1e-6)
 
 
 def test_a_mat_file_from_pandapower_keeps_its_iron_losses(tmp_path):
@@ -196,18 +207,18 @@ def test_damaged_files_raise_only_our_error(saved):
     assert 50 < read < 200
 
 
-@pytest.mark.parametrize("code", ["1-MV-comm--1-sw", "1-HV-mixed--0-sw"])
-def test_simbench_grids_match(saved, code):
-    net = simbench.get_simbench_net(code)
+def test_a_saved_simbench_grid_of_two_levels_matches(saved):
+    net = simbench.get_simbench_net("1-HVMV-mixed-1.105-0-sw")
     del net["profiles"]
     assert_matches_runpp(read_grid(saved(net)), net)
 
 
 def test_a_simbench_code_brings_its_taps_and_profiles():
     code = "1-LV-rural1--2-sw"
-    file, net = read_grid_file(f"simbench:{code}"), simbench.get_simbench_net(code)
+    source = f"simbench:{code}"
+    file, net = read_grid_file(source), copy.deepcopy(simbench_network(code, source))
     assert (net.trafo.tap_pos != net.trafo.tap_neutral).any()
-    net.trafo["tap_changer_type"] = "Ratio"
+    assert (net.trafo.tap_changer_type == "Ratio").all()
     assert_matches_runpp(file.snapshot(), net)
 
     absolute = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)

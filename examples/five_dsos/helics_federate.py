@@ -45,7 +45,7 @@ def answer(request: dict) -> dict:
 def main() -> None:
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, os.environ.get("HELICS_CORE_TYPE", "zmq"))
-    helics.helicsFederateInfoSetCoreInitString(info, "--federates=1")
+    helics.helicsFederateInfoSetCoreInitString(info, "--federates=1 --local_interface=127.0.0.1")
     federate = helics.helicsCreateMessageFederate("town", info)
     endpoint = federate.register_global_endpoint("dso")
     federate.enter_executing_mode()

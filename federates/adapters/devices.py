@@ -150,9 +150,8 @@ class ToolDso(SimulatedDso):
                     continue
                 total_mw = demand_mw.sum(axis=2)
                 # Demand moves at its own power factor.
-                shares = (
-                    self._loads_mva[:, :, loads] / np.where(total_mw > 0, total_mw, 1.0)[:, :, None]
-                )
+                shares = self._loads_mva[:, :, loads].astype(np.complex128)
+                shares /= np.where(total_mw > 0, total_mw, 1.0)[:, :, None]
                 self._shifts.append((f"{name} shift_mw", loads, shares))
                 reach = total_mw * terms.share * self.settings.controls.flexible_load
                 yield Control(

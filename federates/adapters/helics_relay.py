@@ -85,9 +85,11 @@ class Relay:
         host, _, port = address.rpartition(":")
         info = helics.helicsCreateFederateInfo()
         helics.helicsFederateInfoSetCoreTypeFromString(info, job["core_type"])
-        wait = f"--timeout={job['join_timeout_s']:f}s"
+        extras = f"--timeout={job['join_timeout_s']:f}s"
+        if host in ("127.0.0.1", "localhost"):
+            extras += " --local_interface=127.0.0.1"
         helics.helicsFederateInfoSetCoreInitString(
-            info, f"--federates=1 --broker_address={host} --brokerport={port} {wait}"
+            info, f"--federates=1 --broker_address={host} --brokerport={port} {extras}"
         )
         name = f"gridpact_{job['name']}"
         self._federate = federate = helics.helicsCreateMessageFederate(name, info)

@@ -20,6 +20,8 @@ from .reaper import end_families, remove_folder
 
 LOCK_FILE = ".lock"
 # The cores are shared out by --jobs; threads inside each process would only fight for them.
+# glibc would hand a solver's work arrays back after each iteration, and fault them in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _OWN_GROUP: dict[str, Any] = (
     {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
@@ -105,7 +107,9 @@ class Processes:
         environment = {
             key: value for key, value in os.environ.items() if not key.startswith(PREFIX)
         }
-        environment |= _ONE_THREAD | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(temporary))
+        environment |= (
+            _ONE_THREAD | _KEEP_MEMORY | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(temporary))
+        )
         environment |= {"PYTHONUNBUFFERED": "1", **recipe.environment}
         try:
             temporary.mkdir()

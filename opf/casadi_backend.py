@@ -27,6 +27,9 @@ _QUIET_AND_QUICK = {
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    # IPOPT doubles this by itself where it is too little.
+    "mumps_mem_percent": 50,
 }
 
 

@@ -23,6 +23,7 @@ from .gekko_text import fold, to_text
 from .model import Program
 
 IPOPT_BANNER = "This is Ipopt version"
+ACCEPTABLE = "Solved To Acceptable Level"
 OBJECTIVE_TERMS_PER_LINE = 8
 
 
@@ -52,6 +53,10 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
             )
         status = re.findall(r"EXIT: (.*)", log) or [failure or "the solver stopped"]
         iterations = re.findall(r"Number of Iterations\.*: (\d+)", log) or ["0"]
+        if failure and status[-1].startswith(ACCEPTABLE):
+            # Gekko calls this a failure, although it meets the tolerances that we asked for.
+            gekko.load_results()
+            failure = None
         variables = None if failure else translation.read()
         return Attempt(variables, status[-1], int(iterations[-1]))
     finally:

@@ -14,6 +14,8 @@ from .model import Program
 
 FEASIBLE_PU = 1e-6
 MOST_STEPS = 12
+ROUGHNESS = 1e-2
+ROUGHEST = 1e-2
 _NARROW = 1e-7
 
 
@@ -28,11 +30,14 @@ def project(program: Program, weights: Floats) -> tuple[Point, Bools]:
         symbols = evaluator.symbols(variables[searching], program.parameters[searching])
         rows = evaluator.rows(symbols)
         below, above = program.row_lower[searching] - rows, program.row_upper[searching] - rows
-        done = np.maximum(below, -above).max(axis=1, initial=0.0) <= FEASIBLE_PU
+        missed = np.maximum(below, -above).max(axis=1, initial=0.0)
+        done = missed <= FEASIBLE_PU
         found[searching[done]] = True
         if done.all() or not steps_left:
             break
         searching, below, above = searching[~done], below[~done], above[~done]
+        # A step from afar leaves an error of its own, so it need not be solved exactly.
+        accuracy = np.clip(ROUGHNESS * missed[~done] ** 2, FEASIBLE_PU / 10, ROUGHEST)
         jacobians = evaluator.jacobian[2](symbols[:, ~done])
         moved = np.zeros(len(searching), dtype=bool)
         for position, instance in enumerate(searching):
@@ -42,7 +47,10 @@ def project(program: Program, weights: Floats) -> tuple[Point, Bools]:
                 variables[instance],
             )
             move = step(
-                jacobians[position], (below[position], above[position]), (lower - now, upper - now)
+                jacobians[position],
+                (below[position], above[position]),
+                (lower - now, upper - now),
+                accuracy[position],
             )
             if move is not None:
                 variables[instance] = np.clip(now + move, lower, upper)
@@ -69,7 +77,11 @@ class _Step:
         self._solver: piqp.SparseSolver | None = None
 
     def __call__(
-        self, jacobian: Floats, rows: tuple[Floats, Floats], bounds: tuple[Floats, Floats]
+        self,
+        jacobian: Floats,
+        rows: tuple[Floats, Floats],
+        bounds: tuple[Floats, Floats],
+        accuracy: float,
     ) -> Floats | None:
         for matrix, entries in zip(self._matrices, self._entries, strict=True):
             matrix.data[:] = jacobian[entries]
@@ -86,10 +98,10 @@ class _Step:
             self._solver = piqp.SparseSolver()
             self._solver.settings.max_iter = 30
             self._solver.settings.check_duality_gap = False
-            self._solver.settings.eps_abs = 1e-7
             self._solver.setup(P=self._weights, c=np.zeros(len(self._free)), **data)
         else:
             self._solver.update(**data)
+        self._solver.settings.eps_abs = accuracy
         if self._solver.solve() != piqp.PIQP_SOLVED:
             return None
         move = np.zeros(len(bounds[0]))

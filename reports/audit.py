@@ -19,7 +19,7 @@ from ..scenarios.verify import interface_labels, usable_states, verify_dso, veri
 from ..scenarios.verify_findings import TOLERANCE_PU, Findings, Measure, Verdict
 from ..scenarios.verify_flow import chunks
 from ..schemas.errors import InputError
-from ..schemas.market import Delivery, Setpoint
+from ..schemas.market import Delivery, Quantity, Setpoint
 from .audit_report import AuditReport as AuditReport
 from .audit_report import DeliveredAudit, OperatorAudit
 from .audit_tables import interface_table_faults, operator_table_faults
@@ -130,17 +130,21 @@ def audit_delivered(
 
 
 def _check_setpoints(case: TsoCase, states: States, setpoints: Mapping[str, Setpoint]) -> Verdict:
-    """Security must be shown at the flows that the DSOs were told."""
+    """Security must be shown at the flows that the DSOs were told, with their spread."""
     findings, names = Findings(case.network.grid, case.horizon, keep=100), interface_labels(case)
     for column, interface in enumerate(case.interfaces):
         told = setpoints.get(interface.dso)
-        for unit, stored, agreed in (
-            ("MW", states.interface_mw, told.p_mw if told else interface.fallback_mw),
-            ("MVAr", states.interface_mvar, told.q_mvar if told else interface.fallback_mvar),
-        ):
+        powers: tuple[tuple[Quantity, str, Floats, Floats], ...] = (
+            ("p", "MW", states.interface_mw, interface.fallback_mw),
+            ("q", "MVAr", states.interface_mvar, interface.fallback_mvar),
+        )
+        for quantity, unit, stored, fallback in powers:
+            agreed = [
+                told.planned(quantity, scenario) if told else fallback.tolist()
+                for scenario in range(len(case.horizon.scenarios))
+            ]
             measure = Measure("setpoint", unit, [names[column]])
-            wanted = np.array(agreed)[states.period, None]
-            findings.equal(measure, states, stored[:, [column]], wanted)
+            findings.equal(measure, states, stored[:, [column]], _by_state(agreed, states)[:, None])
     return findings.verdict()
 
 

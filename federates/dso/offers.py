@@ -58,11 +58,22 @@ def _mean_offer(
         other = np.array(agreed.q_mvar if quantity == "p" else agreed.p_mw) / case.copies
     elif quantity == "q" and bare is not None:
         other = interface_flow(bare, "p")
-    tasks = [
-        Task(f"{step}, scenario {name}", partial(explore, day, workers.solver, quantity, other))
-        for day, name in zip(days, horizon.scenarios, strict=True)
-    ]
-    explored = workers.map(tasks, f"{quantity.upper()} range")
+
+    def explore_all(some: Sequence[FeederDay], pilot: States | None) -> list[Explored]:
+        run = partial(explore, solver=workers.solver, quantity=quantity, other=other, pilot=pilot)
+        names = [horizon.scenarios[day.scenario] for day in some]
+        tasks = [
+            Task(f"{step}, scenario {name}", partial(run, day))
+            for day, name in zip(some, names, strict=True)
+        ]
+        return workers.map(tasks, f"{quantity.upper()} range")
+
+    if quantity == "p" and len(days) > 1:
+        # OP2 is slow from afar, and nearly the same in all weathers, since it curtails everything.
+        explored = explore_all(days[:1], None)
+        explored += explore_all(days[1:], explored[0].dispatches["max_p"])
+    else:
+        explored = explore_all(days, None)
 
     def expected(per_scenario: Sequence[Floats]) -> Floats:
         return np.array(horizon.probabilities) @ np.array(per_scenario)
@@ -116,8 +127,13 @@ def _mean_offer(
     )
 
 
-def explore(day: FeederDay, solver: str, quantity: Quantity, other: Floats | None) -> Explored:
-    """The reference dispatch, both ends of the range, and any further cost points between them."""
+def explore(
+    day: FeederDay, solver: str, quantity: Quantity, other: Floats | None, pilot: States | None
+) -> Explored:
+    """The reference dispatch, both ends of the range, and any further cost points between them.
+
+    `pilot` is the upper end in another scenario.
+    """
     found, case = Explored(), day.case
 
     def solve(name: str, problem: partial[States]) -> States:
@@ -140,7 +156,8 @@ def explore(day: FeederDay, solver: str, quantity: Quantity, other: Floats | Non
     limit = partial(flow_limit, quantity=quantity, other=other, start=reference)
     low = solve(f"min_{quantity}", partial(limit, direction=Direction.LOWEST))
     high = solve(
-        f"max_{quantity}", partial(limit, direction=Direction.HIGHEST, start=reference or low)
+        f"max_{quantity}",
+        partial(limit, direction=Direction.HIGHEST, start=pilot or reference or low),
     )
     ends = interface_flow(low, quantity), interface_flow(high, quantity)
     for point, share in enumerate(np.linspace(0.0, 1.0, case.cost_points - 1)[1:-1], start=1):

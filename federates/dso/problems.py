@@ -133,8 +133,15 @@ def load_only(day: FeederDay, solver: Solver) -> States:
 
 def _absorbing(day: FeederDay, near: States) -> States:
     """OP2 raises the losses, so it has local optima. The best have plants off and absorbing."""
-    slopes = [plant.mvar_per_mw for plant in day.case.network.plants]
     available_mw = day.actions.available_mw(day.scenario, near.period)
+    if near.scenario[0] != day.scenario:
+        # This is already OP2's answer, in another weather.
+        had_mw = day.actions.available_mw(near.scenario, near.period)
+        grown = np.divide(available_mw, had_mw, out=np.zeros_like(had_mw), where=had_mw > 0)
+        scenario = np.full(len(near), day.scenario)
+        mvar = np.where(had_mw > 0, near.plant_mvar * grown, -available_mw)
+        return replace(near, scenario=scenario, plant_mvar=mvar)
+    slopes = [plant.mvar_per_mw for plant in day.case.network.plants]
     return replace(near, plant_mw=0.0 * available_mw, plant_mvar=-available_mw * slopes)
 
 

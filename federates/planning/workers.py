@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 # An operator looks for its first core far more eagerly than for a further one, so every waiting
 # operator gets a core before any starts a worker process.
-FIRST_CORE_POLL_S = 0.01
+FIRST_CORE_POLL_S = 0.05
 FURTHER_CORE_POLL_S = 0.5
 DASK_CONNECT_S = 20
 
@@ -138,10 +138,12 @@ class Workers:
     @contextmanager
     def _core(self, poll_s: float, drained: threading.Event) -> Iterator[None]:
         """Hold one of the federation's cores, unless the work runs out first."""
-        while self.slots is not None and not drained.is_set():
-            for slot in range(self.jobs):
+        slots = range(self.jobs) if self.slots else ()
+        locks = [FileLock(f"{self.slots}/core-{slot}.lock") for slot in slots]
+        while locks and not drained.is_set():
+            for lock in locks:
                 try:
-                    held = FileLock(self.slots / f"core-{slot}.lock").acquire(timeout=0)
+                    held = lock.acquire(timeout=0)
                 except Timeout:
                     continue
                 with held:

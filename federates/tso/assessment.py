@@ -6,12 +6,13 @@ import numpy as np
 
 from ...grids.balancing import Balancer, Settled
 from ...grids.grid import Floats
+from ...grids.naming import labels
 from ...grids.powerflow import BusRoles
 from ...scenarios.case import TsoCase
 from ...scenarios.outcomes import Violation
 from ...scenarios.states import NORMAL, States
 from ...scenarios.verify_devices import available_mw, plant_ratings_mva
-from ...scenarios.verify_findings import Findings
+from ...scenarios.verify_findings import Findings, Measure
 from ...scenarios.verify_flow import (
     check_generator_power,
     check_grid_limits,
@@ -25,8 +26,8 @@ from ...scenarios.verify_flow import (
 class MarketAssessment:
     """`states` run by scenario, then period, then outage, the normal state first.
 
-    Violations, the worst first, are of the kinds "flow", "voltage", "collapse" (no solution:
-    that state's voltages are NaN) and "generator" (the imbalance is beyond all headroom).
+    Violations, the worst first, are of the kinds "flow", "voltage", "ramp", "collapse" (no
+    solution: that state's voltages are NaN) and "generator" (an imbalance beyond all headroom).
     """
 
     states: States
@@ -46,7 +47,17 @@ def assess_market(
     for part in chunks(grid, planned):
         near = before.take(part.scenario * case.horizon.periods + part.period)
         parts.append(settle_states(findings, case, balancer, part, near))
-    return MarketAssessment(States.concatenate(parts), findings.verdict().violations)
+    states = States.concatenate(parts)
+    _check_ramps(findings, case, states.take(states.outage == NORMAL))
+    return MarketAssessment(states, findings.verdict().violations)
+
+
+def _check_ramps(findings: Findings, case: TsoCase, normal: States) -> None:
+    generators = case.network.grid.generators
+    measure = Measure("ramp", "MW", labels("generator", generators.id, generators.name))
+    later, ramp_mw = normal.period > 0, case.terms.ramp_mw_per_hour * case.horizon.period_hours
+    change_mw = np.abs(normal.generator_mw - np.roll(normal.generator_mw, 1, axis=0))
+    findings.within(measure, normal.take(later), change_mw[later], high=ramp_mw)
 
 
 def settle_states(

@@ -25,6 +25,7 @@ from .grid_model import GridModel, Softness, free_correction, scopf
 # A ramp or corrective limit counts as binding this close to it, and as passed this far beyond.
 BINDING_MW = 1e-2
 PASSED_MW = 1e-4
+FAR_MW = 50.0
 # Periods that do not couple are packed into NLPs of about this many states.
 STATES_PER_NLP = 100
 
@@ -75,6 +76,7 @@ class _Search:
         self.has_point = np.full(len(normal), start is not None)
         self.joined = start.joined.copy() if start else normal.copy()
         self.excess_pu = start.excess_pu.copy() if start else np.zeros(len(normal))
+        self.origin = self.states
         self.one_nlp = case.outage_states == "all"
         self.outages_always_cost = day.prices_reactive and case.outage_reactive_weight > 0
         # With its flows and active powers held, a normal state leaves an outage only the slack.
@@ -105,6 +107,7 @@ class _Search:
         rows = np.flatnonzero(~self.joined & periods[day.period])
         if not self.outages_always_cost:
             had_point = rows[self.has_point[rows]]
+            self._follow_normal(had_point)
             rows = np.union1d(rows[~self.has_point[rows]], self._correct_for_free(had_point))
             self._start_from_normal(rows)
             rows = self._correct_for_free(rows)
@@ -183,6 +186,18 @@ class _Search:
         output = self.states.generator_mw
         move = np.abs(output[rows] - output[day.normal_row[rows]]) - day.case.terms.corrective_mw
         return rows[(move[:, day.movable] > -BINDING_MW).any(axis=1)]
+
+    def _follow_normal(self, rows: Ints) -> None:
+        """Move these outage states as their normal states have, where the injections are new."""
+        was, now = (each.take(self.day.normal_row[rows]) for each in (self.origin, self.states))
+        self.origin = self.states
+        far = np.abs((now.generator_mw - was.generator_mw).sum(axis=1)) > FAR_MW
+        own = self.states.take(rows[far])
+        moved = {
+            name: getattr(own, name) + (getattr(now, name) - getattr(was, name))[far]
+            for name in ("vm_pu", "va_deg", "generator_mw", "generator_mvar")
+        }
+        self._store(rows[far], replace(own, **moved), 0.0)
 
     def _start_from_normal(self, rows: Ints) -> None:
         normal = self.states.take(self.day.normal_row[rows])

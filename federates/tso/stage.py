@@ -90,7 +90,15 @@ class StageSolver:
     ) -> Schedule:
         """An interface with a supply is traded, by each scenario for itself."""
         days = [self._day(scenario, flows, supplies) for scenario in self._scenarios]
-        return Schedule(flows, self._secure(days, activity, start or self.before))
+        start = start or self.before
+        if start and self.turn.quantity == "q":
+            # The outages that the active stage had to pay for have their actions by now.
+            unjoined = [
+                replace(each, joined=(each.states.outage == NORMAL) | (each.excess_pu > 0))
+                for each in start.days
+            ]
+            start = replace(start, days=unjoined)
+        return Schedule(flows, self._secure(days, activity, start))
 
     def fix(self, start: Schedule, flows: Flows) -> Schedule:
         """Solve again at these flows, in the periods where they differ from a scenario's own."""

@@ -1,29 +1,17 @@
 """The Nordic grid's evening peak, against an independent IPOPT model with all states in one NLP."""
 
-from pathlib import Path
-
 import pytest
 from support.steps import assert_pypower_agrees, assert_sound, procure
 
 from gridpact.scenarios.load import load_tso
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "nordic"
 AGREEMENT = 5e-4
-
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"the authors' data is not in {DATA}")
 
 
 def hour_20(*overrides):
-    files = {
-        "horizon.probabilities": "probabilities",
-        "profiles.wind": "wind_scenarios",
-        "profiles.solar": "solar_scenarios",
-        "profiles.load": "load_shape",
-        "tso.outages": "contingencies",
-    }
-    inputs = [f"{key}={DATA / name}.csv" for key, name in files.items()]
-    hour = ["horizon.only_scenarios=s10", "horizon.first_period=20", "horizon.last_period=20"]
-    return load_tso("nordic", ["dsos=[]", "order=p", *inputs, *hour, *overrides])
+    """Peak load, and the wind of that hour in the paper's authors' scenario s10."""
+    hour = ["horizon.periods=1", "horizon.scenarios=1", "profiles.load=[1.0]"]
+    return load_tso("nordic", ["dsos=[]", "order=p", *hour, "profiles.wind=[0.242717]", *overrides])
 
 
 def solved(case, folder, solver="casadi"):

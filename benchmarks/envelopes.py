@@ -1,0 +1,70 @@
+"""What each kind of offer delivers and saves, on `demo` and on the storage example. CasADi."""
+
+import os
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+from measuring import Bench, Figures
+
+import gridpact
+
+STORAGE = Path(__file__).resolve().parents[1] / "examples" / "storage"
+KINDS = ("paper", "envelope")
+SAMPLES = 100
+# Ten draws of a breezy day, in place of the demo's two scenarios.
+UNCERTAIN = (
+    "horizon.scenarios=10",
+    f"horizon.probabilities={[0.1] * 10}",
+    "profiles.wind={arima = {seed = 1, mean = 0.45, ar = [0.9], sigma = 0.02}}",
+    "profiles.solar=[0.0, 0.15, 0.62, 0.50, 0.08, 0.0]",
+)
+
+
+def shortfall(bench: Bench) -> Figures:
+    figures = {}
+    for name, scenario in (("demo", "demo"), ("storage", STORAGE)):
+        for kind in KINDS:
+            run = f"{name}_{kind}"
+            bench.run(run, scenario, "casadi", [f"offer.kind={kind}"])
+            found = gridpact.stress(bench.folder / run, SAMPLES, jobs=os.cpu_count() or 1)
+            figures[run] = {
+                "worst_shortfall_share": found.worst_shortfall_share,
+                "on_fresh_weather": found.fresh_worst_shortfall_share,
+                "all_solved": found.is_complete,
+            }
+    town = tomllib.loads((STORAGE / "town.toml").read_text())
+    power_mw = town["copies"] * len(town["stores"]) * town["defaults"]["stores"]["power_mw"]
+    for kind in KINDS:
+        flows = pd.read_csv(bench.folder / f"storage_{kind}" / "interface.csv")
+        ways = {"down": flows.p_base_mw - flows.p_min_mw, "up": flows.p_max_mw - flows.p_base_mw}
+        hours = {way: int((mw >= power_mw / 2).sum()) for way, mw in ways.items()}
+        figures[f"storage_{kind}"]["hours_with_half_the_power"] = hours
+    return figures
+
+
+def privacy(bench: Bench) -> Figures:
+    """With an exact forecast: one scenario."""
+    figures = {"storage": _central(bench, "central_storage", STORAGE, [])}
+    for weather in ("breezy", "windy"):
+        exact = [f"horizon.only_scenarios={weather}"]
+        figures[f"demo, {weather}"] = _central(bench, f"central_{weather}", "demo", exact)
+    return figures
+
+
+def confidence(bench: Bench) -> Figures:
+    return {
+        f"{level:g}": _central(
+            bench, f"confidence_{level:g}", "demo", [*UNCERTAIN, f"offer.confidence={level}"]
+        )
+        for level in (0.1, 0.5, 0.8, 1.0)
+    }
+
+
+def _central(bench: Bench, name: str, scenario: str | Path, overrides: list[str]) -> Figures:
+    out = bench.folder / name
+    done = gridpact.study(
+        "central", scenario, out=out, solver="casadi", overrides=overrides, progress=False
+    )
+    columns = ["outcome", "total_eur", "saving_eur", "share_of_joint_saving", "disclosed_bytes"]
+    return done.tables["costs"].set_index("coordination")[columns].round(3).to_dict("index")

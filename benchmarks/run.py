@@ -1,0 +1,79 @@
+"""Reproduces the figures in docs/performance.md and docs/paper.md, one part after another."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+# Before NumPy loads: the figures are for solves on one core each.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import envelopes
+import scaling
+import screening
+import whole_runs
+from measuring import Bench, Figures
+
+
+def bus(bench: Bench) -> Figures:
+    figures = {}
+    for way in ("raw_data", "pointer"):
+        result, script = (
+            bench.folder / f"bus_{way}.json",
+            Path(__file__).with_name("bus_vs_helics.py"),
+        )
+        options = ["--fork", "--helics-read", way, "--json", str(result)]
+        subprocess.run([sys.executable, str(script), *options], check=True)
+        figures[way] = json.loads(result.read_text())
+    return figures
+
+
+NEED_AUTHORS: list[Callable[[Bench], Figures]] = [
+    screening.references,
+    screening.screening,
+    whole_runs.paper,
+    whole_runs.paper_generator_voltages,
+]
+OTHERS: list[Callable[[Bench], Figures]] = [
+    whole_runs.demo,
+    whole_runs.nordic_casadi,
+    whole_runs.nordic_gekko,
+    whole_runs.nordic_envelope,
+    scaling.scaling,
+    scaling.large_grids,
+    envelopes.shortfall,
+    envelopes.privacy,
+    envelopes.confidence,
+    bus,
+]
+PARTS = {part.__name__: part for part in (*OTHERS, *NEED_AUTHORS)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--out", type=Path, required=True, help="a folder for runs and figures")
+    parser.add_argument("--authors", type=Path, help="the folder of the authors' scenarios")
+    options = parser.parse_args()
+    if unknown := [name for name in options.parts if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
+    parts = [PARTS[name] for name in options.parts or PARTS]
+    if not options.parts and not options.authors:
+        print("Left out, for want of --authors:", *(part.__name__ for part in NEED_AUTHORS))
+        parts = OTHERS
+    if done := [part for part in parts if (options.out / part.__name__).exists()]:
+        parser.error(f"{options.out / done[0].__name__} exists; remove it or choose another --out")
+    for part in parts:
+        folder = options.out.resolve() / part.__name__
+        folder.mkdir(parents=True)
+        figures = part(Bench(folder, options.authors and options.authors.resolve()))
+        text = json.dumps(figures, indent=1, default=float)
+        (folder / "figures.json").write_text(text)
+        print(part.__name__, text, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -12,10 +12,10 @@ import gridpact
 STORAGE = Path(__file__).resolve().parents[1] / "examples" / "storage"
 KINDS = ("paper", "envelope")
 SAMPLES = 100
-# Ten draws of a breezy day, in place of the demo's two scenarios.
+# Five draws of a breezy day, in place of the demo's two scenarios.
 UNCERTAIN = (
-    "horizon.scenarios=10",
-    f"horizon.probabilities={[0.1] * 10}",
+    "horizon.scenarios=5",
+    f"horizon.probabilities={[0.2] * 5}",
     "profiles.wind={arima = {seed = 1, mean = 0.45, ar = [0.9], sigma = 0.02}}",
     "profiles.solar=[0.0, 0.15, 0.62, 0.50, 0.08, 0.0]",
 )
@@ -53,12 +53,12 @@ def privacy(bench: Bench) -> Figures:
 
 
 def confidence(bench: Bench) -> Figures:
-    return {
-        f"{level:g}": _central(
-            bench, f"confidence_{level:g}", "demo", [*UNCERTAIN, f"offer.confidence={level}"]
-        )
-        for level in (0.1, 0.5, 0.8, 1.0)
-    }
+    """Only in the first, where no confidence is set, is the paper's offer its usual mean."""
+    figures = {"1": _central(bench, "confidence_1", "demo", [*UNCERTAIN])}
+    for level in ("0.8", "0.4"):
+        overrides = [*UNCERTAIN, f"offer.confidence={level}"]
+        figures[level] = _central(bench, f"confidence_{level}", "demo", overrides)
+    return figures
 
 
 def _central(bench: Bench, name: str, scenario: str | Path, overrides: list[str]) -> Figures:

@@ -4,25 +4,52 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...grids.grid import Floats, Grid
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity
+from ..planning.network_model import slack_generators
+
+# An active optimum that sits right on its limits can be the only point that a reactive stage has
+# left, and IPOPT stalls where there is no interior. So it keeps this share of each limit free.
+MARGIN = 1e-5
 
 
 def limits_of_stage(case: TsoCase, quantity: Quantity, is_last: bool) -> TsoCase:
     if is_last:
         return case
-    grid = case.network.grid
+    grid, terms = case.network.grid, case.terms
     if quantity == "q":
         # Flows and ramps are the business of the active stage that follows.
         branches = replace(grid.branches, rating_mva=np.full(len(grid.branches), np.inf))
-        terms = replace(case.terms, ramp_mw_per_hour=np.full(len(grid.generators), np.inf))
-        network = replace(case.network, grid=replace(grid, branches=branches))
-        return replace(case, network=network, terms=terms)
-    if case.active_stage_voltage == "all":
-        return case
-    room = np.full(len(grid.buses), case.wide_band_pu)
-    room[grid.generators.bus[grid.generators.in_service]] = 0.0
-    buses = replace(
-        grid.buses, vm_min_pu=grid.buses.vm_min_pu - room, vm_max_pu=grid.buses.vm_max_pu + room
+        grid = replace(grid, branches=branches)
+        terms = replace(terms, ramp_mw_per_hour=np.full(len(grid.generators), np.inf))
+    else:
+        ramp = terms.ramp_mw_per_hour * (1 - MARGIN * slack_generators(grid))
+        grid, terms = _with_margin(grid), replace(terms, ramp_mw_per_hour=ramp)
+        if case.active_stage_voltage == "generators":
+            grid = _with_wide_band(grid, case.wide_band_pu)
+    return replace(case, network=replace(case.network, grid=grid), terms=terms)
+
+
+def _with_margin(grid: Grid) -> Grid:
+    generators = grid.generators
+    span_mw: Floats = generators.p_max_mw - generators.p_min_mw
+    room_mw = (
+        MARGIN * np.where(np.isfinite(span_mw), span_mw, grid.base_mva) * slack_generators(grid)
     )
-    return replace(case, network=replace(case.network, grid=replace(grid, buses=buses)))
+    return replace(
+        grid,
+        branches=replace(grid.branches, rating_mva=grid.branches.rating_mva * (1 - MARGIN)),
+        generators=replace(
+            generators,
+            p_min_mw=generators.p_min_mw + room_mw,
+            p_max_mw=generators.p_max_mw - room_mw,
+        ),
+    )
+
+
+def _with_wide_band(grid: Grid, band_pu: float) -> Grid:
+    buses, room = grid.buses, np.full(len(grid.buses), band_pu)
+    room[grid.generators.bus[grid.generators.in_service]] = 0.0
+    wide = replace(buses, vm_min_pu=buses.vm_min_pu - room, vm_max_pu=buses.vm_max_pu + room)
+    return replace(grid, buses=wide)

@@ -15,7 +15,9 @@ _SCENARIO_HELP = "A scenario's file or folder, demo, nordic, or the folder of a 
 
 
 def register(app: typer.Typer) -> None:
-    studies = typer.Typer(help="Repeat one of the paper's experiments.", no_args_is_help=True)
+    studies = typer.Typer(
+        help="Run an experiment: one of the paper's, or the cost of privacy.", no_args_is_help=True
+    )
     for name, entry in STUDIES.items():
         studies.command(name, help=entry.purpose)(_command(name, entry))
     app.add_typer(studies, name="study")

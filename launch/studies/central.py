@@ -66,9 +66,7 @@ def conduct(bench: Bench) -> Findings:
 
 
 def _run(bench: Bench, kind: str) -> Run | Outcome:
-    """The paper's offer is its mean over the scenarios; envelopes keep the user's confidence."""
-    cases = bench.dso_cases()
-    if all(case.offer_kind == kind for case in cases):
+    if all(case.offer_kind == kind for case in bench.dso_cases()):
         return bench.whole_run(kind)
     return bench.whole_run(kind, f"dsos.offer.kind={kind}")
 

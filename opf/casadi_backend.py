@@ -7,7 +7,7 @@ instances and summed into place. So building costs almost nothing, whatever the 
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import casadi as ca
 import numpy as np
@@ -163,7 +163,8 @@ def _scatter(values: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> 
 
 
 def _matrix(matrix: Any) -> Any:
-    matrix = sparse.csc_matrix(matrix)
+    matrix = cast(Any, sparse.csc_matrix(matrix))
     matrix.sum_duplicates()
-    pattern = ca.Sparsity(*matrix.get_shape(), matrix.indptr.tolist(), matrix.indices.tolist())
+    rows, columns = matrix.shape
+    pattern = ca.Sparsity(rows, columns, matrix.indptr.tolist(), matrix.indices.tolist())
     return ca.DM(pattern, matrix.data)

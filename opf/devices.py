@@ -184,7 +184,7 @@ def tap_changer(
     The network needs 1 / ratio, which is a variable to keep the equations polynomial.
     """
     lower, upper = device.ratio_min - neutral_ratio, device.ratio_max - neutral_ratio
-    move = Signed.within(model, lower * time.normal, upper * time.normal)
+    move = Signed.within(model, *np.where(time.normal, [[lower], [upper]], 0.0))
     ratio = neutral_ratio + move.net
     if not time.normal.all():
         ratio = time.carried(model, ratio, held_ratio)

@@ -87,7 +87,7 @@ class AcNetwork(ABC):
             q_out[branches.from_bus[branch]].append(flow.q_from)
             p_out[branches.to_bus[branch]].append(flow.p_to)
             q_out[branches.to_bus[branch]].append(flow.q_to)
-        for bus in np.flatnonzero(buses.kind != BusKind.ISOLATED):
+        for bus in np.flatnonzero(buses.kind != BusKind.ISOLATED).tolist():
             self.model.equal(total(p_out[bus]), total(p_in[bus]))
             self.model.equal(total(q_out[bus]), total(q_in[bus]))
 

@@ -73,7 +73,7 @@ class _Step:
         )[:, self._free]
         self._matrices = [entry[part].tocsc() for part in (self._equalities, self._inequalities)]
         self._entries: list[Ints] = [m.data.astype(np.int64) - 1 for m in self._matrices]
-        self._weights = sparse.diags(weights[self._free], format="csc")
+        self._weights = sparse.csc_matrix(sparse.diags(weights[self._free]))
         self._solver: piqp.SparseSolver | None = None
 
     def __call__(

@@ -29,7 +29,7 @@ class RadialNetwork(AcNetwork):
         super().__init__(model, grid, unit_mva, penalty)
         self.voltage_squared = [self._voltage_variable(bus, 2) for bus in range(len(grid.buses))]
         self._branches = np.flatnonzero(grid.branches.in_service)
-        self._impedances = np.array([self._impedance(branch)[0] for branch in self._branches])
+        self._impedances = np.array([self._impedance(each)[0] for each in self._branches.tolist()])
         self._p: list[Expr] = []
         self._q: list[Expr] = []
         self._current_squared: list[Expr] = []
@@ -61,7 +61,7 @@ class RadialNetwork(AcNetwork):
         buses, branches, used = self.grid.buses, self.grid.branches, self._branches
         power = point.values(self._p) + 1j * point.values(self._q)
         drop = np.angle(point.values(self._behind_tap) - self._impedances.conj() * power)
-        identity = sparse.identity(len(buses), format="csr")
+        identity = sparse.csr_matrix(sparse.identity(len(buses)))
         held = np.flatnonzero(np.isin(buses.kind, (BusKind.REFERENCE, BusKind.ISOLATED)))
         across = identity[branches.from_bus[used]] - identity[branches.to_bus[used]]
         known = np.hstack(

@@ -13,7 +13,7 @@ from ...opf.evaluate import Point
 from ...opf.model import Model
 from ...opf.network import PolarNetwork, Wiring
 from ...opf.radial import RadialNetwork
-from ...scenarios.case import Horizon
+from ...scenarios.case import Horizon, Network
 from ...scenarios.states import NORMAL, States
 from .actions import Actions
 
@@ -49,6 +49,10 @@ class Selection:
 def slack_generators(grid: Grid) -> Bools:
     generators = grid.generators
     return generators.in_service & (grid.buses.kind[generators.bus] == BusKind.REFERENCE)
+
+
+def _loaded_buses(network: Network) -> list[int]:
+    return np.flatnonzero(((network.load_mw != 0) | (network.load_mvar != 0)).any(axis=0)).tolist()
 
 
 class NetworkModel:
@@ -132,8 +136,9 @@ class NetworkModel:
         """Let power appear or vanish at these buses and at all loads, as one more soft limit."""
         assert self.ac.penalty is not None
         network = self.network
-        loaded = np.flatnonzero((network.load_mw != 0).any(0) | (network.load_mvar != 0).any(0))
-        for bus in sorted({*buses, *loaded.tolist(), *(plant.bus for plant in network.plants)}):
+        for bus in sorted(
+            {*buses, *_loaded_buses(network), *(plant.bus for plant in network.plants)}
+        ):
             p, q = (devices.Signed.within(self.model, -np.inf, np.inf) for _ in "pq")
             self.ac.excess += [p.size, q.size]
             self.model.minimize(RELIEF_FACTOR * self.ac.penalty * (p.size + q.size))
@@ -297,6 +302,6 @@ class NetworkModel:
             changes[bus] = changes.get(bus, 0.0) - self.shed[-1]
         for bus, change in changes.items():
             self.inject(bus, -change, -change * self.mvar_per_mw(bus))
-        for bus in np.flatnonzero((network.load_mw != 0).any(0) | (network.load_mvar != 0).any(0)):
+        for bus in _loaded_buses(network):
             p, q = load_mw[:, bus] / unit, load_mvar[:, bus] / unit
             self.inject(bus, -model.parameter(p), -model.parameter(q))

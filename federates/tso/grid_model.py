@@ -5,12 +5,13 @@ from enum import IntEnum
 import numpy as np
 
 from ...grids.grid import Floats, Ints
-from ...opf.algebra import Expr, total
-from ...opf.devices import Signed, shifted_energy
+from ...opf.algebra import Expr
+from ...opf.devices import Signed
 from ...opf.model import UNLINKED
 from ...scenarios.states import States
 from ..planning.network_model import LEAST_PRICE_EUR, NetworkModel, Selection
 from .day import GridDay
+from .ordering import order_from
 from .supply import Supply
 
 # Per p.u. past a limit, in multiples of the dearest price: no action is ever dearer than that.
@@ -204,33 +205,11 @@ class GridModel(NetworkModel):
         return flow
 
     def _traded_flow(self, index: int, supply: Supply) -> Expr:
-        model, day, curve = self.model, self.day, supply.curve
-        period, unit = self.time.period, self.unit_mva
-        flows = self.before.interface_mw if day.quantity == "p" else self.before.interface_mvar
-        spread = 0.0 if day.spread is None else day.spread[period, index]
-        used = curve.fill(flows[:, index] - spread, period) / unit
-        parts = []
-        for segment, width in enumerate(curve.widths[period].T / unit):
-            parts.append(model.variable(0.0, width * self.time.normal, used[:, segment]))
-            price = curve.slopes[period, segment] / self.time.hours
-            model.minimize(model.parameter(price) * parts[-1])
-        for shift, price in supply.shifts:
-            moved = shifted_energy(model, self.time, shift)
-            self.other_stores.append(moved)
-            parts += [moved.charge, -moved.discharge]
-            for way, eur in (
-                (moved.charge, price.up_eur_per_mwh),
-                (moved.discharge, price.down_eur_per_mwh),
-            ):
-                model.minimize(model.parameter(np.maximum(eur, LEAST_PRICE_EUR)[period]) * way)
-        if supply.shifts:
-            # An outage state orders nothing, which must not put it on the edge of these limits.
-            room = np.array([supply.lowest, supply.highest]) - curve.lowest
-            model.within(
-                total(parts), *np.where(self.time.normal, room[:, period] / unit, [[-1], [1]])
-            )
-        lowest = model.parameter((curve.lowest[period] + spread) / unit)
-        return self.carried_flow(lowest + total(parts), flows[:, index])
+        day, before = self.day, self.before
+        flow = (before.interface_mw if day.quantity == "p" else before.interface_mvar)[:, index]
+        spread = np.zeros(len(flow)) if day.spread is None else day.spread[self.time.period, index]
+        ordered = order_from(supply, self, start=flow - spread)
+        return self.carried_flow(ordered + self.model.parameter(spread / self.unit_mva), flow)
 
     def _thaw(self, power: Expr, held: Floats) -> None:
         assert self.day.thaw_mw is not None

@@ -52,7 +52,7 @@ class Schedule:
 
     @property
     def insecure_periods(self) -> Bools:
-        return self.excess_pu.any(axis=0)
+        return self.excess_pu.max(axis=0) > 0
 
     def own_flows(self, quantity: Quantity) -> Floats:
         """[scenario, period, interface]: the setpoint that each scenario's states amount to."""
@@ -104,7 +104,7 @@ class StageSolver:
         """Solve again at these flows, in the periods where they differ from a scenario's own."""
         quantity = self.turn.quantity
         gap = np.abs(start.own_flows(quantity) - flows.of(quantity))
-        changed = (gap > SAME_FLOW_PU * self.case.network.grid.base_mva).any(axis=2)
+        changed = gap.max(axis=2, initial=0.0) > SAME_FLOW_PU * self.case.network.grid.base_mva
         days = [self._day(scenario, flows) for scenario in self._scenarios]
         moved = []
         for day, secured in zip(days, start.days, strict=True):

@@ -17,7 +17,7 @@ from ...scenarios.case import DsoCase
 from ...scenarios.load import load_dso
 from ...scenarios.weather.fresh import with_fresh_weather
 from ...schemas.errors import InputError, LimitsError, SolveError
-from ...schemas.market import Firmness, Quantity, Setpoint
+from ...schemas.market import Firmness, Quantity, Series, Setpoint
 from ..audit import federation_of, why_not_audited
 from ..record import RunRecord, read_record
 from ..summary import Summary
@@ -85,42 +85,36 @@ def _orders(
     record: RunRecord, case: DsoCase, samples: int, seed: int
 ) -> tuple[list[_Order], list[_Order]]:
     """Each sample in each covered scenario, and each sample on one fresh day, with no spread."""
-    random, scenarios = np.random.default_rng(seed), len(case.horizon.scenarios)
+    random, scenarios = np.random.default_rng(seed), range(len(case.horizon.scenarios))
     covered, fresh = [], []
     for position, quantity in enumerate(record.stages):
         offer, agreed = record.traded_offer(case.name, quantity), record.setpoints[case.name]
         assert offer is not None
-        everywhere = Firmness(confidence=1.0, covered=(True,) * scenarios)
-        inside = np.flatnonzero((offer.range.firmness or everywhere).covered).tolist()
-        # A first offer of P says nothing of Q. Any other holds at the other power's setpoint.
-        held: list[Quantity] = [OTHER[quantity]] if position or quantity == "q" else []
+        firmness, other = offer.range.firmness, OTHER[quantity]
+        # A first offer of P says nothing of Q. Any other holds at a flow of the other power.
+        held: dict[Quantity, Floats] = {}
+        spreads: dict[Quantity, tuple[Series, ...] | None] = {quantity: _spread(firmness, quantity)}
+        if position:
+            held[other] = np.array(agreed.p_mw if other == "p" else agreed.q_mvar)
+            spreads[other] = _spread(agreed, other)
+        elif quantity == "q":
+            held["p"], spreads["p"] = np.array(offer.range.p_base_mw), _spread(firmness, "p")
         supply = Supply.offered(offer, case.horizon.period_hours)
         for sample, flow in enumerate(draw_trajectories(supply, samples, random)):
-            flows = {"p": np.array(agreed.p_mw), "q": np.array(agreed.q_mvar), quantity: flow}
-            if not position and held:
-                flows["p"] = np.array(offer.range.p_base_mw)
-            wanted: dict[Quantity, Floats] = {key: flows[key] for key in (quantity, *held)}
-            fresh.append(_Order(quantity, sample, sample % MOST_FRESH_DAYS, wanted))
-            stated = offer.range.firmness
-            for scenario in inside:
-                spread = {
-                    key: wanted[key]
-                    + _spread(
-                        key, scenario, stated, agreed if position and key != quantity else None
-                    )
-                    for key in wanted
-                }
-                covered.append(_Order(quantity, sample, scenario, spread))
+            flows: dict[Quantity, Floats] = held | {quantity: flow}
+            fresh.append(_Order(quantity, sample, sample % MOST_FRESH_DAYS, flows))
+            for scenario in scenarios:
+                if firmness is None or firmness.covered[scenario]:
+                    own: dict[Quantity, Floats] = {
+                        key: flows[key] + (table[scenario] if table else 0.0)
+                        for key, table in spreads.items()
+                    }
+                    covered.append(_Order(quantity, sample, scenario, own))
     return covered, fresh
 
 
-def _spread(
-    quantity: Quantity, scenario: int, firmness: Firmness | None, agreed: Setpoint | None
-) -> Floats:
-    """From the setpoint of the stage before if that is given, and else from the offer."""
-    source = agreed or firmness
-    table = source and (source.p_spread_mw if quantity == "p" else source.q_spread_mvar)
-    return np.array(table[scenario] if table else 0.0)
+def _spread(source: Firmness | Setpoint | None, quantity: Quantity) -> tuple[Series, ...] | None:
+    return source and (source.p_spread_mw if quantity == "p" else source.q_spread_mvar)
 
 
 def _try(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Trial:

@@ -20,10 +20,10 @@ def _shares(periods: int, random: np.random.Generator) -> Iterator[Floats]:
     """Where in its range each period would like to be; the envelope then has its say."""
     period = np.arange(periods)
     for pattern in (period < 0, period % 2 == 0, period < periods / 2):
-        yield 1.0 * pattern
-        yield 1.0 * ~pattern
+        yield pattern.astype(float)
+        yield (~pattern).astype(float)
     while True:
-        yield 1.0 * (random.random(periods) < 0.5)
+        yield random.integers(2, size=periods).astype(float)
         # Long runs at one end are what fills and empties a store.
         yield np.cumsum([random.random() < 0.5, *(random.random(periods - 1) < 0.25)]) % 2.0
         yield random.random(periods)

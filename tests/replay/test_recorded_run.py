@@ -18,19 +18,11 @@ pytest.importorskip("casadi")
 LOOSE = {"rtol": 1e-4, "atol": 1e-2, "jobs": 1}
 
 
-def test_the_tso_replays_clean_and_the_folder_is_only_read():
+@pytest.mark.parametrize("name", ["tso", "town"])
+def test_an_operator_replays_clean_and_the_folder_is_only_read(name):
     before = fingerprint(RECORDED)
-    assert_replays(RECORDED, "tso", **LOOSE)
+    assert_replays(RECORDED, name, **LOOSE)
     assert fingerprint(RECORDED) == before
-
-
-def test_the_dso_replays_clean_but_for_the_numbers_of_its_reactive_offer():
-    """The record is from before a reactive range was held at the nearest flow within reach."""
-    found = gridpact.replay(RECORDED, "town", **LOOSE)
-    assert found.messages == 5
-    for difference in found.differences:
-        assert difference.step == "offer_q" and difference.field != "p_base_mw", found.text()
-        assert difference.period is not None, found.text()
 
 
 def test_the_coordinator_replays_clean():

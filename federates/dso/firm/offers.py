@@ -36,7 +36,7 @@ class _Firm:
 
     @property
     def inside(self) -> list[Reach]:
-        return [self.reaches[scenario] for scenario in np.flatnonzero(self.covered)]
+        return [self.reaches[scenario] for scenario in np.flatnonzero(self.covered).tolist()]
 
     @property
     def spread(self) -> Floats:

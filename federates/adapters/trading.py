@@ -64,7 +64,7 @@ class Trader:
             ]
         )
         if other is not None:
-            gaps = np.abs(flows[:, :, other_column] - other)
+            gaps = np.abs(flows[:, :, other_column] - flows[0, :, other_column])
             costs_eur += self._deviation_prices[other_column] * gaps * self.day.period_hours
         base = flows[0] if bare is None else bare
         if other is not None or bare is None:
@@ -91,9 +91,9 @@ class Trader:
         other_quantity: Quantity = "q" if quantity == "p" else "p"
         held: dict[Quantity, Floats] = {} if other is None else {other_quantity: other}
         reference = search(probe, Goal.least_cost(table, held))
-        if other is None and quantity == "q":
-            # The TSO plans this stage at the active baseline, so the range must hold there.
-            other = held["p"] = reference.flows[:, COLUMN["p"]]
+        if other is not None or quantity == "q":
+            # The range holds at the nearest flow within reach, or else at the active baseline.
+            other = held[other_quantity] = reference.flows[:, 1 - own]
         price = self._deviation_prices[1 - own]
         low, high = (
             search(probe, Goal.flow_limit(table, quantity, sign, other, price), reference)

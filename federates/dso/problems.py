@@ -44,6 +44,10 @@ def least_cost(
     feeder.minimize_cost(feeder.der_cost)
     for quantity, target in (held or {}).items():
         feeder.minimize_cost(feeder.tracking_cost(quantity, target))
+    if held and start is None:
+        # Losses may be the cheapest way up to a flow, and they rise most where plants absorb.
+        for plant in feeder.plants:
+            plant.q.start_at(feeder.model, -feeder.model.bounds(plant.q.down)[1] / 2)
     return _solve(feeder, solver, day.case.market_voltage_pu)
 
 

@@ -101,7 +101,8 @@ def _orders(
             held["p"], spreads["p"] = np.array(offer.range.p_base_mw), _spread(firmness, "p")
         supply = Supply.offered(offer, case.horizon.period_hours)
         for sample, flow in enumerate(draw_trajectories(supply, samples, random)):
-            flows: dict[Quantity, Floats] = held | {quantity: flow}
+            flows = dict(held)
+            flows[quantity] = flow
             fresh.append(_Order(quantity, sample, sample % MOST_FRESH_DAYS, flows))
             for scenario in scenarios:
                 if firmness is None or firmness.covered[scenario]:

@@ -48,7 +48,10 @@ def test_results_do_not_depend_on_the_number_of_jobs(on_one_core, tmp_path, monk
     def in_two_processes(_, tasks, activity):
         place = tmp_path / f"meeting-{len(list(tmp_path.iterdir()))}"
         place.mkdir()
-        waiting = [replace(task, run=partial(errands.meet, place, 2, task.run)) for task in tasks]
+        waiting = [
+            replace(task, run=partial(errands.meet, place, min(2, len(tasks)), task.run))
+            for task in tasks
+        ]
         return plain_map(shared, waiting, activity)
 
     monkeypatch.setattr(Workers, "map", in_two_processes)

@@ -10,6 +10,9 @@ from support.replays import gridpact as command
 import gridpact
 from gridpact.launch.replay.editing import build_run
 
+# The lower end of the recorded range in period 2, as the export writes it.
+LOWEST_MW = "54.95881000678501"
+
 
 def rows(*words):
     code, output = command("messages", RECORDED, *words)
@@ -21,11 +24,11 @@ def test_the_list_is_filtered_by_any_value_of_each_option():
     listed = rows("--sender", "town", "--type", "range", "--type", "delivery")
     assert [(row[0], row[2], row[5]) for row in listed] == [
         ("19", "offer_p", "range"),
-        ("27", "offer_q", "range"),
-        ("37", "dispatch", "delivery"),
+        ("28", "offer_q", "range"),
+        ("35", "dispatch", "delivery"),
     ]
     assert [row[5] for row in rows("--to", "tso", "--step", "procure_q")] == ["grant"]
-    assert (len(rows()), len(rows("--all")), len(rows("--type", "heartbeat"))) == (27, 41, 14)
+    assert (len(rows()), len(rows("--all")), len(rows("--type", "heartbeat"))) == (29, 39, 10)
 
 
 @pytest.mark.parametrize(
@@ -130,14 +133,14 @@ def test_a_misspelt_field_is_noted(tmp_path):
     ("line", "old", "new", "said"),
     [
         (19, "}}", "}", "line 19: This is not JSON"),
-        (19, "54.95881000757496", "54,9", "line 19: range p_min_mw has 3 entries"),
-        (19, "54.95881000757496", "NaN", "line 19: 'p_min_mw' holds nan"),
-        (19, "54.95881000757496", "1e999", "line 19: 'p_min_mw' holds inf"),
-        (19, "54.95881000757496", "9" * 30, "line 19: the message is not plain msgpack"),
-        (19, "54.95881000757496", '"55"', "line 19: ActiveRange field 'p_min_mw.1'"),
-        (19, "54.95881000757496", "59", "line 19: range p_base_mw .* in period 2"),
-        (19, "54.95881000757496", "50", "line 19: cost p_mw .* does not span"),
-        (19, "54.95881000757496", "[" * 5000 + "]" * 5000, "line 19: .* nested too deeply"),
+        (19, LOWEST_MW, "54,9", "line 19: range p_min_mw has 3 entries"),
+        (19, LOWEST_MW, "NaN", "line 19: 'p_min_mw' holds nan"),
+        (19, LOWEST_MW, "1e999", "line 19: 'p_min_mw' holds inf"),
+        (19, LOWEST_MW, "9" * 30, "line 19: the message is not plain msgpack"),
+        (19, LOWEST_MW, '"55"', "line 19: ActiveRange field 'p_min_mw.1'"),
+        (19, LOWEST_MW, "59", "line 19: range p_base_mw .* in period 2"),
+        (19, LOWEST_MW, "50", "line 19: cost p_mw .* does not span"),
+        (19, LOWEST_MW, "[" * 5000 + "]" * 5000, "line 19: .* nested too deeply"),
         (19, '"p_min_mw"', '"p_max_mw"', "line 19: .* 'p_max_mw' stands twice"),
         (19, '"sender"', '"sendr"', "line 19: .* Write 'sender'"),
         (19, '"time_s": ', '"time_s": 1e99', "line 19: .*"),
@@ -146,7 +149,7 @@ def test_a_misspelt_field_is_noted(tmp_path):
         (20, None, "", "line 21: Step offer_p closes, but lacks"),
         (22, None, "", "line 25: Step procure_p closes, but lacks the grant"),
         (20, None, "[1, 2]", "line 20: This is not a JSON object"),
-        (24, "54.95881000757496", "1", "line 24: setpoint p_mw for town is 1 in period 2"),
+        (24, "54.95881031578232", "1", "line 24: setpoint p_mw for town is 1 in period 2"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -163,7 +166,7 @@ def test_all_faulty_lines_are_named_at_once(tmp_path):
     offer = find(exported(RECORDED), type="range")
     lines = ["{", json.dumps(offer | {"step": "offer_x"}), json.dumps(offer | {"body": {}})]
     for mw in (55, 56):
-        lines.append(json.dumps(offer).replace("54.95881000757496", str(mw)))
+        lines.append(json.dumps(offer).replace(LOWEST_MW, str(mw)))
     (tmp_path / "edit.jsonl").write_text("\n".join(lines))
     with pytest.raises(gridpact.InputError) as caught:
         build_run(RECORDED, tmp_path / "edit.jsonl", tmp_path / "new")

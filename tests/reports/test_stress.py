@@ -37,6 +37,7 @@ ENVELOPE = 'based_on = "town.toml"\noffer.kind = "envelope"\n'
 def mixed(tmp_path_factory):
     study = SmallStudy.at(tmp_path_factory.mktemp("mixed"))
     study.edit("scenario.toml", "\n[profiles]", MORE_DSOS)
+    study.edit("town.toml", "capacity_mw = 0.5", "capacity_mw = 1.0")
     study.edit("town.toml", "copies = 20", "copies = 20\nvoltage.min_pu = 0.85")
     study.write(
         "firm.toml", ENVELOPE + "stores = [{ bus = 30, power_mw = 0.3, capacity_mwh = 3.0 }]"
@@ -55,11 +56,12 @@ def test_the_mixed_run(mixed):
     assert summary.settlement.payments_eur == pytest.approx(summary.settlement.receipts_eur)
     assert record.offers.active["town"].range.firmness is None
     assert record.setpoints["firm"].p_shift_mw is not None
-    # Half the wind's difference of 0.4 of 0.5 MW, on 20 feeders, give or take the losses.
-    assert summary.dsos["rigid"].spread_mw == pytest.approx(2.0, rel=0.2)
+    # Half the wind's difference of 0.4 MW, on 20 feeders, give or take the losses.
+    assert summary.dsos["rigid"].spread_mw == pytest.approx(4.0, rel=0.2)
     assert max(summary.dsos[name].gap_mw.worst for name in ("firm", "rigid")) < 0.02 * 74.3
-    for name in ("tso", "firm", "rigid", "bare", "coordinator"):
+    for name in ("tso", "firm", "rigid", "bare"):
         assert_replays(mixed, name, jobs=1)
+    assert_replays(mixed, "coordinator")
 
     done = command("stress", mixed, "--samples", "7", "--json", "--jobs", "1")
     assert done.returncode == 0, done.stderr

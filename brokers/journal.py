@@ -5,7 +5,6 @@ The file is a plain msgpack stream. A header map comes first, and then one array
 short is told from one that was damaged later.
 """
 
-import errno
 import os
 import secrets
 import struct
@@ -19,7 +18,8 @@ from typing import BinaryIO
 import msgpack
 
 from ..schemas.codec import MAX_MESSAGE_BYTES, Envelope, ProtocolError, decode, encode, is_name
-from ..schemas.errors import GridpactError, InputError
+from ..schemas.errors import InputError
+from ..schemas.files import write_error, written_whole
 
 JOURNAL_FILE = "journal.msgpack"
 FORMAT = "gridpact journal"
@@ -29,7 +29,6 @@ _PREFIX = struct.Struct(">HIBI")
 _TIME = struct.Struct(">Bd")
 _ARRAY_OF_FOUR_THEN_UINT32, _UINT32, _FLOAT64 = 0x94CE, 0xCE, 0xCB
 _MAX_HEADER_BYTES = 1024
-_FULL = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,19 +43,6 @@ class Entry:
 class Journal:
     run: str
     entries: tuple[Entry, ...]
-
-
-def is_disk_full(error: OSError) -> bool:
-    return error.errno in _FULL
-
-
-def write_error(path: object, error: OSError) -> GridpactError:
-    if is_disk_full(error):
-        return GridpactError(
-            f"{path} cannot be written: the disk is full ({error.strerror}). "
-            "Free some space, then run again with --resume."
-        )
-    return GridpactError(f"{path} cannot be written: {error.strerror or error}.")
 
 
 def read_journal(path: Path) -> Journal:
@@ -196,14 +182,9 @@ def _record(time_s: float, payload: bytes) -> bytes:
 
 
 def _create(path: Path, run: str, records: Iterable[bytes]) -> None:
-    partial = path.with_name(path.name + ".part")
-    try:
-        with partial.open("wb") as file:
-            msgpack.pack({"format": FORMAT, "format_version": FORMAT_VERSION, "run": run}, file)
-            file.writelines(records)
-        partial.replace(path)
-    except OSError as error:
-        raise write_error(path, error) from error
+    with written_whole(path) as file:
+        msgpack.pack({"format": FORMAT, "format_version": FORMAT_VERSION, "run": run}, file)
+        file.writelines(records)
 
 
 def _only_zeros_follow(file: BinaryIO) -> bool:

@@ -11,7 +11,6 @@ from typing import Any, NoReturn, TypeAlias
 from pydantic import ValidationError
 
 from ..brokers.client import Client
-from ..brokers.journal import is_disk_full, write_error
 from ..schemas.codec import COORDINATOR, Envelope, ProtocolError
 from ..schemas.control import (
     JOIN,
@@ -28,6 +27,7 @@ from ..schemas.control import (
     type_of,
 )
 from ..schemas.errors import GridpactError, OperatorError
+from ..schemas.files import is_disk_full, write_error
 from ..schemas.market import Body
 from .pacing import Backoff
 

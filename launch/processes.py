@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ..brokers.journal import write_error
 from ..federates.seat import PREFIX
 from ..schemas.errors import GridpactError, InputError, OperatorError
+from ..schemas.files import write_error
 from .reaper import end_families, remove_folder
 
 LOCK_FILE = ".lock"

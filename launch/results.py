@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from ..brokers.journal import write_error
-from ..reports.audit_report import AUDIT_FILE, AuditReport
+from ..reports.audit_report import AuditReport
 from ..reports.interface import INTERFACE_FILE, interface_csv
 from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.settlement import SETTLEMENT_FILE, settle, settlement_csv
 from ..reports.sources import Sources
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
-from .run_folder import write_text
+from ..schemas.files import write_text
 
 
 def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary:
@@ -33,8 +32,5 @@ def _audit(folder: Path) -> AuditReport:
     from ..reports.audit import audit_run
 
     report = audit_run(folder)
-    try:
-        report.save(folder)
-    except OSError as error:
-        raise write_error(folder / AUDIT_FILE, error) from error
+    report.save(folder)
     return report

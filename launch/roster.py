@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..brokers.journal import write_error
+from ..schemas.files import write_text
 
 # Waiting on a socket takes far less of a core; a solver on a crowded machine gets more.
 _COMPUTING_SHARE = 0.02
@@ -15,12 +15,7 @@ _SHORTEST_SAMPLE_S = 0.5
 
 
 def write_roster(path: Path, pids: Mapping[str, int], given_up: Mapping[str, str]) -> None:
-    partial = path.with_suffix(".part")
-    try:
-        partial.write_text(json.dumps({"pids": pids, "given_up": given_up}), encoding="ascii")
-        partial.replace(path)
-    except OSError as error:
-        raise write_error(path, error) from error
+    write_text(path, json.dumps({"pids": pids, "given_up": given_up}))
 
 
 class RosterOverseer:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ..brokers.journal import is_disk_full, write_error
 from ..schemas.errors import Fault, GridpactError, InputError
+from ..schemas.files import PARTIAL_SUFFIX, is_disk_full, write_error, write_text
 from .processes import LOCK_FILE
 from .reaper import remove_folder
 
@@ -28,7 +28,7 @@ class RunFile:
 def inspect_folder(folder: Path, resume: bool) -> RunFile | None:
     """The run to go on with, or None for a new one. Nothing is written."""
     try:
-        present = {path.name for path in folder.iterdir()} - {LOCK_FILE, RUN_FILE + ".part"}
+        present = {path.name for path in folder.iterdir()} - {LOCK_FILE, RUN_FILE + PARTIAL_SUFFIX}
     except FileNotFoundError:
         return None
     except OSError as error:
@@ -100,17 +100,6 @@ def record_own_files(folder: Path, files: Sequence[Path], solver: str, must_matc
             problem = f"holds results from before {', '.join(changed)} changed"
             raise InputError.at(folder, "", problem, "Undo the change, or start the run anew")
     write_text(folder / RUN_FILE, json.dumps(asdict(current), indent=1))
-
-
-def write_text(path: Path, text: str) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(path.name + ".part")
-    try:
-        partial.write_text(text, encoding="utf-8", newline="")
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise write_error(path, error) from error
 
 
 def _resolve(scenario: Path, overrides: Sequence[str], into: Path) -> None:

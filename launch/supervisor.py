@@ -4,9 +4,9 @@ import time
 from collections import Counter
 
 from ..brokers.address import Address
-from ..brokers.journal import write_error
 from ..schemas.codec import BROKER, COORDINATOR
 from ..schemas.errors import OperatorError
+from ..schemas.files import write_error
 from .processes import Child, Processes, Recipe, reported_error
 from .recipes import Setup
 from .roster import write_roster

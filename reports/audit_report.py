@@ -8,6 +8,7 @@ from pydantic import ValidationError, computed_field
 
 from ..scenarios.outcomes import Record, Violation, Violations
 from ..schemas.errors import InputError
+from ..schemas.files import write_text
 
 AUDIT_FILE = "audit.json"
 FORMAT_VERSION = 1
@@ -96,9 +97,7 @@ class AuditReport(Record):
         return sum(operator.states for operator in self.operators)
 
     def save(self, folder: Path) -> None:
-        partial = folder / (AUDIT_FILE + ".part")
-        partial.write_text(self.model_dump_json(indent=1), encoding="utf-8")
-        partial.replace(folder / AUDIT_FILE)
+        write_text(folder / AUDIT_FILE, self.model_dump_json(indent=1))
 
     @staticmethod
     def load(folder: Path) -> "AuditReport":

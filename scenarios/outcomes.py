@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..schemas.errors import InputError
+from ..schemas.files import write_text
 from ..schemas.market import Quantity
 
 FORMAT_VERSION = 1
@@ -115,9 +116,7 @@ class Stored(Record):
     format_version: int = FORMAT_VERSION
 
     def save(self, folder: Path) -> None:
-        partial = folder / (RESULT_FILE + ".part")
-        partial.write_text(self.model_dump_json(indent=1), encoding="utf-8")
-        partial.replace(folder / RESULT_FILE)
+        write_text(folder / RESULT_FILE, self.model_dump_json(indent=1))
 
     @classmethod
     def load(cls, folder: Path) -> Self:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..grids.grid import Bools, Floats, Ints
 from ..schemas.errors import InputError
+from ..schemas.files import written_whole
 
 FORMAT_VERSION = 1
 NORMAL = -1
@@ -64,11 +65,9 @@ class States:
 
     def save(self, path: Path) -> None:
         """Write a NumPy archive, whole or not at all."""
-        partial = path.with_name(path.name + ".part")
-        with partial.open("wb") as file:
+        with written_whole(path) as file:
             columns = {name: getattr(self, name) for name in _COLUMNS}
             np.savez(file, format_version=FORMAT_VERSION, **columns)
-        partial.replace(path)
 
     @staticmethod
     def load(path: Path) -> "States":

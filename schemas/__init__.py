@@ -1,1 +1,1 @@
-"""Wire messages, their msgpack codec, and the errors that every layer shares."""
+"""Wire messages, their msgpack codec, and the errors and file writes that every layer shares."""

@@ -31,10 +31,11 @@ def broker(
 
     from ...brokers.address import Address
     from ...brokers.broker import Broker
-    from ...brokers.journal import JOURNAL_FILE, write_error
+    from ...brokers.journal import JOURNAL_FILE
     from ...brokers.keys import Keyring
     from ...brokers.resources import confine_process
     from ...schemas.errors import InputError
+    from ...schemas.files import write_error
     from ..processes import LOCK_FILE
     from ..run_folder import make_folder
 

@@ -10,20 +10,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ...brokers.journal import (
-    JOURNAL_FILE,
-    Entry,
-    Journal,
-    read_journal,
-    write_error,
-    write_journal,
-)
+from ...brokers.journal import JOURNAL_FILE, Entry, Journal, read_journal, write_journal
 from ...federates.ledger import ANSWERS
 from ...federates.steps import ANSWER_TYPES
 from ...scenarios.findings import Findings
 from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
 from ...schemas.control import Grant, body_of, parse
 from ...schemas.errors import Fault
+from ...schemas.files import write_error
 from ..run_folder import INPUTS, RUN_FILE
 from .answers import checked_answer
 from .json_lines import Line, read_lines

@@ -11,7 +11,7 @@ from ...scenarios.findings import choose_from
 from ...schemas.codec import Envelope
 from ...schemas.control import BODIES
 from ...schemas.errors import Fault, InputError
-from ..run_folder import write_text
+from ...schemas.files import write_text
 
 _GIST_CHARACTERS = 70
 

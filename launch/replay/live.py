@@ -10,12 +10,12 @@ from typing import Any
 
 import tomlkit
 
-from ...brokers.journal import write_error
 from ...scenarios.federation import Federation, Member, MemberKind
 from ...scenarios.files import SCENARIO_FILE
 from ...scenarios.load import load_federation, resolve_inputs
 from ...schemas.control import Terms
 from ...schemas.errors import InputError
+from ...schemas.files import write_error
 from ..processes import Processes
 from ..run_folder import make_folder
 

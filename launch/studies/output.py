@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ...reports.page.study import Section, write_page
+from ...schemas.files import write_text
 from ...schemas.text import spreadsheet_text
-from ..run_folder import write_text
 from .catalog import Entry
 from .findings import Findings, caption
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...brokers.journal import write_error
 from ...opf.solvers import choose_solver
 from ...scenarios.findings import choose_from
 from ...scenarios.load import check_scenario
 from ...schemas.errors import GridpactError, InputError, LimitsError
+from ...schemas.files import write_error, write_text
 from ..recipes import usable_cores
-from ..run_folder import make_folder, write_text
+from ..run_folder import make_folder
 from .bench import Bench
 from .catalog import STUDIES, Entry
 from .findings import Findings

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...brokers.journal import write_error
+from ...schemas.files import write_text
 from .markup import Content, Html, joined, tag
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and a grey.
@@ -55,15 +55,7 @@ def numbers(values: ArrayLike | None, decimals: int) -> Any:
 
 
 def write_document(path: Path, title: str, subtitle: str, parts: Sequence[Part]) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(path.name + ".part")
-    try:
-        partial.write_bytes(_document(title, subtitle, parts).encode("utf-8", "replace"))
-        partial.replace(path)
-    except OSError as error:
-        if partial.is_file():
-            partial.unlink()
-        raise write_error(path, error) from error
+    write_text(path, _document(title, subtitle, parts))
 
 
 def _document(title: str, subtitle: str, parts: Sequence[Part]) -> str:

@@ -33,7 +33,8 @@ def test_more_controls_never_shrink_the_range_over_the_day(tiny, conduct):
         if set(PAPER[few].split("+")) < set(PAPER[more].split("+")):
             assert options.lowest_mwh[more] <= options.lowest_mwh[few] + 1e-3, (few, more)
             assert options.highest_mwh[more] >= options.highest_mwh[few] - 1e-3, (few, more)
-    for without, with_ in (("C1", "C2"), ("C1", "C3"), ("C1", "C6"), ("C6", "C7"), ("C7", "C8")):
+    # Storage is not among these: it ends the day where it began, so it need not move a day's total.
+    for without, with_ in (("C1", "C2"), ("C1", "C3"), ("C1", "C6"), ("C7", "C8")):
         assert options.width_mwh[with_] > options.width_mwh[without] + 0.1
     assert json.loads((done.folder / "study.json").read_text())["runs"] == []
 

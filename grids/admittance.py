@@ -37,6 +37,12 @@ class BranchFlows:
     to_power: Complexes
     series_current: Floats
 
+    def loading(self, flow_limit: str) -> Floats:
+        """What a rating limits. A current counts as the power that it carries at 1 p.u."""
+        if flow_limit == "current":
+            return self.series_current
+        return np.maximum(np.abs(self.from_power), np.abs(self.to_power))
+
 
 def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_deg)), dtype=np.complex128)

@@ -1,6 +1,6 @@
 """Elements as messages name them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
@@ -12,9 +12,10 @@ def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
     ]
 
 
-def listing(items: Sequence[object], most: int = 10) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more
+def listing(items: Iterable[object], most: int = 12) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
 
 
 def printable(name: str) -> str:

@@ -20,7 +20,7 @@ from ..schemas.codec import COORDINATOR
 from ..schemas.errors import GridpactError, InputError
 from .display import say
 from .processes import LOCK_FILE, Processes, reported_error
-from .recipes import LOG_FILE, Security, Setup, usable_cores
+from .recipes import LOG_FILE, Security, Setup, cores_for, solver_for
 from .results import write_results
 from .run_folder import RUN_FILE, make_folder, record_own_files
 
@@ -62,8 +62,7 @@ def _verdict(folder: Path) -> int:
     """Only the TSO knows whether its grid is secure, so it says so on its own machine."""
     if not (folder / RESULT_FILE).exists():
         return 0
-    result = TsoResult.load(folder)
-    violations = result.stages[-1].plan.violations if result.stages else result.market
+    violations = TsoResult.load(folder).violations
     if not violations.total:
         say("The grid is secure at the agreed flows.")
         return 0
@@ -103,19 +102,11 @@ def _operate(
     has_results = any(path.name not in (LOG_FILE, LOCK_FILE, RUN_FILE) for path in folder.glob("*"))
     if has_results and not placement.resume:
         raise InputError.at(folder, "", "holds results", "Choose another --out, or add --resume")
-    solver = "gekko"
-    if member.kind == "builtin" or placement.solver is not None:
-        from ..opf.solvers import choose_solver
-
-        choice = choose_solver(placement.solver)
-        solver = choice.name
-        if choice.notice:
-            say(choice.notice)
+    solver, jobs = solver_for(member, placement.solver, say), cores_for(placement.jobs)
     make_folder(folder)
     with Processes(folder) as processes:
         own_files = [path for path in (federation.path, member.file) if path is not None]
         record_own_files(folder, own_files, solver, must_match=has_results)
-        jobs = placement.jobs or usable_cores()
         setup = Setup(federation, out, processes.scratch, solver, jobs, address, security)
         setup.slots.mkdir()
         recipe = setup.operator(member, address, is_alone=True)

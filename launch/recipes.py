@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from ..federates.coordination import terms_of
 from ..federates.seat import Seat
 from ..reports.record import operator_folder
 from ..schemas.codec import BROKER, COORDINATOR
+from ..schemas.control import Role
 from ..schemas.errors import InputError
 from .processes import Recipe
 
@@ -23,10 +25,27 @@ LOG_FILE = "log.txt"
 BUS_LOG_FILE = "bus.log"
 
 
-def usable_cores() -> int:
+def cores_for(jobs: int | None) -> int:
+    """What `--jobs` asks for, or else all that this process may use."""
+    if jobs is not None:
+        if jobs < 1:
+            raise InputError.at("--jobs", "", f"is {jobs}", "Give 1 or more")
+        return jobs
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def solver_for(member: "Member", requested: str | None, notify: Callable[[str], None]) -> str:
+    """An outside operator needs no IPOPT here, so none is looked for unless it is asked for."""
+    if member.kind != "builtin" and requested is None:
+        return "gekko"
+    from ..opf.solvers import choose_solver
+
+    choice = choose_solver(requested)
+    if choice.notice:
+        notify(choice.notice)
+    return choice.name
 
 
 @dataclass(frozen=True)
@@ -93,16 +112,16 @@ class Setup:
         log = self.folder / BUS_LOG_FILE
         return Recipe(COORDINATOR, job | {"terms": terms}, log, seat.as_environment())
 
-    def operator(self, member: "Member", broker: Address, is_alone: bool = False) -> Recipe:
-        """One that `is_alone` has no launcher that watches the run, and must notice its end."""
-        folder = operator_folder(self.folder, member.name)
-        base = member.folder or self.federation.path.parent
-        seat = Seat(
+    def role(self, member: "Member") -> Role:
+        return "tso" if member.name == self.federation.tso.name else "dso"
+
+    def seat(self, member: "Member", broker: Address) -> Seat:
+        return Seat(
             name=member.name,
             broker=broker,
             credentials=self.security.credentials.get(member.name),
-            folder=folder,
-            base=base,
+            folder=operator_folder(self.folder, member.name),
+            base=member.folder or self.federation.path.parent,
             file=member.file,
             options=member.options,
             solver=self.solver,
@@ -110,16 +129,21 @@ class Setup:
             slots=self.slots,
             scenario=self.federation.path,
         )
+
+    def operator(self, member: "Member", broker: Address, is_alone: bool = False) -> Recipe:
+        """One that `is_alone` has no launcher that watches the run, and must notice its end."""
+        seat = self.seat(member, broker)
         if member.command is not None:
             words = [sys.executable if word == "{python}" else word for word in member.command]
             job = {"kind": "command", "command": words}
         else:
             job = {
                 "kind": "operator",
-                "role": "tso" if member.name == self.federation.tso.name else "dso",
+                "role": self.role(member),
                 "scenario": str(self.federation.path),
                 "python_class": member.python_class,
                 "is_alone": is_alone,
             }
-        directory = None if member.kind == "builtin" else base
-        return Recipe(member.name, job, folder / LOG_FILE, seat.as_environment(), directory)
+        directory = None if member.kind == "builtin" else seat.base
+        log = operator_folder(self.folder, member.name) / LOG_FILE
+        return Recipe(member.name, job, log, seat.as_environment(), directory)

@@ -13,7 +13,7 @@ from ..schemas.errors import GridpactError, InputError
 from . import run_folder
 from .display import open_display
 from .processes import Processes
-from .recipes import Security, Setup, usable_cores
+from .recipes import Security, Setup, cores_for
 from .results import write_results, write_summary
 from .supervisor import Supervisor
 
@@ -38,8 +38,7 @@ def run(
     """
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
     folder = Path(out).resolve()
-    if jobs is not None and jobs < 1:
-        raise InputError.at("--jobs", "", f"is {jobs}", "Give 1 or more")
+    cores = cores_for(jobs)
     address = Address.parse(listen) if listen else Address()
     if keys is None:
         address.require_loopback()
@@ -60,7 +59,6 @@ def run(
         else:
             run_folder.require_same_inputs(folder, stored, path, overrides, processes.scratch)
         federation = load_federation(folder / run_folder.INPUTS / "scenario.toml")
-        cores = jobs or usable_cores()
         setup = Setup(
             federation, folder, processes.scratch, solver or "gekko", cores, address, security
         )

@@ -7,6 +7,7 @@ from ..brokers.address import Address
 from ..schemas.codec import BROKER, COORDINATOR
 from ..schemas.errors import OperatorError
 from ..schemas.files import write_error
+from ..schemas.text import counted
 from .processes import Child, Processes, Recipe, reported_error
 from .recipes import Setup
 from .roster import write_roster
@@ -106,7 +107,7 @@ class Supervisor:
 
     def _obituary(self, child: Child) -> str:
         restarts = self._deaths[child.recipe.name] - 1
-        after = f" after {restarts} restart{'s' * (restarts != 1)}" if restarts else ""
+        after = f" after {counted(restarts, 'restart')}" if restarts else ""
         return child.how_it_ended() + after
 
     def _start(self, recipe: Recipe) -> Child:

@@ -163,11 +163,11 @@ class AuditReport(Record):
 
 def describe(violation: Violation) -> str:
     if violation.kind in _STATE_FAULTS:
-        return f"{_STATE_FAULTS[violation.kind]} ({_state(violation)})"
+        return f"{_STATE_FAULTS[violation.kind]} ({violation.state})"
     if violation.kind in _EQUALITIES:
         return (
             f"{violation.kind} at {violation.element} is {violation.value:.7g} {violation.unit}, "
-            f"and should be {violation.limit:.7g} ({_state(violation)})"
+            f"and should be {violation.limit:.7g} ({violation.state})"
         )
     return str(violation)
 
@@ -180,13 +180,8 @@ def _worst(violations: Violations) -> Iterator[str]:
             yield f"and {count - len(shown):,} more of the kind {kind}"
 
 
-def _state(violation: Violation) -> str:
-    outage = "no outage" if violation.outage is None else f"outage of branch {violation.outage}"
-    return f"scenario {violation.scenario}, period {violation.period}, {outage}"
-
-
 def _margin(margin: Violation, size_pu: float) -> str:
     return (
         f"  {margin.kind:<22} {size_pu + 0.0:8.1e} p.u.  {margin.element}: "
-        f"{margin.value:.6g} against {margin.limit:.6g} {margin.unit} ({_state(margin)})"
+        f"{margin.value:.6g} against {margin.limit:.6g} {margin.unit} ({margin.state})"
     )

@@ -11,7 +11,7 @@ from ..grids.matpower_writer import matpower_text
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.findings import choose_from
-from ..scenarios.outcomes import STATES_FILE
+from ..scenarios.outcomes import STATES_FILE, state_text
 from ..scenarios.states import NORMAL, States
 from ..scenarios.verify import usable_states
 from ..scenarios.verify_flow import demand_mva, switching_of
@@ -32,8 +32,7 @@ class StateChoice:
     outage: str | None = None
 
     def __str__(self) -> str:
-        outage = "no outage" if self.outage is None else f"outage of branch {self.outage}"
-        return f"{self.operator}, scenario {self.scenario}, period {self.period}, {outage}"
+        return f"{self.operator}, {state_text(self.scenario, self.period, self.outage)}"
 
 
 def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:

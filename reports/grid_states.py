@@ -43,9 +43,7 @@ def observe(sources: Sources, case: TsoCase, when: When) -> Iterator[Observed]:
         with np.errstate(invalid="ignore", divide="ignore"):
             voltage = np.where(live, phasors(part.vm_pu, part.va_deg), 0)
             flows = branch_flows(grid, switching_of(network, part), voltage)
-            apparent = np.maximum(np.abs(flows.from_power), np.abs(flows.to_power))
-            loading = flows.series_current if network.flow_limit == "current" else apparent
-            percent = 100 * loading / rating_pu
+            percent = 100 * flows.loading(network.flow_limit) / rating_pu
         yield Observed(part, np.where(live, part.vm_pu, np.nan), percent)
 
 

@@ -172,9 +172,7 @@ def summarize(
     solver: str | None,
 ) -> Summary:
     """Of a run that has finished."""
-    violations = None
-    if result is not None:
-        violations = result.stages[-1].plan.violations if result.stages else result.market
+    violations = result and result.violations
     is_violated = bool(violations and violations.total) or bool(audit and not audit.passed)
     return Summary(
         name=record.terms.name,

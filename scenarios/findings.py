@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+from ..grids.naming import listing
 from ..schemas.errors import Fault, InputError
 
 
@@ -53,12 +54,6 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
         return folded[longer[0]]
     matches = get_close_matches(word, folded, n=1, cutoff=0.7)
     return folded[matches[0]] if matches else None
-
-
-def listing(items: Iterable[object], most: int = 12) -> str:
-    words = [str(item) for item in items]
-    more = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
 
 
 def choose_from(word: str, choices: Iterable[str]) -> str:

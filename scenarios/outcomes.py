@@ -14,6 +14,11 @@ RESULT_FILE = "result.json"
 STATES_FILE = "states.npz"
 
 
+def state_text(scenario: str, period: int, outage: str | None) -> str:
+    after = "no outage" if outage is None else f"outage of branch {outage}"
+    return f"scenario {scenario}, period {period}, {after}"
+
+
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore")
 
@@ -34,12 +39,14 @@ class Violation(Record):
     unit: str
     excess_pu: float
 
+    @property
+    def state(self) -> str:
+        return state_text(self.scenario, self.period, self.outage)
+
     def __str__(self) -> str:
-        state = "no outage" if self.outage is None else f"outage of branch {self.outage}"
         return (
             f"{self.kind} at {self.element} is {self.value:.5g} {self.unit}, "
-            f"{abs(self.value - self.limit):.3g} past its limit of {self.limit:.5g} "
-            f"(scenario {self.scenario}, period {self.period}, {state})"
+            f"{abs(self.value - self.limit):.3g} past its limit of {self.limit:.5g} ({self.state})"
         )
 
 
@@ -139,6 +146,11 @@ class TsoResult(Stored):
     market_cost_eur: float
     market: Violations
     stages: tuple[Stage, ...] = ()
+
+    @property
+    def violations(self) -> Violations:
+        """Those that the last stage leaves, or the market's if no stage was run."""
+        return self.stages[-1].plan.violations if self.stages else self.market
 
 
 class DsoResult(Stored):

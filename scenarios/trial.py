@@ -7,6 +7,7 @@ import numpy as np
 
 from ..grids.grid import Floats, Grid
 from ..grids.powerflow import PowerFlow, solve_power_flow
+from ..schemas.text import counted
 from .assembly.elements import branch_label
 from .case import DsoCase, Horizon, Network, TsoCase
 
@@ -87,11 +88,6 @@ def _dispatches(case: TsoCase, period: int, demand_mw: float) -> Iterator[Floats
     yield generators.p_mw
 
 
-def _count(number: int, noun: str) -> str:
-    plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
-    return f"{number:,} {noun if number == 1 else plural}"
-
-
 def describe(trial: Trial) -> list[str]:
     case, flow = trial.case, trial.flow
     network, grid = case.network, case.network.grid
@@ -104,7 +100,7 @@ def describe(trial: Trial) -> list[str]:
         "tap changer": len(network.tap_changers),
         "outage": len(case.outages) if isinstance(case, TsoCase) else 0,
     }
-    title = ", ".join(_count(number, noun) for noun, number in parts.items() if number)
+    title = ", ".join(counted(number, noun) for noun, number in parts.items() if number)
     copies = case.copies if isinstance(case, DsoCase) else 1
     lines = [f"{case.name}: {title}" + (f"; {copies} copies" if copies > 1 else "")]
     heading = f"  power flow in period {trial.period + 1}"
@@ -123,6 +119,6 @@ def describe(trial: Trial) -> list[str]:
     buses = grid.buses
     outside = (flow.vm_pu < buses.vm_min_pu - 1e-6) | (flow.vm_pu > buses.vm_max_pu + 1e-6)
     beyond = {"bus": int(outside.sum()), "branch": int((shares > 1).sum())}
-    if words := [_count(number, noun) for noun, number in beyond.items() if number]:
+    if words := [counted(number, noun) for noun, number in beyond.items() if number]:
         lines.append(f"  {' and '.join(words)} beyond limits before any control acts")
     return lines

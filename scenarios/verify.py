@@ -7,18 +7,16 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..grids.admittance import phasors
 from ..grids.grid import Grid
 from ..grids.naming import labels
 from ..grids.powerflow import BusRoles
 from ..schemas.errors import InputError
 from . import verify_devices as devices
-from .case import DsoCase, Horizon, Interface, Network, TsoCase
-from .outcomes import Violation
+from .case import DsoCase, Horizon, Interface, TsoCase
 from .states import NORMAL, States
 from .verify_devices import Day
 from .verify_findings import Findings, Measure, Verdict
-from .verify_flow import check_generator_power, check_grid_limits, check_power_flow, chunks
+from .verify_flow import check_generator_power, check_power_flow
 
 _KEPT_PER_CHECK = 1000
 _STORED = ["the stored states"]
@@ -55,14 +53,6 @@ def verify_dso(case: DsoCase, states: States) -> Verdict:
     held_mw = (generators.p_mw * generators.in_service)[1:]
     findings.equal(measure, day.states, day.states.generator_mw[:, 1:], held_mw)
     return findings.verdict()
-
-
-def limit_violations(network: Network, horizon: Horizon, states: States) -> list[Violation]:
-    """Voltage and flow limits alone, trusting the stored voltages. NaN voltages pass no limit."""
-    findings = Findings(network.grid, horizon)
-    for part in chunks(network.grid, states):
-        check_grid_limits(findings, network, part, phasors(part.vm_pu, part.va_deg))
-    return findings.verdict().violations
 
 
 def interface_labels(case: TsoCase) -> list[str]:

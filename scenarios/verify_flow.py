@@ -117,11 +117,7 @@ def check_grid_limits(
     findings.within(measure, states, magnitude, buses.vm_min_pu, buses.vm_max_pu)
     with np.errstate(invalid="ignore"):
         flows = branch_flows(grid, switching_of(network, states), np.where(live, voltage, 0))
-    if network.flow_limit == "current":
-        # A current is given as the MVA that it carries at 1 p.u., like the rating.
-        loading_pu = flows.series_current
-    else:
-        loading_pu = np.maximum(np.abs(flows.from_power), np.abs(flows.to_power))
+    loading_pu = flows.loading(network.flow_limit)
     measure = Measure("flow", "MVA", labels("branch", branches.id, branches.name))
     findings.within(measure, states, loading_pu * grid.base_mva, high=branches.rating_mva)
 

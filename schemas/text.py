@@ -1,4 +1,9 @@
-"""Keeps users' names as text where a program would otherwise run them."""
+"""Counts as messages word them, and users' names as cells that stay text."""
+
+
+def counted(number: int, noun: str) -> str:
+    plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def spreadsheet_text(text: str) -> str:

@@ -66,7 +66,7 @@ class Descent:
             promise = self._merit(model, self.plan).sum() - step.merit.sum()
             if promise <= 0 or self.reach.max() < _SMALLEST_MOVE:
                 break
-            is_last = promise < self._negligible(model)
+            is_last = promise < self._negligible()
             self._try(model, step, promise)
             if is_last:
                 break
@@ -77,7 +77,7 @@ class Descent:
             raise SolveError(f"The search found no step in scenario {self.probe.scenario_name}.")
         return self.plan
 
-    def _negligible(self, model: Model) -> float:
+    def _negligible(self) -> float:
         """In merit. The precision is coarser where a flow is pushed, or held out of reach."""
         goal, gap = self.goal, np.abs(self.plan.flows - self.goal.target) / self.size_mva
         if self.repairs:

@@ -1,9 +1,8 @@
 """`gridpact audit`: checks every stored state of a run by an independent power flow."""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
+
+from ..options import Json, RunFolder
 
 
 def register(app: typer.Typer) -> None:
@@ -11,8 +10,8 @@ def register(app: typer.Typer) -> None:
 
 
 def audit(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the audit as JSON.")] = False,
+    folder: RunFolder,
+    as_json: Json = False,
 ) -> None:
     """Check every state of a run by power flow, and list the worst margins."""
     from ...reports.audit import audit_run

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from ..options import DEFAULT_BROKER
+
 # Longer than the coordinator's farewell, so that every member hears that the run is over.
 _STAY_S = 4.0
 
@@ -19,7 +21,7 @@ def broker(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder, for the journal.")],
     listen: Annotated[
         str, typer.Option(metavar="ADDRESS", help="The broker takes this port and the next.")
-    ] = "tcp://127.0.0.1:5555",
+    ] = DEFAULT_BROKER,
     keys: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="The broker's secret key and the allowed public keys."),

@@ -1,8 +1,8 @@
 """`gridpact check`: all of a scenario's faults at once, and a power flow on each grid."""
 
-from typing import Annotated
-
 import typer
+
+from ..options import Overrides, Scenario
 
 
 def register(app: typer.Typer) -> None:
@@ -10,10 +10,8 @@ def register(app: typer.Typer) -> None:
 
 
 def check(
-    scenario: Annotated[str, typer.Argument(help="A scenario.toml, its folder, demo or nordic.")],
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")
-    ] = None,
+    scenario: Scenario,
+    overrides: Overrides = None,
 ) -> None:
     """Report all of a scenario's faults, and run a power flow on each grid."""
     from ...federates.adapters.checking import check_adapters

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..options import Json
 from ..replay import options as shared
 
 FORMAT_VERSION = 1
@@ -22,7 +23,7 @@ def conform(
     name: Annotated[
         str | None, typer.Option("--dso", metavar="NAME", help="Which DSO; all by default.")
     ] = None,
-    as_json: shared.Json = False,
+    as_json: Json = False,
     overrides: shared.Overrides = None,
     operator: shared.PythonClass = None,
     command: shared.Command = None,

@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ..options import RunFolder
+
 
 def register(app: typer.Typer) -> None:
     app.command()(export)
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
+    folder: RunFolder,
     *,
     operator: Annotated[str, typer.Option(metavar="NAME", help="The TSO or a built-in DSO.")],
     scenario: Annotated[str, typer.Option(metavar="S", help="Its name, or its number from 1.")],

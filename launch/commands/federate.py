@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ..options import DEFAULT_BROKER, Jobs, Scenario, Solver
+
 
 def register(app: typer.Typer) -> None:
     app.command("federate")(federate)
 
 
 def federate(
-    scenario: Annotated[str, typer.Argument(help="A scenario's file or folder, demo or nordic.")],
+    scenario: Scenario,
     name: Annotated[str, typer.Argument(help="An operator of the scenario, or coordinator.")],
     out: Annotated[
         Path,
@@ -19,19 +21,15 @@ def federate(
     ],
     broker: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where the broker listens.")
-    ] = "tcp://127.0.0.1:5555",
+    ] = DEFAULT_BROKER,
     keys: Annotated[
         Path | None,
         typer.Option(
             metavar="FOLDER", help="This member's secret key and the broker's public key."
         ),
     ] = None,
-    solver: Annotated[
-        str | None, typer.Option(metavar="gekko|casadi", help="Which IPOPT to use.")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Cores to use; all by default.")
-    ] = None,
+    solver: Solver = None,
+    jobs: Jobs = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with this operator's files in DIR.")
     ] = False,

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...schemas.text import counted
+from ..options import Record
+
 if TYPE_CHECKING:
     from ..replay.listing import Selection
 
@@ -16,7 +19,7 @@ def register(app: typer.Typer) -> None:
 
 
 def messages(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder, or a journal.")],
+    folder: Record,
     sender: Annotated[Filter, typer.Option(metavar="NAME", help="Only from this member.")] = None,
     to: Annotated[Filter, typer.Option(metavar="NAME", help="Only to this member.")] = None,
     step: Annotated[Filter, typer.Option("--step", metavar="STEP", help="Such as offer_p.")] = None,
@@ -54,7 +57,6 @@ def _show(folder: Path, selection: "Selection", show_all: bool, export: Path | N
     from ...brokers.journal import read_journal
     from ..display import say
     from ..replay.listing import json_lines, table, write_export
-    from ..replay.outcome import counted
     from ..replay.recording import journal_in
 
     journal = read_journal(journal_in(folder))
@@ -77,7 +79,6 @@ def _show(folder: Path, selection: "Selection", show_all: bool, export: Path | N
 def _build(folder: Path, edited: Path, out: Path) -> None:
     from ..display import say
     from ..replay.editing import build_run
-    from ..replay.outcome import counted
 
     built = build_run(folder, edited, out)
     for line in (*built.edits, *(f"Note: {note}" for note in built.notes)):

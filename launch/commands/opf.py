@@ -1,11 +1,11 @@
 """`gridpact opf`: one AC optimal power flow on a grid as its file has it."""
 
 import json
-from typing import Annotated
 
 import typer
 
-from .powerflow import GRID_HELP, show_notes
+from ..options import Grid, Json, Solver
+from .powerflow import show_notes
 
 
 def register(app: typer.Typer) -> None:
@@ -13,9 +13,9 @@ def register(app: typer.Typer) -> None:
 
 
 def opf(
-    grid: Annotated[str, typer.Argument(help=GRID_HELP)],
-    solver: Annotated[str | None, typer.Option(help="gekko (default) or casadi.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
+    grid: Grid,
+    solver: Solver = None,
+    as_json: Json = False,
 ) -> None:
     """Solve one AC optimal power flow, with MATPOWER's meaning."""
     from ...grids.flowreport import flow_document, generator_lines, heading, summary_lines

@@ -1,10 +1,10 @@
 """`gridpact replay`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..options import Json, Record
 from ..replay import options as shared
 from ..replay.tolerance import DEFAULT_ATOL, DEFAULT_RTOL
 
@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
 
 
 def replay(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder, or a journal.")],
+    folder: Record,
     name: Annotated[
         str, typer.Option("--live", metavar="NAME", help="An operator, or coordinator.")
     ],
@@ -31,7 +31,7 @@ def replay(
         list[str] | None, typer.Option(metavar="FIELD", help="Do not compare it; may be repeated.")
     ] = None,
     show_all: Annotated[bool, typer.Option("--all", help="Show every difference.")] = False,
-    as_json: shared.Json = False,
+    as_json: Json = False,
     overrides: shared.Overrides = None,
     operator: shared.PythonClass = None,
     command: shared.Command = None,

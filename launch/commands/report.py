@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ..options import RunFolder
+
 
 def register(app: typer.Typer) -> None:
     app.command()(report)
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
+    folder: RunFolder,
     out: Annotated[
         Path | None,
         typer.Option("--out", "-o", metavar="FILE.html", help="DIR/report.html by default."),

@@ -7,24 +7,19 @@ from typing import Annotated
 
 import typer
 
+from ..options import Jobs, NewFolder, Overrides, Scenario, Solver
+
 
 def register(app: typer.Typer) -> None:
     app.command("run")(run)
 
 
 def run(
-    scenario: Annotated[str, typer.Argument(help="A scenario's file or folder, demo or nordic.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the results.")],
-    solver: Annotated[
-        str | None, typer.Option(metavar="gekko|casadi", help="Which IPOPT to use.")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Cores for the whole run; all by default.")
-    ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; may be repeated."),
-    ] = None,
+    scenario: Scenario,
+    out: NewFolder,
+    solver: Solver = None,
+    jobs: Jobs = None,
+    overrides: Overrides = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
     listen: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Where remote members connect.")

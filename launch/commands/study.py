@@ -4,11 +4,11 @@ import inspect
 import signal
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..options import Jobs, NewFolder, Overrides, Solver
 from ..studies.catalog import STUDIES, Entry
 
 _SCENARIO_HELP = "A scenario's file or folder, demo, nordic, or the folder of a finished run."
@@ -25,19 +25,11 @@ def register(app: typer.Typer) -> None:
 
 def _command(name: str, entry: Entry) -> Callable[..., None]:
     def command(
-        out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the results.")],
+        out: NewFolder,
         scenario: Annotated[str, typer.Argument(help=_SCENARIO_HELP)] = "demo",
-        solver: Annotated[
-            str | None,
-            typer.Option(metavar="gekko|casadi", help="Which IPOPT; a finished run's by default."),
-        ] = None,
-        jobs: Annotated[
-            int | None, typer.Option(metavar="N", help="Cores for the study; all by default.")
-        ] = None,
-        overrides: Annotated[
-            list[str] | None,
-            typer.Option("--set", metavar="KEY=VALUE", help="Change a setting in every variant."),
-        ] = None,
+        solver: Solver = None,
+        jobs: Jobs = None,
+        overrides: Overrides = None,
         dso: Annotated[str | None, typer.Option(metavar="NAME", help=entry.dso_help)] = None,
     ) -> None:
         from ..display import say

@@ -40,7 +40,6 @@ Out = Annotated[
     Path | None, _option("--out", "DIR", _HOW, "A new folder for its journal, log and results.")
 ]
 Timeout = Annotated[float | None, _option("--timeout", "SECONDS", _HOW, "The limit for one step.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def live_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from dataclasses import asdict, dataclass
 
+from ...schemas.text import counted
 from .compare import Difference
 from .tolerance import Tolerance
 
@@ -51,7 +52,3 @@ class Replayed:
             return f"{self.name} replays clean ({compared})."
         places = counted(len(self.differences), "place")
         return f"{self.name} differs from the record in {places} ({compared})."
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

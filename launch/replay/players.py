@@ -7,8 +7,6 @@ from typing import Any
 from ...brokers.address import Address
 from ...federates.base import describe
 from ...federates.sdk import take_part
-from ...federates.seat import Seat
-from ...reports.record import operator_folder
 from ...scenarios.federation import Member
 from ..processes import Processes
 from ..recipes import Setup
@@ -79,20 +77,7 @@ class ThreadPlayer(Player):
     is_local = True
 
     def __init__(self, setup: Setup, member: Member, broker: Address, source: Any) -> None:
-        seat = Seat(
-            name=member.name,
-            broker=broker,
-            credentials=setup.security.credentials.get(member.name),
-            folder=operator_folder(setup.folder, member.name),
-            base=member.folder,
-            file=member.file,
-            options=member.options,
-            solver=setup.solver,
-            jobs=setup.jobs,
-            slots=setup.slots,
-            scenario=setup.federation.path,
-        )
-        role = "tso" if member.name == setup.federation.tso.name else "dso"
+        role, seat = setup.role(member), setup.seat(member, broker)
         self._ending: Ending | None = None
 
         def play() -> None:

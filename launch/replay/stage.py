@@ -19,7 +19,7 @@ from ...schemas.codec import BROKER, COORDINATOR, Envelope
 from ...schemas.control import JOIN
 from ...schemas.errors import GridpactError
 from ..processes import Processes
-from ..recipes import Security, Setup, usable_cores
+from ..recipes import Security, Setup, cores_for, solver_for
 from ..watch import Display
 from .live import Live
 from .players import Player, ProcessPlayer, ThreadPlayer
@@ -78,8 +78,8 @@ def open_stage(
         federation,
         Path(live.out).resolve() if live.out else processes.scratch / f"stage-{name}",
         processes.scratch,
-        _solver(member, live.solver, display),
-        live.jobs or usable_cores(),
+        solver_for(member, live.solver, display.notice),
+        cores_for(live.jobs),
         Address.parse(live.listen) if live.listen else Address(),
         # Only this member needs a key.
         Security.of(
@@ -114,14 +114,3 @@ def open_stage(
 def _with_member(federation: Federation, member: Member) -> Federation:
     tso, *dsos = (member if other.name == member.name else other for other in federation.members)
     return replace(federation, tso=tso, dsos=tuple(dsos))
-
-
-def _solver(member: Member, requested: str | None, display: Display) -> str:
-    if member.kind != "builtin" and requested is None:
-        return "gekko"
-    from ...opf.solvers import choose_solver
-
-    choice = choose_solver(requested)
-    if choice.notice:
-        display.notice(choice.notice)
-    return choice.name

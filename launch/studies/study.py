@@ -14,7 +14,7 @@ from ...scenarios.findings import choose_from
 from ...scenarios.load import check_scenario
 from ...schemas.errors import GridpactError, InputError, LimitsError
 from ...schemas.files import write_error, write_text
-from ..recipes import usable_cores
+from ..recipes import cores_for
 from ..run_folder import make_folder
 from .bench import Bench
 from .catalog import STUDIES, Entry
@@ -54,8 +54,7 @@ def study(
     """
     entry = _entry(name, dso)
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
-    if jobs is not None and jobs < 1:
-        raise InputError.at("--jobs", "", f"is {jobs}", "Give 1 or more")
+    cores = cores_for(jobs)
     given = finished_run(Path(scenario))
     checked = check_scenario(given.scenario if given else scenario, overrides)
     choice = choose_solver(solver or (given.summary.solver if given else None))
@@ -65,7 +64,7 @@ def study(
         overrides=overrides,
         folder=Path(out).resolve(),
         solver=choice.name,
-        jobs=jobs or usable_cores(),
+        jobs=cores,
         dso=dso,
         finished=None if misfit else given,
         progress=progress,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ...schemas.text import counted
 from ..settlement import COLUMNS, PAID, RECEIVED, Settlement
 from .document import Part, panels, plot
 from .flexibility import dso_choice
@@ -49,7 +50,7 @@ def _balance(settlement: Settlement) -> str:
         return f"The TSO left no payments to compare with; {receipts}."
     verdict = "They agree in every period."
     if count := len(settlement.mismatches):
-        verdict = f"The settlement does not balance in {count:,} place{'s' * (count != 1)}:"
+        verdict = f"The settlement does not balance in {counted(count, 'place')}:"
     return f"The TSO's payments are {figure(paid, 2)} EUR, and {receipts}. {verdict}"
 
 

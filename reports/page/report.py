@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ...schemas.text import counted
 from ..record import RunRecord, has_started
 from ..settlement import settle
 from ..sources import Sources
@@ -47,15 +48,11 @@ def _subtitle(summary: Summary, record: RunRecord | None) -> str:
         terms, day = record.terms, record.terms.day
         started = datetime.fromtimestamp(record.entries[0].time_s, UTC)
         facts += [
-            _counted(len(terms.dsos), "DSO"),
-            f"{_counted(day.periods, 'period')} of {day.period_hours:.4g} h",
-            _counted(len(day.scenarios), "weather scenario"),
+            counted(len(terms.dsos), "DSO"),
+            f"{counted(day.periods, 'period')} of {day.period_hours:.4g} h",
+            counted(len(day.scenarios), "weather scenario"),
             " then ".join(map(str.upper, summary.stages)),
             summary.solver and f"solved with {summary.solver}",
             f"{started:%Y-%m-%d %H:%M} UTC",
         ]
     return " · ".join(filter(None, facts))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

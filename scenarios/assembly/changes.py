@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...grids.grid import Branches, Buses, BusKind, Generators, Grid
+from ...grids.naming import listing
 from ...grids.topology import island_labels
-from ..findings import listing
 from ..spec.base import Section
 from ..spec.network import GeneratorChange, OperatorFile
 from .elements import Elements, branch_label

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...grids.grid import BusKind, Grid
-from ..findings import closest, listing
+from ...grids.naming import listing
+from ..findings import closest
 from ..spec.base import Section
 from ..tables.numbers import whole_number_or_text
 from ..tables.table import fold

@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ...grids.grid import BusKind, FusedBus, Generators, Grid
+from ...grids.naming import listing
 from ..case import Network
-from ..findings import listing
 from ..spec.dso import DsoFile, Substation
 from .changes import Rows, assign
 from .devices import tap_changer

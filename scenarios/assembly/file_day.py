@@ -8,8 +8,8 @@ import numpy as np
 from ...grids.admittance import Complexes
 from ...grids.grid import BusKind, Floats, Grid, Ints
 from ...grids.gridfile import DayProfiles, FilePlant, FileStore, GridFile
+from ...grids.naming import listing
 from ...schemas.errors import InputError
-from ..findings import listing
 from ..spec.network import FromGrid
 from ..weather.draw import period_means
 from .horizon import Day

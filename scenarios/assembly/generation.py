@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grids.grid import Cost, Floats, Grid, PolynomialCost
+from ...grids.naming import listing
 from ..case import GeneratorTerms
-from ..findings import listing
 from ..spec.tso import TsoFile
 from .elements import Elements
 from .horizon import Day

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...grids.grid import Grid
+from ...grids.naming import listing
 from ...grids.topology import splitting_branches
-from ..findings import listing
 from ..spec.tso import Outages
 from ..tables.cells import Row
 from ..tables.numbers import whole_number_or_text

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...grids.grid import Floats
+from ...grids.naming import listing
 from ...schemas.errors import InputError
-from ..findings import choose_from, listing
+from ..findings import choose_from
 from ..spec.base import Section
 from ..spec.profiles import Profile
 from ..tables.series import Series

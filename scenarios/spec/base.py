@@ -34,10 +34,9 @@ def setting(default: Any, description: str, unit: str = "", **bounds: Any) -> An
     return Field(default, description=description, json_schema_extra=extra, **bounds)
 
 
-def required(description: str, unit: str = "", **bounds: Any) -> Any:
+def required(description: str, **bounds: Any) -> Any:
     """`Section` reports its absence, so that the other keys of the table are still read."""
-    extra: dict[str, Any] = {"needed": True} | ({"unit": unit} if unit else {})
-    return Field(None, description=description, json_schema_extra=extra, **bounds)
+    return Field(None, description=description, json_schema_extra={"needed": True}, **bounds)
 
 
 def subsection(model: type["Section"], description: str) -> Any:

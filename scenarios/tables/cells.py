@@ -12,9 +12,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ...grids.naming import listing
 from ...grids.textfile import read_text
 from ...schemas.errors import InputError
-from ..findings import choose_from, listing
+from ..findings import choose_from
 from ..limits import (
     MAX_TABLE_BYTES,
     MAX_TABLE_CELLS,

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...grids.grid import Floats
+from ...grids.naming import listing
 from ...schemas.errors import InputError
-from ..findings import listing
 from ..tables.series import in_time_order
 from ..tables.table import read_table
 

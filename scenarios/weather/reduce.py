@@ -10,11 +10,8 @@ from ...grids.grid import Floats
 
 @dataclass(frozen=True)
 class Reduction:
-    """`distance` is the mean squared distance from a draw to the kept one that stands for it."""
-
     kept: tuple[int, ...]
     probabilities: tuple[float, ...]
-    distance: float
 
 
 def reduce_scenarios(draws: Floats, count: int) -> Reduction:
@@ -32,6 +29,4 @@ def reduce_scenarios(draws: Floats, count: int) -> Reduction:
         nearest = np.minimum(nearest, distances[best])
     shares = np.bincount(distances[kept].argmin(axis=0), minlength=len(kept)) / len(draws)
     order = np.argsort(-shares, kind="stable")
-    return Reduction(
-        tuple(kept[i] for i in order), tuple(shares[order].tolist()), float(nearest.mean())
-    )
+    return Reduction(tuple(kept[i] for i in order), tuple(shares[order].tolist()))

@@ -15,7 +15,6 @@ from gridpact.federates.tso.assessment import assess_market
 from gridpact.federates.tso.market import clear_market
 from gridpact.grids.matpower_writer import matpower_text
 from gridpact.reports.export import state_grid
-from gridpact.scenarios.verify import limit_violations
 
 MARKET_MW = np.array([[80.0, 100.0, 64.5], [90.0, 110.0, 78.5]])
 
@@ -90,8 +89,6 @@ def test_an_overload_is_named_with_its_state():
     assert {(v.kind, v.element, v.period, v.outage) for v in found.violations} == {
         ("flow", "branch 6", 2, "5")
     }
-    again = limit_violations(case.network, case.horizon, found.states)
-    assert [v.value for v in again] == pytest.approx([v.value for v in found.violations])
 
 
 def test_a_collapse_has_no_voltages_but_a_balanced_dispatch():

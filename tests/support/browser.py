@@ -31,7 +31,7 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path, width=1200, has_charts=True):
+def opened(browser, path, width=1200):
     """The page once it is drawn. It must log nothing, fetch nothing, and fit its window."""
     context = browser.new_context(offline=True, viewport={"width": width, "height": 900})
     context.set_default_timeout(TIMEOUT_MS)
@@ -44,7 +44,7 @@ def opened(browser, path, width=1200, has_charts=True):
         lambda each: each.url.startswith((address, "data:", "blob:")) or faults.append(each.url),
     )
     page.goto(address)
-    while has_charts and not faults and not page.locator("body[data-drawn]").count():
+    while not faults and not page.locator("body[data-drawn]").count():
         page.wait_for_timeout(100)
     assert faults == []
     yield page

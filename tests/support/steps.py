@@ -6,6 +6,7 @@ import numpy as np
 from pypower.api import ppoption, runpf
 
 from gridpact.federates.dso.operator import BuiltinDso
+from gridpact.federates.offers import check_offer
 from gridpact.federates.roles import ActiveOffer, Offers, ReactiveOffer, Workspace
 from gridpact.federates.steps import STAGES
 from gridpact.federates.tso.operator import BuiltinTso
@@ -13,7 +14,7 @@ from gridpact.scenarios.case import TsoCase
 from gridpact.scenarios.outcomes import STATES_FILE, TsoResult
 from gridpact.scenarios.states import NORMAL, States
 from gridpact.scenarios.verify import verify_dso, verify_tso
-from gridpact.schemas.checks import check_cost, check_range, check_setpoint, check_span
+from gridpact.schemas.checks import check_setpoint
 from gridpact.schemas.market import ActiveCost, ActiveRange, ReactiveCost, ReactiveRange
 
 BACK_ENDS = ("casadi", "gekko")
@@ -86,9 +87,7 @@ def _planned(folder, setpoints):
 
 def checked_offer(case, offer):
     """The offer, if the coordinator would take it."""
-    check_range(offer.range, case.horizon)
-    check_cost(offer.cost, case.horizon)
-    check_span(offer.range, offer.cost)
+    check_offer(offer, case.horizon)
     return offer
 
 

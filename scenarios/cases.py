@@ -3,6 +3,7 @@
 import glob
 from pathlib import Path
 
+from ..grids.naming import listing
 from ..schemas.errors import InputError
 from .assembly.dso import build_dso
 from .assembly.network import GridShelf
@@ -56,7 +57,21 @@ class CaseBuilder:
                 self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
                 break
         self.files.findings.raise_faults()
+        self._note_what_misses_outside_dsos()
         return cases
+
+    def _note_what_misses_outside_dsos(self) -> None:
+        files, offer = self.files, self.files.scenario.offer
+        outside = listing(dso.name for dso in files.federation.dsos if dso.kind != "builtin")
+        if not outside:
+            return
+        text = f"This is for built-in DSOs, and does not reach {outside}"
+        if offer.kind != "paper":
+            offer.notice("kind", text)
+        if offer.confidence is not None:
+            offer.notice("confidence", text)
+        for override in files.overrides_of_all_dsos:
+            files.findings.notice(f"--set {override.name}: {text}.")
 
     def _book(self, file: OperatorFile) -> ProfileBook:
         if not file.profiles and not file.lost("profiles"):

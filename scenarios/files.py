@@ -70,6 +70,10 @@ class ScenarioFiles:
     def members(self) -> list[tuple[MemberEntry, Member]]:
         return list(zip((self.scenario.tso, *self.dsos), self.federation.members, strict=True))
 
+    @property
+    def overrides_of_all_dsos(self) -> list[Override]:
+        return [override for target, override in self._pending if target == "dsos"]
+
     def overrides_of(self, member: Member) -> list[Override]:
         """`dsos.KEY` is for built-in DSOs, since only their keys are known."""
         is_tso = member is self.federation.tso

@@ -80,6 +80,19 @@ def test_a_dsos_own_offer_wins_key_by_key(study):
     assert "1 or less" in study.fault("town.offer.confidence=1.1")
 
 
+@pytest.mark.parametrize(
+    "change", ["offer.kind=envelope", "offer.confidence=0.9", "dsos.offer.kind=envelope"]
+)
+def test_what_cannot_reach_an_outside_dso_gets_a_notice(study, change):
+    assert study.check(change).notices == ()
+    outside = '[[dsos]]\nname = "port"\nbus = 7\nremote = true\n\n[profiles]'
+    study.edit("scenario.toml", "[profiles]", outside)
+    assert study.check().notices == ()
+    (notice,) = study.check(change).notices
+    assert f"--set {change.partition('=')[0]}" in notice
+    assert notice.endswith("does not reach port.")
+
+
 def test_an_operator_reads_no_other_operators_file(study):
     (study.folder / "town.toml").rename(study.folder / "away")
     assert load_tso(study.folder).name == "tso"

@@ -1,6 +1,7 @@
 """Elements as messages name them."""
 
 from collections.abc import Iterable, Sequence
+from itertools import dropwhile
 
 
 def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
@@ -10,6 +11,12 @@ def labels(noun: str, ids: Sequence[object], names: Sequence[str]) -> list[str]:
         + (f" ({printable(name)})" if name else "")
         for own, name in zip(ids, names, strict=True)
     ]
+
+
+def device_label(noun: str, name: str) -> str:
+    """Such as "store Battery". A name such as "store 14" does not get its noun twice."""
+    words = dropwhile(lambda word: word.casefold() in noun.split(), printable(name).split(" "))
+    return " ".join([noun, *words])
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -12,7 +12,7 @@ from ..brokers.keys import Credentials
 from ..federates.coordination import coordinate, terms_of
 from ..reports.audit_report import describe
 from ..reports.record import operator_folder
-from ..reports.summary_text import answer_text, counted
+from ..reports.summary_text import answer_text, violations_text
 from ..scenarios.federation import Federation, Member
 from ..scenarios.load import find_scenario, load_federation
 from ..scenarios.outcomes import RESULT_FILE, TsoResult
@@ -66,7 +66,7 @@ def _verdict(folder: Path) -> int:
     if not violations.total:
         say("The grid is secure at the agreed flows.")
         return 0
-    say(f"The grid is NOT secure: the plan has {counted(violations)}.")
+    say(f"The grid is NOT secure: the plan has {violations_text(violations)}.")
     for violation in violations.worst:
         say(f"  {describe(violation)}")
     return 3

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..scenarios.outcomes import Violations
+from ..schemas.text import counted
 from .audit_report import describe
 from .summary import Costs, DsoSummary, Summary
 
@@ -55,12 +56,7 @@ def cost_lines(summary: Summary) -> list[str]:
     costs = summary.costs
     if costs is None or not summary.stages:
         return []
-    flexibility = costs.by_part_eur.get("dso_flexibility", 0.0)
-    lines = [
-        f"The TSO's expected cost is {_eur(costs.total_eur)} EUR, "
-        f"of which {_eur(flexibility)} EUR goes to the DSOs.",
-        *_comparison(costs),
-    ]
+    lines = [_total(costs), *_comparison(costs)]
     if summary.secure and round(costs.gap_to_lower_bound_eur) > 0:
         lines.append(
             f"It is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
@@ -89,17 +85,17 @@ def market_lines(summary: Summary) -> list[str]:
     before = summary.market_violations
     if before is None:
         return []
-    return [f"The market schedule had {counted(before)}."]
+    return [f"The market schedule had {violations_text(before)}."]
 
 
 def security_line(summary: Summary) -> str:
     if summary.violations and summary.violations.total:
-        return f"The grid is NOT secure: the plan has {counted(summary.violations)}."
+        return f"The grid is NOT secure: the plan has {violations_text(summary.violations)}."
     if summary.secure:
         return "The grid is secure at the agreed flows, in every scenario, period and outage."
     if summary.secure is False:
         return "The plan is NOT shown to be secure."
-    return "Whether the grid is secure is not known here: the TSO left no result.json."
+    return "Whether the grid is secure is not known here: the TSO keeps its results to itself."
 
 
 def shedding_lines(summary: Summary) -> list[str]:
@@ -127,9 +123,17 @@ def delivered_lines(summary: Summary) -> list[str]:
     ]
 
 
-def counted(violations: Violations) -> str:
-    kinds = _and([f"{count:,} {kind}" for kind, count in violations.counts.items()] or ["no"])
-    return f"{kinds} violation{'s' * (violations.total != 1)}"
+def violations_text(violations: Violations) -> str:
+    counts = dict(violations.counts)
+    collapses = counts.pop("collapse", 0)
+    kinds = _and(
+        [f"{count:,} {kind.replace('_', ' ')}" for kind, count in counts.items()] or ["no"]
+    )
+    limits = f"{kinds} violation{'s' * (sum(counts.values()) != 1)}"
+    if not collapses:
+        return limits
+    unsolved = f"{counted(collapses, 'state')} with no power flow solution"
+    return f"{limits}, and {unsolved}" if counts else unsolved
 
 
 def _purchases(summary: Summary) -> list[str]:
@@ -168,6 +172,17 @@ def _aligned(rows: list[list[str]]) -> list[str]:
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
         for row in rows
     ]
+
+
+def _total(costs: Costs) -> str:
+    total = f"The TSO's expected cost is {_eur(costs.total_eur)} EUR"
+    paid, redispatch = (costs.by_part_eur.get(p, 0.0) for p in ("dso_flexibility", "redispatch"))
+    if round(redispatch) >= 0 or costs.total_eur >= paid:
+        return f"{total}, of which {_eur(paid)} EUR goes to the DSOs."
+    return (
+        f"{total} on top of the market's {_eur(costs.market_eur)} EUR: {_eur(paid)} EUR goes to "
+        f"the DSOs, and redispatch refunds {_eur(-redispatch)} EUR of generation."
+    )
 
 
 def _comparison(costs: Costs) -> list[str]:

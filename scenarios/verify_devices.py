@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grids.admittance import sum_at
 from ..grids.grid import Floats, Ints
-from ..grids.naming import labels
+from ..grids.naming import device_label, labels
 from .case import Horizon, Network
 from .states import NORMAL, States
 from .verify_findings import Findings, Measure
@@ -64,7 +64,7 @@ def plant_ratings_mva(network: Network) -> Floats:
 
 def check_plants(findings: Findings, network: Network, day: Day) -> None:
     states, controls = day.states, network.controls
-    names = [f"plant {plant.name}" for plant in network.plants]
+    names = [device_label("plant", plant.name) for plant in network.plants]
     available = available_mw(network, day.horizon)[states.scenario, states.period]
     rating = plant_ratings_mva(network)
     least = 0.0 if controls.curtailment else np.minimum(available, rating)
@@ -78,7 +78,7 @@ def check_plants(findings: Findings, network: Network, day: Day) -> None:
 
 def check_stores(findings: Findings, network: Network, day: Day) -> None:
     states, stores, usable = day.states, network.stores, network.controls.storage
-    names = [f"store {store.name}" for store in stores]
+    names = [device_label("store", store.name) for store in stores]
     charge, discharge, energy = states.charge_mw, states.discharge_mw, states.energy_mwh
     power = Measure("storage_power", "MW", names)
     findings.within(power, states, charge, 0.0, _row(s.charge_mw * usable for s in stores))
@@ -101,7 +101,7 @@ def check_stores(findings: Findings, network: Network, day: Day) -> None:
 
 def check_flexible_loads(findings: Findings, network: Network, day: Day) -> None:
     states, loads = day.states, network.flexible_loads
-    names = [f"flexible load {load.name}" for load in loads]
+    names = [device_label("flexible load", load.name) for load in loads]
     load_mw = network.load_mw[:, [load.bus for load in loads]][states.period].clip(min=0)
     reach = load_mw * _row(load.share for load in loads) * network.controls.flexible_load
     findings.within(Measure("flexible_load", "MW", names), states, states.shift_mw, -reach, reach)
@@ -122,7 +122,7 @@ def check_shedding(findings: Findings, network: Network, day: Day, allowed: bool
 
 def check_tap_changers(findings: Findings, network: Network, day: Day) -> None:
     states, taps = day.states, network.tap_changers
-    measure = Measure("tap", "p.u.", [f"tap changer {tap.name}" for tap in taps])
+    measure = Measure("tap", "p.u.", [device_label("tap changer", tap.name) for tap in taps])
     if network.controls.tap_changers:
         low, high = _row(tap.ratio_min for tap in taps), _row(tap.ratio_max for tap in taps)
     else:

@@ -153,7 +153,8 @@ def _each_card(summary: Summary) -> Iterator[Html]:
         yield _card("Paid to the DSOs", "paid_eur", paid, "EUR", charged)
     if costs is None or not summary.stages:
         return
-    yield _card("The TSO's expected cost", "total_eur", costs.total_eur, "EUR", "payments included")
+    on_top = "on top of the market's, payments included"
+    yield _card("The TSO's expected cost", "total_eur", costs.total_eur, "EUR", on_top)
     if costs.saving_eur is not None:
         against = f"against {figure(costs.without_flexibility_eur)} EUR without it"
     elif costs.secure_without_flexibility is False:
@@ -197,7 +198,7 @@ def _purchases(summary: Summary) -> Content:
 def _violations(title: str, violations: Violations | None) -> Content:
     if violations is None or not violations.total:
         return None
-    counts = f"{words.counted(violations)}, counted over all scenarios, periods and outages."
+    counts = f"Over all scenarios, periods and outages: {words.violations_text(violations)}."
     return [tag("h3", title), paragraphs(f"{counts} The worst:"), violation_tables(violations)]
 
 

@@ -6,7 +6,7 @@ from support.played import play
 
 from gridpact.reports.audit_report import DeliveredAudit
 from gridpact.reports.summary import AuditSummary
-from gridpact.reports.summary_text import answer_text
+from gridpact.reports.summary_text import answer_text, violations_text
 from gridpact.scenarios.outcomes import TsoResult, Violations
 
 # By hand from support.cheap: two stages of 100 EUR, or of 500 without flexibility, plus payments.
@@ -62,6 +62,30 @@ def test_shed_load_is_named(tmp_path):
     assert text.endswith(
         "outage.\nThe plan sheds load before any outage, at an expected 1,500 EUR."
     )
+
+
+def test_a_negative_cost_is_explained_by_the_refund(tmp_path):
+    summary = play(tmp_path)
+    parts = {"redispatch": -1500.0, "dso_flexibility": 300.0}
+    changes = {"market_eur": 9000.0, "total_eur": -1200.0, "by_part_eur": parts}
+    costs = summary.costs.model_copy(update=changes)
+    assert (
+        "is -1,200 EUR on top of the market's 9,000 EUR: 300 EUR goes to the DSOs, "
+        "and redispatch refunds 1,500 EUR of generation."
+    ) in answer_text(summary.model_copy(update={"costs": costs}))
+
+
+@pytest.mark.parametrize(
+    ("counts", "said"),
+    [
+        ({}, "no violations"),
+        ({"ramp": 2, "storage_power": 1}, "2 ramp and 1 storage power violations"),
+        ({"collapse": 1}, "1 state with no power flow solution"),
+        ({"collapse": 2, "flow": 1}, "1 flow violation, and 2 states with no power flow solution"),
+    ],
+)
+def test_violations_are_counted_by_kind(counts, said):
+    assert violations_text(Violations(counts=counts)) == said
 
 
 def test_security_at_the_delivered_flows(tmp_path):

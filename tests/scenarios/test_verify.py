@@ -15,6 +15,7 @@ from support.pypower_flow import pypower_flow
 
 from gridpact.federates.tso.assessment import assess_market
 from gridpact.grids.matpower_writer import matpower_text
+from gridpact.grids.naming import device_label
 from gridpact.reports.export import state_grid
 from gridpact.scenarios.case import Controls, DsoCase
 from gridpact.scenarios.states import States
@@ -181,3 +182,16 @@ def test_a_dso_holds_its_other_generators(day):
     moved = solved(case, edited(states, "generator_mw", (0, 2), 70.0))
     found = verify_dso(case, moved).violations
     assert [(v.element, v.value, v.limit) for v in found] == [("generator 3", 70, 85)]
+
+
+@pytest.mark.parametrize(
+    ("noun", "name", "label"),
+    [
+        ("store", "store 14", "store 14"),
+        ("store", "Cold store", "store Cold store"),
+        ("flexible load", "load 24", "flexible load 24"),
+        ("tap changer", "Tap changer 3", "tap changer 3"),
+    ],
+)
+def test_a_device_is_named_with_its_kind_once(noun, name, label):
+    assert device_label(noun, name) == label

@@ -59,13 +59,15 @@ def _dispatch(bench: Bench, run: Run | Outcome, case: DsoCase, variant: str) -> 
         return run
     if case.name in run.record.left_out:
         return run.absence_of(case.name)
+    result = run.dso_result(case.name)
     if case.binding == VARIANTS[variant]:
-        result, delivery = run.dso_result(case.name), run.record.deliveries[case.name]
+        delivery = run.record.deliveries[case.name]
         return _Dispatch(delivery, result.curtailed_mwh, result.effort["redispatch"])
     bench.notice(f"{case.name}: dispatch, {variant}")
     with bench.workers(case) as workers:
         changed = replace(case, binding=VARIANTS[variant])
-        found = dso_problems.dispatch(changed, run.record.setpoints[case.name], workers)
+        agreed = run.record.setpoints[case.name]
+        found = dso_problems.dispatch(changed, agreed, result.offered, workers)
     if isinstance(found, Outcome):
         return found
     return _Dispatch(found.delivery, found.curtailed_mwh, found.effort)
@@ -82,8 +84,9 @@ def _figures(run: Run, case: DsoCase, found: _Dispatch) -> Row:
         "curtailed_mwh": found.curtailed_mwh,
         "solver_seconds": found.effort.seconds,
     }
-    for _, field, unit in POWERS:
-        gap = np.subtract(getattr(delivery, field), getattr(run.record.setpoints[case.name], field))
+    agreed = run.record.setpoints[case.name]
+    for quantity, field, unit in POWERS:
+        gap = getattr(delivery, field) - run.record.planned(agreed, quantity)
         row[f"gap_{unit}h"] = float(weights @ np.abs(gap).sum(axis=1) * case.horizon.period_hours)
     return row
 

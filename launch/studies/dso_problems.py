@@ -1,4 +1,6 @@
-"""A DSO's problems, solved outside a run: the studies' only way into `federates.dso`."""
+"""A DSO's problems, solved outside a run; an error becomes the variant's outcome."""
+
+from collections.abc import Collection
 
 from ...federates.dso.delivery import Dispatched, deliver
 from ...federates.dso.offers import Offer, make_offer
@@ -19,9 +21,11 @@ def offer(
         return Outcome.of_error(error)
 
 
-def dispatch(case: DsoCase, agreed: Setpoint, workers: Workers) -> Dispatched | Outcome:
+def dispatch(
+    case: DsoCase, agreed: Setpoint, offered: Collection[Quantity], workers: Workers
+) -> Dispatched | Outcome:
     """Step 5, or why it has no answer."""
     try:
-        return deliver(case, agreed, workers)
+        return deliver(case, agreed, workers, offered)
     except GridpactError as error:
         return Outcome.of_error(error)

@@ -7,7 +7,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 from scipy.integrate import trapezoid
 
-from ...federates.dso.offers import Offer
+from ...federates.dso.offer import Offer
 from ...federates.steps import STAGES
 from ...reports.page.study import Plot
 from ...scenarios.outcomes import Effort

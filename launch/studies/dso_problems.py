@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from ...federates.dso.delivery import Dispatched, deliver
-from ...federates.dso.offers import Offer, make_offer
+from ...federates.dso.offer import Offer
+from ...federates.dso.offers import make_offer
 from ...federates.planning.workers import Workers
 from ...scenarios.case import DsoCase
 from ...schemas.errors import GridpactError

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from ...federates.dso.offers import Offer
+from ...federates.dso.offer import Offer
 from ...reports.page.document import COLOURS
 from ...reports.page.study import Axis, Chart, Plot
 from ...scenarios.case import Controls, DsoCase

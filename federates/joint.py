@@ -68,16 +68,13 @@ def uncoordinated(system: System, workers: Workers) -> Operation:
 
 
 def at_dispatches(
-    system: System,
-    feeders: Sequence[Sequence[States]],
-    workers: Workers,
-    near: Operation | None = None,
+    system: System, feeders: Sequence[Sequence[States]], workers: Workers
 ) -> Operation:
     """The TSO's cheapest secure day at the flows of these [scenario][DSO] dispatches."""
     tasks = []
     for scenario, name in enumerate(system.tso.horizon.scenarios):
         day = _day(GridDay, system, scenario, feeders[scenario])
-        run = partial(secure_day, day, workers.solver, near.grid[scenario] if near else None)
+        run = partial(secure_day, day, workers.solver)
         tasks.append(Task(f"{system.tso.name}, at the delivered flows, scenario {name}", run))
     return _operation(system, workers.map(tasks, "at the delivered flows"), feeders)
 

@@ -116,7 +116,6 @@ def _procure(
 
 
 def _workers(case: DsoCase | TsoCase, solver: str | None) -> Workers:
-    """On one core, since a worker process would import the user's script again."""
     choice = choose_solver(solver)
     if choice.notice:
         warnings.warn(choice.notice, stacklevel=3)

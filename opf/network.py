@@ -10,10 +10,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..grids.grid import BusKind, Floats, Grid
+from ..grids.topology import island_labels
 from .algebra import Expr, Value, constant, total
 from .evaluate import Point
 from .model import Data, Model
@@ -201,10 +200,8 @@ class PolarNetwork(AcNetwork):
 
 
 def _angle_references(grid: Grid) -> list[int]:
-    """Each island's first reference bus, or its first bus."""
-    branches, count = grid.branches, len(grid.buses)
-    ends = (branches.from_bus[branches.in_service], branches.to_bus[branches.in_service])
-    graph = sparse.coo_matrix((np.ones(len(ends[0])), ends), shape=(count, count))
-    island = connected_components(graph, directed=False)[1]
+    """Each island's first reference bus or else its first bus, and every isolated bus."""
+    island = island_labels(grid)
     references_first = np.argsort(grid.buses.kind != BusKind.REFERENCE, kind="stable")
-    return references_first[np.unique(island[references_first], return_index=True)[1]].tolist()
+    firsts = references_first[np.unique(island[references_first], return_index=True)[1]]
+    return np.union1d(firsts, np.flatnonzero(island < 0)).tolist()

@@ -16,7 +16,7 @@ from ..planning.effort import effort_of
 from ..planning.workers import Task, Workers
 from .feeder import FeederDay, interface_flow
 from .firm.offers import firm_offer
-from .offer import Offer as Offer
+from .offer import Offer
 from .problems import OTHER, Direction, flow_limit, least_cost, load_only
 
 

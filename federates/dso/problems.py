@@ -51,11 +51,9 @@ def least_cost(
     return _solve(feeder, solver, day.case.market_voltage_pu)
 
 
-def hold_firmly(
-    day: FeederDay, solver: Solver, held: Mapping[Quantity, Floats], start: States | None = None
-) -> States:
+def hold_firmly(day: FeederDay, solver: Solver, held: Mapping[Quantity, Floats]) -> States:
     """As `least_cost`, for flows that were promised: no period misses them by more than it must."""
-    feeder = FeederModel(day, start)
+    feeder = FeederModel(day)
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.der_cost)
     for quantity, target in held.items():
@@ -90,12 +88,11 @@ def redispatch(
     p_mw: Floats,
     q_mvar: Floats,
     v_pu: Floats,
-    start: States | None = None,
     firm: Collection[Quantity] = (),
 ) -> States:
     """The least-cost dispatch at the agreed setpoint: OPRD, (9). `firm` powers were promised."""
     case = day.case
-    feeder = FeederModel(day, start)
+    feeder = FeederModel(day)
     feeder.minimize_cost(feeder.der_cost)
     if case.binding:
         for quantity in firm:

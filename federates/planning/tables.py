@@ -63,8 +63,7 @@ def _grid_tables(network: Network, states: States) -> Iterator[_Table]:
         {"vm_pu": states.vm_pu[:, listed], "va_deg": states.va_deg[:, listed], "shed_mw": shed_mw},
     )
     flows = branch_flows(grid, switching_of(network, states), phasors(states.vm_pu, states.va_deg))
-    apparent = np.maximum(np.abs(flows.from_power), np.abs(flows.to_power))
-    loading = flows.series_current if network.flow_limit == "current" else apparent
+    loading = flows.loading(network.flow_limit)
     yield _Table(
         "branches",
         {

@@ -4,7 +4,9 @@ Each task is a pure function of its arguments, so the results do not depend on w
 """
 
 import multiprocessing
+import sys
 import threading
+import types
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -112,7 +114,9 @@ class Workers:
                 context = multiprocessing.get_context("spawn")
                 pool = self._pool = self._pool or ProcessPoolExecutor(self.jobs - 1, context)
             try:
-                return pool.submit(task).result()
+                with guard, _main_module_hidden():
+                    future = pool.submit(task)
+                return future.result()
             except BrokenProcessPool as error:
                 self._pool = None
                 raise SolveError(f"{task.label}: its worker process died") from error
@@ -151,3 +155,13 @@ class Workers:
                 return
             drained.wait(poll_s)
         yield
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """A new worker would import the main module, and so run a user's script a second time."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main

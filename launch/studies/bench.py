@@ -1,9 +1,5 @@
 """What a study works with: the scenario, its cases, whole runs of it, and cores to solve on."""
 
-import contextlib
-import sys
-import types
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -114,13 +110,6 @@ class Bench:
             return self.runs[folder]
         return self._used(Run(folder))
 
-    @contextlib.contextmanager
-    def workers(self, case: DsoCase | TsoCase) -> Iterator[Workers]:
-        """For solving an operator's problems in this process."""
-        # A new worker would import the main module, and so run a user's script a second time.
-        main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-        try:
-            with Workers(self.solver, self.jobs, dask_scheduler=case.dask_scheduler) as workers:
-                yield workers
-        finally:
-            sys.modules["__main__"] = main
+    def workers(self, case: DsoCase | TsoCase) -> Workers:
+        """For solving an operator's problems in this process, in a `with` block."""
+        return Workers(self.solver, self.jobs, dask_scheduler=case.dask_scheduler)

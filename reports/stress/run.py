@@ -68,7 +68,7 @@ def stress(
             continue
         case = load_dso(federation.path, member.name)
         fresh = with_fresh_weather(federation.path, case, min(samples, MOST_FRESH_DAYS), seed)
-        with Workers(solver, jobs) as workers:
+        with Workers(solver, jobs, dask_scheduler=case.dask_scheduler) as workers:
             covered_orders, fresh_orders = _orders(record, case, samples, seed)
             dsos[member.name] = DsoStress(
                 kind=case.offer_kind,

@@ -49,6 +49,7 @@ class Reach:
         if pin.other is None:
             return True
         gap = np.abs(interface_flow(pin.anchor, OTHER[pin.quantity]) - pin.other)
+        # The price beyond the tolerance is steep but finite, so a little more slips through.
         return bool(gap.max() <= 1.5 * pin.day.firm_tolerance_mva)
 
     def cost_eur(self, flows: Floats) -> Floats:

@@ -90,11 +90,18 @@ class Solver:
     iterations: int = 0
     seconds: float = 0.0
 
-    def solve(self, model: Model, warm: bool = False) -> Point:
-        """The optimum, or a SolveError. `warm` says that the start is close to it."""
+    def solve(self, model: Model, warm: bool = False, most_iterations: int | None = None) -> Point:
+        """The optimum, or a SolveError. `warm` says that the start is close to it.
+
+        `most_iterations` allows one short attempt only, for a caller that has a better fallback.
+        """
         program = model.program()
         status = ""
-        for options in (_WARM if warm else _COLD, _CAUTIOUS):
+        first = _WARM if warm else _COLD
+        attempts = (
+            [{**first, "max_iter": most_iterations}] if most_iterations else [first, _CAUTIOUS]
+        )
+        for options in attempts:
             attempt = self._attempt(program, options)
             status = attempt.status
             if attempt.variables is not None:

@@ -14,9 +14,11 @@ from .network_model import NetworkModel
 IDLE_PU = 2e-6
 
 
-def solve_without_burning(network: NetworkModel, solver: Solver, warm: bool = False) -> Point:
+def solve_without_burning(
+    network: NetworkModel, solver: Solver, warm: bool = False, most_iterations: int | None = None
+) -> Point:
     model, stores = network.model, [*network.stores, *network.other_stores]
-    point = solver.solve(model, warm)
+    point = solver.solve(model, warm, most_iterations)
     for leave_idle_free in (True, False):
         charge = point.values([store.charge for store in stores])
         discharge = point.values([store.discharge for store in stores])

@@ -28,6 +28,8 @@ PASSED_MW = 1e-4
 FAR_MW = 50.0
 # Periods that do not couple are packed into NLPs of about this many states.
 STATES_PER_NLP = 100
+# A reactive stage that needs more has no room within its limits, and soft ones find the same point.
+TIGHT_ITERATIONS = 120
 
 Problem: TypeAlias = Callable[[GridDay, Ints, States, Softness], GridModel]
 
@@ -145,8 +147,11 @@ class _Search:
         first = Softness.SOFT if doubtful or self.excess_pu[rows].any() else Softness.HARD
         for softness in list(Softness)[first:]:
             grid = self.problem(self.day, rows, self.states, softness)
+            is_tight = softness == Softness.HARD and self.day.settled is not None
             try:
-                point = solve_without_burning(grid, self.solver, warm)
+                point = solve_without_burning(
+                    grid, self.solver, warm, TIGHT_ITERATIONS if is_tight else None
+                )
             except SolveError:
                 if softness == Softness.RELIEVED:
                     raise

@@ -60,6 +60,8 @@ def secure_day(
     from that one in no other period.
     """
     search = _Search(day, Solver(solver), start, problem)
+    if start is None and day.case.outage_states == "all" and day.case.outages:
+        search.start_from_normal_optimum()
     everything = np.ones(day.case.horizon.periods, dtype=bool)
     stale = everything if changed is None or day.case.outage_states == "all" else changed
     while stale.any():
@@ -90,6 +92,12 @@ class _Search:
             self.joined[:] = True
         # Whether each period is tied to the one before it.
         self.tied = np.full(case.horizon.periods, self.one_nlp or day.couples_whole_day)
+
+    def start_from_normal_optimum(self) -> None:
+        """There are several local optima, and a like start lets both ways find the same one."""
+        normal = self.day.outage == NORMAL
+        self._solve(np.flatnonzero(normal))
+        self._start_from_normal(np.flatnonzero(~normal))
 
     def solve_periods(self, stale: Bools) -> Bools:
         """Solve these periods and all that a binding ramp ties to them; returns those solved."""

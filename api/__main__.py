@@ -3,4 +3,4 @@
 import importlib
 
 if __name__ == "__main__":
-    importlib.import_module("gridpact.launch.cli").main()
+    importlib.import_module("gridpact.api.cli.app").main()

@@ -26,9 +26,10 @@ from sabotage import Kill, Saboteur, Weather, notes_in
 from support.federation import calls, running, write_scenario
 
 import gridpact
-from gridpact.federates.steps import STAGES, tasks_of
+from gridpact.federates.steps import tasks_of
 from gridpact.launch import results
 from gridpact.schemas.control import build_models
+from gridpact.schemas.market import STAGES
 
 VICTIMS = ("broker", "coordinator", "tso", "north", "launcher", "everyone")
 STEPS = ("join", "offer_p", "assess", "procure_p", "offer_q", "procure_q", "dispatch", "finish")

@@ -26,9 +26,9 @@ sys.path.append(str(TESTS))
 _MODULES = (
     "filelock",
     "gridpact.brokers.broker",
-    "gridpact.federates.sources",
+    "gridpact.federates.client.loading",
     "gridpact.launch.run",
-    "gridpact.scenarios.cases",
+    "gridpact.scenarios.assembly.cases",
     "gridpact.scenarios.resolve",
     "support.cheap",
 )

@@ -4,7 +4,7 @@ import pandas as pd
 from measuring import Bench, Figures, measure
 
 import gridpact
-from gridpact.scenarios.outcomes import TsoResult
+from gridpact.audit.outcomes import TsoResult
 
 
 def demo(bench: Bench) -> Figures:

@@ -1,1 +1,1 @@
-"""The members of a federation: coordinator, TSO and DSOs."""
+"""The bus side of a run: the coordinator, and how an operator takes part."""

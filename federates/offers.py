@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
+from ..operators.roles import ActiveOffer, ReactiveOffer
 from ..schemas import checks
 from ..schemas.codec import ProtocolError
 from ..schemas.control import Day, Setpoints, Task
 from ..schemas.market import ActiveCost, ActiveRange, Quantity, ReactiveCost, ReactiveRange
-from .roles import ActiveOffer, ReactiveOffer
 
 Offer: TypeAlias = ActiveOffer | ReactiveOffer
 

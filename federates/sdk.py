@@ -2,40 +2,24 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..brokers.client import Client
 from ..brokers.keys import Credentials
+from ..operators.roles import Context, Dso, Tso, Workspace
 from ..schemas.control import Day, Role
 from ..schemas.errors import InputError
-from .base import PATIENCE_S, Answerer, Federate, Progress
-from .roles import Dso, Tso, Workspace
-from .seat import Seat
-from .shells import answer_as_dso, answer_as_tso
+from .client.answers import answer_as_dso, answer_as_tso
+from .client.environment import Seat
+from .client.federate import PATIENCE_S, Answerer, Federate, Progress
 
 _METHODS: Mapping[Role, tuple[str, ...]] = {
     "dso": ("offer_p", "offer_q", "dispatch"),
     "tso": ("assess", "procure"),
 }
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an operator's class is made with.
-
-    `options` and `file` come from its entry in `scenario`; relative paths start at `base`.
-    """
-
-    name: str
-    day: Day
-    workspace: Workspace
-    options: Mapping[str, Any]
-    base: Path
-    file: Path | None = None
-    scenario: Path | None = None
 
 
 # An operator, or a class or function that makes one from a `Context` or from nothing.

@@ -14,13 +14,6 @@ ANSWER_TYPES: Mapping[Task, tuple[str, ...]] = {
     "procure_p": ("setpoint",),
     "procure_q": ("setpoint",),
 }
-STAGES: Mapping[str, tuple[Quantity, ...]] = {
-    "pq": ("p", "q"),
-    "qp": ("q", "p"),
-    "p": ("p",),
-    "q": ("q",),
-    "auto": (),
-}
 _STAGE_TASKS: Mapping[Quantity, tuple[Task, Task]] = {
     "p": ("offer_p", "procure_p"),
     "q": ("offer_q", "procure_q"),

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .admittance import Complexes, Switching, branch_flows, phasors, sum_at
+from .ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
+from .ac.newton import Newton, Problem
 from .grid import Bools, BusKind, Floats, Grid, Ints
 from .naming import listing
-from .newton import Newton, Problem
 from .topology import island_labels
 
 

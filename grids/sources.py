@@ -6,8 +6,8 @@ from ..schemas.errors import InputError
 from .grid import Grid
 from .gridfile import GridFile
 from .libraries import PACKAGES, read_library
-from .matfile import read_mat_file
-from .matpower import read_m_file
+from .matpower.matfile import read_mat_file
+from .matpower.reader import read_m_file
 
 LIBRARIES = tuple(PACKAGES)
 _KINDS = "a .m, .mat or .json file, " + ", ".join(f"{library}:NAME" for library in LIBRARIES)

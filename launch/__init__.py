@@ -1,1 +1,1 @@
-"""The command line, process supervision and replay."""
+"""Starting and supervising a run's processes, and its folder."""

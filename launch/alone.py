@@ -5,17 +5,17 @@ import signal
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..audit.outcomes import RESULT_FILE, TsoResult
 from ..brokers.address import Address
 from ..brokers.client import Client
 from ..brokers.journal import JOURNAL_FILE
 from ..brokers.keys import Credentials
-from ..federates.coordination import coordinate, terms_of
-from ..reports.audit_report import describe
+from ..federates.coordinator.loop import coordinate, terms_of
+from ..reports.audit.report import describe
 from ..reports.record import operator_folder
 from ..reports.summary_text import answer_text, violations_text
 from ..scenarios.federation import Federation, Member
 from ..scenarios.load import find_scenario, load_federation
-from ..scenarios.outcomes import RESULT_FILE, TsoResult
 from ..schemas.codec import COORDINATOR
 from ..schemas.errors import GridpactError, InputError
 from .display import say

@@ -69,8 +69,8 @@ def _run_broker(job: dict[str, Any], launcher: TextIO) -> None:
 
 def _run_coordinator(job: dict[str, Any]) -> None:
     from ..brokers.client import Client
-    from ..federates.coordination import coordinate
-    from ..federates.seat import Seat
+    from ..federates.client.environment import Seat
+    from ..federates.coordinator.loop import coordinate
     from ..schemas.control import Terms
     from .roster import RosterOverseer
 
@@ -83,10 +83,10 @@ def _run_coordinator(job: dict[str, Any]) -> None:
 def _run_operator(job: dict[str, Any]) -> None:
     import logging
 
-    from ..federates.base import RunEndedError, describe
+    from ..federates.client.environment import Seat
+    from ..federates.client.federate import RunEndedError, describe
+    from ..federates.client.loading import operator_source
     from ..federates.sdk import take_part
-    from ..federates.seat import Seat
-    from ..federates.sources import operator_source
 
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gridpact").setLevel(logging.INFO)

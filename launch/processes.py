@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ..federates.seat import PREFIX
+from ..federates.client.environment import PREFIX
 from ..schemas.errors import GridpactError, InputError, OperatorError
 from ..schemas.files import write_error
 from .reaper import end_families, remove_folder

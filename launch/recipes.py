@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from ..brokers.address import Address
 from ..brokers.journal import JOURNAL_FILE
 from ..brokers.keys import Credentials, Keyring, new_pair, public_of
-from ..federates.coordination import terms_of
-from ..federates.seat import Seat
+from ..federates.client.environment import Seat
+from ..federates.coordinator.loop import terms_of
 from ..reports.record import operator_folder
 from ..schemas.codec import BROKER, COORDINATOR
 from ..schemas.control import Role

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..reports.audit_report import AuditReport
+from ..reports.audit.report import AuditReport
 from ..reports.interface import INTERFACE_FILE, interface_csv
 from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.settlement import SETTLEMENT_FILE, settle, settlement_csv
@@ -29,7 +29,7 @@ def write_summary(folder: Path, summary: Summary, sources: Sources | None = None
 
 
 def _audit(folder: Path) -> AuditReport:
-    from ..reports.audit import audit_run
+    from ..reports.audit.run import audit_run
 
     report = audit_run(folder)
     report.save(folder)

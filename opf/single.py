@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..grids.admittance import Switching, branch_flows, phasors
+from ..grids.ac.admittance import Switching, branch_flows, phasors
 from ..grids.grid import BusKind, Cost, Floats, Grid, PolynomialCost
 from ..grids.naming import listing
 from ..grids.powerflow import BusRoles, PowerFlow, estimate_angles_deg
 from ..schemas.errors import LimitsError, SolveError
 from .algebra import Expr, Value, total
+from .equations.network import PolarNetwork, Wiring
 from .evaluate import Point
 from .model import Model
-from .network import PolarNetwork, Wiring
 from .single_checks import checked_case, load_mvar_per_mw, passed_limits
 from .solvers import Solver
 

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from ..schemas.errors import InputError, SolveError
-from . import gekko_backend
-from .backend import Attempt, IpoptOptions
+from .backends import gekko_backend
+from .backends.attempt import Attempt, IpoptOptions
 from .evaluate import Point
 from .model import Model, Program
 
@@ -116,7 +116,7 @@ class Solver:
     def _attempt(self, program: Program, options: IpoptOptions) -> Attempt:
         started = time.perf_counter()
         if self.name == "casadi":
-            from . import casadi_backend
+            from .backends import casadi_backend
 
             attempt = casadi_backend.solve(program, options)
         else:

@@ -1,1 +1,1 @@
-"""Result tables, the audit, charts and the HTML report."""
+"""A run's results: tables, the summary, the settlement and the HTML report."""

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..audit.flows import demand_mva, switching_of
+from ..audit.outcomes import STATES_FILE, state_text
+from ..audit.states import NORMAL, States
+from ..audit.verify import usable_states
 from ..grids.grid import BusKind, Grid
-from ..grids.matpower_writer import matpower_text
+from ..grids.matpower.writer import matpower_text
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
-from ..scenarios.findings import choose_from
-from ..scenarios.outcomes import STATES_FILE, state_text
-from ..scenarios.states import NORMAL, States
-from ..scenarios.verify import usable_states
-from ..scenarios.verify_flow import demand_mva, switching_of
+from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import InputError
-from .audit import case_of, federation_of
+from .audit.run import case_of, federation_of
 from .record import operator_folder
 
 _MARK = "Written by gridpact export."

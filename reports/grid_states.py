@@ -7,13 +7,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..grids.admittance import branch_flows, phasors
+from ..audit.flows import chunks, switching_of
+from ..audit.outcomes import STATES_FILE
+from ..audit.states import NORMAL, States
+from ..grids.ac.admittance import branch_flows, phasors
 from ..grids.grid import Floats
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import TsoCase
-from ..scenarios.outcomes import STATES_FILE
-from ..scenarios.states import NORMAL, States
-from ..scenarios.verify_flow import chunks, switching_of
 from ..schemas.errors import InputError
 from .record import operator_folder
 from .sources import Sources
@@ -32,7 +32,7 @@ class Observed:
 
 def observe(sources: Sources, case: TsoCase, when: When) -> Iterator[Observed]:
     """In parts. "before" is the market schedule, and "after" is the plan."""
-    from ..federates.tso.operator import MARKET_STATES_FILE
+    from ..operators.tso.operator import MARKET_STATES_FILE
 
     name = MARKET_STATES_FILE if when == "before" else STATES_FILE
     states = _load(operator_folder(sources.folder, case.name) / name, case)

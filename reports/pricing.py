@@ -6,7 +6,7 @@ This shares no code with the TSO's own pricing, so that the settlement can check
 from collections.abc import Sequence
 
 from ..federates.offers import Offer
-from ..federates.roles import ActiveOffer
+from ..operators.roles import ActiveOffer
 from ..schemas.envelope import shift_cost_eur
 from ..schemas.market import Series, Setpoint
 

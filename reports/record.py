@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 
 from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
-from ..federates.ledger import Ledger, LeftOut
+from ..federates.coordinator.ledger import Ledger, LeftOut
 from ..federates.offers import Offer
-from ..federates.roles import ActiveOffer, Offers, ReactiveOffer
 from ..grids.grid import Floats
+from ..operators.roles import ActiveOffer, Offers, ReactiveOffer
 from ..schemas.checks import Band, band_of
 from ..schemas.codec import COORDINATOR, ProtocolError
 from ..schemas.control import Terms, parse

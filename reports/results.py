@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..audit.outcomes import Violation
+from ..audit.states import NORMAL
 from ..scenarios.case import TsoCase
-from ..scenarios.outcomes import Violation
-from ..scenarios.states import NORMAL
 from ..schemas.codec import encode
 from ..schemas.errors import InputError
 from ..schemas.text import spreadsheet_text

@@ -7,9 +7,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..audit.outcomes import TsoResult
 from ..grids.grid import Floats
 from ..scenarios.case import DsoCase
-from ..scenarios.outcomes import TsoResult
 from ..schemas.market import Delivery, Quantity
 from .interface import period_csv
 from .pricing import order_price_eur

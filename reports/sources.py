@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from ..audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, TsoResult
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.load import check_scenario
-from ..scenarios.outcomes import RESULT_FILE, STATES_FILE, DsoResult, TsoResult
-from .audit_report import AUDIT_FILE, AuditReport
+from .audit.report import AUDIT_FILE, AuditReport
 from .record import RunRecord, operator_folder, read_record
 
 

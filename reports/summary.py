@@ -6,11 +6,11 @@ from typing import Literal
 
 from pydantic import Field, ValidationError
 
+from ..audit.outcomes import Plan, Record, Stage, TsoResult, Violations
 from ..grids.grid import Floats
-from ..scenarios.outcomes import Plan, Record, Stage, TsoResult, Violations
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
-from .audit_report import AuditReport, DeliveredAudit
+from .audit.report import AuditReport, DeliveredAudit
 from .record import POWERS, RunRecord
 from .settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..scenarios.outcomes import Violations
+from ..audit.outcomes import Violations
 from ..schemas.text import counted
-from .audit_report import describe
+from .audit.report import describe
 from .summary import Costs, DsoSummary, Summary
 
 _MAX_DSOS = 20

@@ -1,1 +1,1 @@
-"""Scenario files, profiles, uncertainty, and the bundled scenarios."""
+"""A run's inputs: scenario files, tables, weather, and the bundled scenarios."""

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..schemas.errors import InputError
 from .assembly.horizon import build_day
-from .document import Items, Node, Text, is_file, plain, read_document
 from .federation import Federation, Member, MemberKind
-from .findings import Findings, choose_from
-from .overrides import Override
+from .reading.document import Items, Node, Text, is_file, plain, read_document
+from .reading.faults import Findings, choose_from
+from .reading.overrides import Override
 from .spec.base import file_path, require_file
 from .spec.scenario import DsoEntry, MemberEntry, ScenarioFile
 

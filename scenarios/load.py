@@ -13,7 +13,7 @@ from .case import DsoCase, TsoCase
 from .federation import Federation
 from .files import ScenarioFiles
 from .files import find_scenario as find_scenario
-from .findings import choose_from
+from .reading.faults import choose_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def load_dso(path: str | Path, name: str, overrides: Sequence[str] = ()) -> DsoC
 
 
 def _load_case(files: ScenarioFiles, position: int) -> TsoCase | DsoCase:
-    from .cases import CaseBuilder
+    from .assembly.cases import CaseBuilder
 
     with files.findings.collecting():
         case = CaseBuilder(files).case(*files.members[position])
@@ -64,7 +64,7 @@ def _load_case(files: ScenarioFiles, position: int) -> TsoCase | DsoCase:
 
 def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> Checked:
     """Reads every file of the scenario. It solves nothing, and runs no outside operator's code."""
-    from .cases import CaseBuilder
+    from .assembly.cases import CaseBuilder
 
     files = ScenarioFiles(path, overrides)
     cases = CaseBuilder(files).all_cases()
@@ -73,7 +73,7 @@ def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> Checked:
 
 def resolve_inputs(path: str | Path, overrides: Sequence[str], into: Path) -> Path:
     """Check the scenario, write it self-contained into `into`, and return its `scenario.toml`."""
-    from .cases import CaseBuilder
+    from .assembly.cases import CaseBuilder
     from .resolve import write_resolved
 
     builder = CaseBuilder(ScenarioFiles(path, overrides))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .schema import json_schema, write_schemas
+from .spec.json_schema import json_schema, write_schemas
 
 MARK = "<!-- Generated from here on by: python -m gridpact.scenarios.reference docs -->\n"
 SCHEMA_FOLDER = "scenario-schemas"

@@ -15,11 +15,11 @@ import tomlkit
 
 from ..grids.textfile import read_text
 from ..schemas.errors import GridpactError, InputError
-from .cases import CaseBuilder, matching_files
-from .document import Node, Text, is_file, plain, read_document
+from .assembly.cases import CaseBuilder, matching_files
 from .federation import Member
 from .files import SCENARIO_FILE
-from .limits import MAX_CARRIED_BYTES
+from .reading.document import Node, Text, is_file, plain, read_document
+from .reading.limits import MAX_CARRIED_BYTES
 from .spec.scenario import FORMAT, MemberEntry
 
 _MENTIONS_FILES = (".py", ".dss", ".sh")

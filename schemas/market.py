@@ -10,6 +10,14 @@ from pydantic import BaseModel, ConfigDict
 
 Series: TypeAlias = tuple[float, ...]
 Quantity: TypeAlias = Literal["p", "q"]
+# The powers that each order trades, in turn. With "auto", the TSO's assessment decides.
+STAGES: dict[str, tuple[Quantity, ...]] = {
+    "pq": ("p", "q"),
+    "qp": ("q", "p"),
+    "p": ("p",),
+    "q": ("q",),
+    "auto": (),
+}
 
 
 class Body(BaseModel):

@@ -1,9 +1,14 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from filelock import FileLock
+
+from gridpact import Context
+from gridpact.operators.roles import Workspace
+from gridpact.schemas.control import Day
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -21,3 +26,20 @@ def demo_run(tmp_path_factory):
             done = subprocess.run(command, capture_output=True, text=True, timeout=900)
             assert done.returncode == 0, done.stdout + done.stderr
     return folder
+
+
+@pytest.fixture
+def example():
+    return Path(__file__).parents[1] / "examples" / "five_dsos"
+
+
+@pytest.fixture
+def context(tmp_path):
+    """Makes the context of a DSO that has options, and no scenario around it."""
+
+    def make(periods=1, hours=1.0, probabilities=(1.0,), base=tmp_path, **options):
+        names = [f"s{number + 1}" for number in range(len(probabilities))]
+        day = Day(periods=periods, period_hours=hours, scenarios=names, probabilities=probabilities)
+        return Context("town", day, Workspace(tmp_path, "casadi"), options, base)
+
+    return make

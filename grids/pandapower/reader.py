@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...schemas.errors import InputError
-from ..admittance import sum_at
+from ..ac.admittance import sum_at
 from ..grid import BusKind, Cost, Grid
 from ..gridfile import GridFile, check_size
 from ..naming import listing

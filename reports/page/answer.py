@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...audit.outcomes import TsoResult, Violation, Violations
 from ...grids.naming import labels
-from ...scenarios.outcomes import TsoResult, Violation, Violations
 from .. import summary_text as words
-from ..audit_report import describe
+from ..audit.report import describe
 from ..record import RunRecord
 from ..settlement import Settlement
 from ..summary import Summary, cost_by_part

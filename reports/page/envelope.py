@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...federates.offers import Offer
-from ...federates.roles import ActiveOffer
+from ...operators.roles import ActiveOffer
 from ...schemas.envelope import free_limits_mw, shifted_energy_mwh
 from ...schemas.market import Quantity, Setpoint
 from ..pricing import curve_price_eur, flow_on_curve

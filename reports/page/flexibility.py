@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...federates.roles import ActiveOffer
+from ...operators.roles import ActiveOffer
 from ...schemas.envelope import free_limits_mw
 from ...schemas.market import Quantity
 from ..pricing import cost_points, hull_at

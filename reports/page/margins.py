@@ -1,8 +1,8 @@
 """The report's audit: what was checked, and how near each kind of limit comes."""
 
-from ...scenarios.outcomes import Violation
+from ...audit.outcomes import Violation
 from .. import summary_text as words
-from ..audit_report import AuditReport
+from ..audit.report import AuditReport
 from ..summary import Summary
 from .answer import VIOLATION_HEADER, violation_row, violation_tables
 from .document import Part

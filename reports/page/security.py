@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ...audit.states import NORMAL
+from ...audit.violations import TOLERANCE_PU
 from ...grids.grid import Floats, Grid, Ints
 from ...grids.naming import labels
 from ...scenarios.case import TsoCase
-from ...scenarios.states import NORMAL
-from ...scenarios.verify_findings import TOLERANCE_PU
 from ...schemas.errors import InputError
 from ..grid_states import Observed, When, observe
 from ..sources import Sources

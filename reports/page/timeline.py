@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...brokers.journal import Entry
-from ...federates.ledger import ANSWERS
+from ...federates.coordinator.ledger import ANSWERS
 from ...schemas.codec import COORDINATOR, Envelope, encode
 from ..record import RunRecord
 from .document import Part, panels, plot

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...grids.grid import BusKind, Grid
 from ...grids.naming import listing
-from ..findings import closest
+from ..reading.faults import closest
 from ..spec.base import Section
 from ..tables.numbers import whole_number_or_text
 from ..tables.table import fold

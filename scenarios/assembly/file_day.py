@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.admittance import Complexes
+from ...grids.ac.admittance import Complexes
 from ...grids.grid import BusKind, Floats, Grid, Ints
 from ...grids.gridfile import DayProfiles, FilePlant, FileStore, GridFile
 from ...grids.naming import listing

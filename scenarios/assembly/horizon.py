@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...schemas.errors import InputError
 from ..case import Horizon
-from ..findings import choose_from
-from ..limits import MAX_SCENARIOS
+from ..reading.faults import choose_from
+from ..reading.limits import MAX_SCENARIOS
 from ..spec.scenario import HorizonSection, Probabilities
 from ..tables.numbers import is_number
 from ..tables.series import REMARKS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grids.admittance import Complexes
+from ...grids.ac.admittance import Complexes
 from ...grids.grid import BusKind, Floats, Grid
 from ...schemas.errors import InputError
 from ..spec.base import Section

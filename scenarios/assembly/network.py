@@ -7,7 +7,7 @@ from ...grids.gridfile import GridFile
 from ...grids.sources import read_grid_file
 from ...schemas.errors import InputError
 from ..case import Controls, Network
-from ..limits import MAX_BUS_STATES, MAX_DEVICE_VALUES
+from ..reading.limits import MAX_BUS_STATES, MAX_DEVICE_VALUES
 from ..spec.base import require_file
 from ..spec.network import OperatorFile
 from .devices import DeviceBuilder

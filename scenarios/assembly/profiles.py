@@ -8,7 +8,7 @@ import numpy as np
 from ...grids.grid import Floats
 from ...grids.naming import listing
 from ...schemas.errors import InputError
-from ..findings import choose_from
+from ..reading.faults import choose_from
 from ..spec.base import Section
 from ..spec.profiles import Profile
 from ..tables.series import Series

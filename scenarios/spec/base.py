@@ -24,8 +24,8 @@ from pydantic import (
 )
 
 from ...schemas.errors import InputError
-from ..document import Items, Node, Place, Text, is_file
-from ..findings import Findings, choose_from, closest
+from ..reading.document import Items, Node, Place, Text, is_file
+from ..reading.faults import Findings, choose_from, closest
 from .messages import explain
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ..limits import MAX_DEVICES
+from ..reading.limits import MAX_DEVICES
 from .base import Section, setting, subsection
 from .devices import MAX_MW, TapChangerTerms, price
 from .network import GeneratorChange, OperatorFile, power, voltage

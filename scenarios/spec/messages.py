@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ...schemas.errors import Fault
-from ..document import Items, Node, Place
+from ..reading.document import Items, Node, Place
 
 _KINDS = {
     "float_type": "a number",

@@ -7,7 +7,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from ...grids.sources import grid_path
 from ..case import FlowLimit
-from ..limits import MAX_DEVICES
+from ..reading.limits import MAX_DEVICES
 from .base import ElementIds, FilePath, Limit, Section, file_path, required, setting, subsection
 from .devices import (
     MAX_MW,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ..document import Items, Text
+from ..reading.document import Items, Text
 from ..tables.table import Table, read_table
 from .base import FilePath, Section, require_file, required, setting
 

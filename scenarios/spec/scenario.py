@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from ..case import Order
-from ..document import Items, Text
-from ..limits import MAX_DSOS, MAX_PERIODS, MAX_SCENARIOS
+from ..reading.document import Items, Text
+from ..reading.limits import MAX_DSOS, MAX_PERIODS, MAX_SCENARIOS
 from .base import FilePath, Label, OperatorName, Section, required, setting, subsection
 from .profiles import Profile, TableSource
 

@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ..document import Items, Text
-from ..limits import MAX_DEVICES
+from ..reading.document import Items, Text
+from ..reading.limits import MAX_DEVICES
 from .base import ElementIds, Limit, Section, setting, subsection
 from .devices import MAX_PRICE
 from .network import GeneratorChange, OperatorFile

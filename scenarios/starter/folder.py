@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ...schemas.errors import GridpactError, InputError
 from ..files import SCENARIO_FILE, bundled_scenarios
-from ..findings import choose_from
 from ..load import load_federation
-from ..schema import write_schemas
+from ..reading.faults import choose_from
+from ..spec.json_schema import write_schemas
 
 SCHEMA_FOLDER = "schemas"
 

@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 from ...grids.naming import listing
 from ...grids.textfile import read_text
 from ...schemas.errors import InputError
-from ..findings import choose_from
-from ..limits import (
+from ..reading.faults import choose_from
+from ..reading.limits import (
     MAX_TABLE_BYTES,
     MAX_TABLE_CELLS,
     MAX_TABLE_COLUMNS,

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...grids.grid import Floats
 from ...schemas.errors import Fault, InputError
-from .. import code_pages
-from ..findings import choose_from
+from ..reading import code_pages
+from ..reading.faults import choose_from
 from .cells import Cell, Row, as_text, read_cells
 from .numbers import is_missing, is_number, is_placeholder, parse_number
 from .times import is_stamp

@@ -3,13 +3,7 @@ import random
 import msgpack
 import pytest
 
-from gridpact.brokers.journal import (
-    Entry,
-    Journal,
-    JournalWriter,
-    read_journal,
-    write_journal,
-)
+from gridpact.brokers.journal import Entry, Journal, JournalWriter, read_journal, write_journal
 from gridpact.schemas.codec import Envelope, encode
 from gridpact.schemas.errors import InputError
 

@@ -3,11 +3,11 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
+from gridpact.api.cli.app import build_app
 from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
 from gridpact.brokers.client import Client
 from gridpact.brokers.keys import Credentials, Keyring, create_keys
-from gridpact.launch.cli import build_app
 from gridpact.schemas.errors import InputError
 
 

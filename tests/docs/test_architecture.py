@@ -48,13 +48,13 @@ def test_a_folder_imports_only_from_those_above_it(folder):
 
 def test_the_five_problems_load_nothing_of_the_bus():
     loaded = modules_after("from gridpact import offer_p, procure_p, offer_q, procure_q, dispatch")
-    assert "gridpact.federates.tso.scopf" in loaded
+    assert "gridpact.operators.tso.outage_search" in loaded
     assert not loaded & {"zmq", "helics", "distributed", "gridpact.brokers", "gridpact.launch"}
 
 
 def test_help_loads_no_heavy_package():
     loaded = modules_after(
-        "from gridpact.launch.cli import build_app\nbuild_app()(['--help'], standalone_mode=False)"
+        "from gridpact.api.cli.app import build_app\nbuild_app()(['--help'], standalone_mode=False)"
     )
-    assert "gridpact.launch.commands.run" in loaded
+    assert "gridpact.api.cli.commands.run" in loaded
     assert not loaded & {"numpy", "scipy", "pandas", "pydantic", "zmq", "msgpack", "plotly"}

@@ -15,7 +15,7 @@ import gridpact
 from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
 from gridpact.brokers.client import Client
-from gridpact.federates.base import RunEndedError
+from gridpact.federates.client.federate import RunEndedError
 from gridpact.schemas.errors import GridpactError, InputError, OperatorError
 
 EVERYONE = ("broker", "coordinator", "tso", "north", "south")

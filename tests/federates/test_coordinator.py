@@ -11,10 +11,10 @@ from support.bus import SIZES, terms
 from support.cheap import CheapDso, CheapTso
 
 from gridpact.brokers.address import Address
-from gridpact.federates.coordinator import Coordinator
-from gridpact.federates.ledger import Ledger
+from gridpact.federates.client.environment import Seat
+from gridpact.federates.coordinator.ledger import Ledger
+from gridpact.federates.coordinator.machine import Coordinator
 from gridpact.federates.sdk import prepare
-from gridpact.federates.seat import Seat
 from gridpact.schemas.codec import Envelope, ProtocolError, decode, encode
 from gridpact.schemas.control import Grant, parse, type_of
 

@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from gridpact.grids.matlab.interpreter import evaluate
-from gridpact.grids.matlab.syntax import MatlabError
+from gridpact.grids.matpower.matlab.interpreter import evaluate
+from gridpact.grids.matpower.matlab.syntax import MatlabError
 
 
 @pytest.mark.parametrize(

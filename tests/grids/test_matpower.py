@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from gridpact.grids import gridfile, matfile
+from gridpact.grids import gridfile
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
-from gridpact.grids.matlab.interpreter import evaluate
-from gridpact.grids.matpower_writer import matpower_text
+from gridpact.grids.matpower import matfile
+from gridpact.grids.matpower.matlab.interpreter import evaluate
+from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.sources import read_grid
 from gridpact.schemas.errors import InputError
 

@@ -15,10 +15,10 @@ import simbench
 from pandapower.converter.matpower import to_mpc
 from support.pypower_flow import pypower_flow
 
-from gridpact.grids.flowreport import flow_document
+from gridpact.grids.ac.report import flow_document
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
 from gridpact.grids.libraries import simbench_network
-from gridpact.grids.matpower_writer import matpower_text
+from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid, read_grid_file
 from gridpact.schemas.errors import InputError

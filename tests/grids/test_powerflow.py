@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from support.pypower_flow import pypower_flow
 
-from gridpact.grids.admittance import Switching
-from gridpact.grids.matpower_writer import matpower_text
-from gridpact.grids.newton import Newton, Problem
+from gridpact.grids.ac.admittance import Switching
+from gridpact.grids.ac.newton import Newton, Problem
+from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.powerflow import BusRoles, solve_power_flow
 from gridpact.grids.sources import read_grid
 

@@ -8,8 +8,8 @@ from support.checked_day import with_columns
 from support.small_grids import horizon_of, make_grid
 from support.steps import assert_pypower_agrees, assert_sound
 
-from gridpact.federates.dso.feeder import FeederDay
-from gridpact.federates.dso.problems import least_cost
+from gridpact.operators.dso.feeder import FeederDay
+from gridpact.operators.dso.problems import least_cost
 from gridpact.opf.solvers import Solver
 from gridpact.scenarios.case import DsoCase, Network
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.pypower_flow import pypower_optimum
 
-from gridpact.grids.matpower_writer import matpower_text
+from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid, read_grid_file
 from gridpact.opf.single import solve_opf

@@ -10,7 +10,7 @@ from gekko import GEKKO
 from support.steps import BACK_ENDS
 
 from gridpact.opf import solvers
-from gridpact.opf.backend import Attempt
+from gridpact.opf.backends.attempt import Attempt
 from gridpact.opf.model import Model
 from gridpact.opf.solvers import Solver, choose_solver
 from gridpact.schemas.errors import InputError, SolveError
@@ -92,7 +92,7 @@ def test_a_point_that_the_back_end_wrongly_calls_optimal_is_refused(monkeypatch,
     def wrong(program, _):
         return Attempt(np.full_like(program.start, value), "Solve Succeeded", 1)
 
-    monkeypatch.setattr("gridpact.opf.casadi_backend.solve", wrong)
+    monkeypatch.setattr("gridpact.opf.backends.casadi_backend.solve", wrong)
     with pytest.raises(SolveError, match="misses a constraint"):
         Solver("casadi").solve(disc())
 

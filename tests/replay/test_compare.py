@@ -5,9 +5,9 @@ import pytest
 from support.bus import DAY
 
 from gridpact import InputError
-from gridpact.launch.replay.compare import Comparison
-from gridpact.launch.replay.outcome import Replayed
-from gridpact.launch.replay.tolerance import Tolerance
+from gridpact.replay.compare import Comparison
+from gridpact.replay.outcome import Replayed
+from gridpact.replay.tolerance import Tolerance
 from gridpact.schemas.codec import Envelope
 from gridpact.schemas.control import Day
 

@@ -12,7 +12,7 @@ from support.replays import BARE_DSO, RECORDED
 from support.replays import gridpact as command
 
 import gridpact
-from gridpact.launch.conform.rules import RULES
+from gridpact.replay.conform.rules import RULES
 from gridpact.schemas.market import Firmness
 from gridpact.testing import assert_conforms
 

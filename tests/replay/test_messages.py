@@ -8,7 +8,7 @@ from support.replays import RECORDED, exported, find, fingerprint, write_lines
 from support.replays import gridpact as command
 
 import gridpact
-from gridpact.launch.replay.editing import build_run
+from gridpact.replay.messages.editing import build_run
 
 # The lower end of the recorded range in period 2, as the export writes it.
 LOWEST_MW = "54.95881000678501"

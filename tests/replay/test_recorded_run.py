@@ -6,8 +6,8 @@ import pytest
 from support.replays import RECORDED, exported, find, fingerprint, write_lines
 
 import gridpact
-from gridpact.launch.replay.editing import build_run
-from gridpact.reports.audit import audit_run
+from gridpact.replay.messages.editing import build_run
+from gridpact.reports.audit.run import audit_run
 from gridpact.reports.interface import interface_csv
 from gridpact.reports.summary import Summary
 from gridpact.testing import assert_replays

@@ -4,10 +4,10 @@ import pytest
 from support.cheap import CheapTso
 from support.played import play
 
-from gridpact.reports.audit_report import DeliveredAudit
+from gridpact.audit.outcomes import TsoResult, Violations
+from gridpact.reports.audit.report import DeliveredAudit
 from gridpact.reports.summary import AuditSummary
 from gridpact.reports.summary_text import answer_text, violations_text
-from gridpact.scenarios.outcomes import TsoResult, Violations
 
 # By hand from support.cheap: two stages of 100 EUR, or of 500 without flexibility, plus payments.
 ANSWER = """\

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridpact.reports.audit import AuditReport, audit_delivered, audit_run, federation_of
+from gridpact.audit.states import NORMAL, States
+from gridpact.reports.audit.run import AuditReport, audit_delivered, audit_run, federation_of
 from gridpact.reports.record import read_record
 from gridpact.scenarios.load import load_tso
-from gridpact.scenarios.states import NORMAL, States
 from gridpact.schemas.errors import InputError
 
 

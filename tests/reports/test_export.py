@@ -10,9 +10,9 @@ import pytest
 from pypower.api import ppoption, runpf
 from support.pypower_flow import pypower_case
 
-from gridpact.reports.audit import case_of, federation_of
+from gridpact.audit.states import NORMAL, States
+from gridpact.reports.audit.run import case_of, federation_of
 from gridpact.reports.export import StateChoice, export_state
-from gridpact.scenarios.states import NORMAL, States
 from gridpact.schemas.errors import InputError
 
 

@@ -12,12 +12,12 @@ from support.played import DAY, play, play_journal
 from typer.testing import CliRunner
 
 import gridpact
+from gridpact.api.cli.app import build_app
+from gridpact.audit.states import NORMAL, States
 from gridpact.brokers.journal import read_journal, write_journal
-from gridpact.launch.cli import build_app
 from gridpact.launch.results import write_results, write_summary
 from gridpact.reports.page import security
 from gridpact.scenarios.load import load_tso, resolve_inputs
-from gridpact.scenarios.states import NORMAL, States
 from gridpact.schemas.control import Day, Terms
 
 RECORDED = Path(__file__).parents[1] / "data" / "recorded_run"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support.small_study import FILES, gridpact
 
-from gridpact.scenarios.schema import json_schema
+from gridpact.scenarios.spec.json_schema import json_schema
 from gridpact.schemas.errors import InputError
 
 # The file and its change, then the place, problem and remedy that must be named.

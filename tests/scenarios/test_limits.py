@@ -4,7 +4,8 @@ import zipfile
 
 import pytest
 
-from gridpact.scenarios import cases, limits
+from gridpact.scenarios.assembly import cases
+from gridpact.scenarios.reading import limits
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from gridpact.scenarios import limits
 from gridpact.scenarios.files import BUNDLED
+from gridpact.scenarios.reading import limits
 from gridpact.scenarios.reference import SCHEMA_FOLDER, with_reference
-from gridpact.scenarios.schema import FILES, json_schema
+from gridpact.scenarios.spec.json_schema import FILES, json_schema
 from gridpact.scenarios.starter.around import write_around
 
 ROOT = Path(__file__).parents[2]

@@ -9,9 +9,9 @@ from support.small_grids import CIRCUIT_MW, store, two_area_grid, two_bus_feeder
 from support.steps import BACK_ENDS
 
 import gridpact
-from gridpact.federates.joint import System, joint_optimum, uncoordinated
-from gridpact.federates.planning.workers import Workers
-from gridpact.federates.tso.market import clear_market
+from gridpact.operators.joint import System, joint_optimum, uncoordinated
+from gridpact.operators.planning.workers import Workers
+from gridpact.operators.tso.market import clear_market
 
 STORAGE = Path(__file__).parents[2] / "examples" / "storage"
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from gridpact import InputError
-from gridpact.launch.studies.catalog import STUDIES
-from gridpact.launch.studies.findings import Findings, Outcome, table
-from gridpact.launch.studies.output import write_findings
+from gridpact.studies.catalog import STUDIES
+from gridpact.studies.findings import Findings, Outcome, table
+from gridpact.studies.output import write_findings
 
 OUTSIDE = "command=['{python}', 'elsewhere.py']"
 SCRIPT_WITHOUT_A_MAIN_GUARD = """

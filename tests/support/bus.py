@@ -11,9 +11,9 @@ from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
 from gridpact.brokers.client import Client
 from gridpact.brokers.journal import read_journal
-from gridpact.federates.coordination import coordinate
+from gridpact.federates.client.environment import Seat
+from gridpact.federates.coordinator.loop import coordinate
 from gridpact.federates.sdk import take_part
-from gridpact.federates.seat import Seat
 from gridpact.reports.interface import interface_csv
 from gridpact.reports.record import read_record
 from gridpact.schemas.control import Day, Terms

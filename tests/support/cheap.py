@@ -169,14 +169,7 @@ class CheapTso(Operator):
 
     def report(self, traded, offers):
         """Each stage costs 100 EUR plus payments, and 500 EUR without flexibility."""
-        from gridpact.scenarios.outcomes import (
-            Effort,
-            Plan,
-            Stage,
-            TsoResult,
-            Violation,
-            Violations,
-        )
+        from gridpact.audit.outcomes import Effort, Plan, Stage, TsoResult, Violation, Violations
 
         overload = Violation(
             kind="flow",

@@ -4,9 +4,9 @@ from support.cheap import CheapDso, CheapTso
 
 from gridpact import ActiveCost, ActiveOffer, ActiveRange, Context, Offers, Setpoint
 from gridpact.brokers.journal import Entry, Journal, write_journal
-from gridpact.federates.ledger import Ledger
-from gridpact.federates.roles import Workspace
+from gridpact.federates.coordinator.ledger import Ledger
 from gridpact.launch.results import write_results
+from gridpact.operators.roles import Workspace
 from gridpact.schemas.codec import Envelope, decode, encode
 from gridpact.schemas.control import Day, Join, Setpoints, Terms, as_wire, type_of
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
+from gridpact.api.cli.app import build_app
 from gridpact.brokers.journal import read_journal
-from gridpact.launch.cli import build_app
-from gridpact.launch.replay.listing import json_lines
+from gridpact.replay.messages.listing import json_lines
 
 RECORDED = Path(__file__).parents[1] / "data" / "recorded_run"
 BARE_DSO = Path(__file__).parents[2] / "examples" / "bare_dso.py"

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from pypower.api import ppoption, runpf
 
-from gridpact.federates.dso.operator import BuiltinDso
+from gridpact.audit.outcomes import STATES_FILE, TsoResult
+from gridpact.audit.states import NORMAL, States
+from gridpact.audit.verify import verify_dso, verify_tso
 from gridpact.federates.offers import check_offer
-from gridpact.federates.roles import ActiveOffer, Offers, ReactiveOffer, Workspace
-from gridpact.federates.steps import STAGES
-from gridpact.federates.tso.operator import BuiltinTso
+from gridpact.operators.dso.operator import BuiltinDso
+from gridpact.operators.roles import ActiveOffer, Offers, ReactiveOffer, Workspace
+from gridpact.operators.tso.operator import BuiltinTso
 from gridpact.scenarios.case import TsoCase
-from gridpact.scenarios.outcomes import STATES_FILE, TsoResult
-from gridpact.scenarios.states import NORMAL, States
-from gridpact.scenarios.verify import verify_dso, verify_tso
 from gridpact.schemas.checks import check_setpoint
-from gridpact.schemas.market import ActiveCost, ActiveRange, ReactiveCost, ReactiveRange
+from gridpact.schemas.market import STAGES, ActiveCost, ActiveRange, ReactiveCost, ReactiveRange
 
 BACK_ENDS = ("casadi", "gekko")
 

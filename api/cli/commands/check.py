@@ -1,0 +1,47 @@
+"""`gridpact check`: all of a scenario's faults at once, and a power flow on each grid."""
+
+import typer
+
+from ..options import Overrides, Scenario
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(
+    scenario: Scenario,
+    overrides: Overrides = None,
+) -> None:
+    """Report all of a scenario's faults, and run a power flow on each grid."""
+    from ....federates.adapter_check import check_adapters
+    from ....scenarios.load import check_scenario
+    from ....scenarios.trial import describe, run_trials
+    from ....schemas.errors import Fault, InputError
+
+    checked = check_scenario(scenario, overrides or ())
+    federation, horizon = checked.federation, checked.federation.horizon
+    adapted = check_adapters(federation, overrides or ())
+    typer.echo(
+        f"{federation.name}: {horizon.periods} x {horizon.period_hours:g} h, "
+        f"{len(horizon.scenarios)} scenario(s), order {federation.order}"
+    )
+    trials = {trial.case.name: trial for trial in run_trials(checked.cases)}
+    faults = []
+    for member in federation.members:
+        trial = trials.get(member.name)
+        if trial:
+            typer.echo("\n".join(describe(trial)))
+        elif member.name in adapted:
+            typer.echo(f"{member.name}: its keys and its model are sound")
+        else:
+            typer.echo(f"{member.name}: {member.kind}, so its grid is not checked here")
+        if trial and not trial.flow.converged:
+            problem = f"The power flow finds no solution in period {trial.period + 1}"
+            remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"
+            faults.append(Fault(str(member.file), "grid", problem, remedy))
+    for notice in checked.notices:
+        typer.echo(f"Note: {notice}")
+    if faults:
+        raise InputError(faults)
+    typer.echo("No faults found.")

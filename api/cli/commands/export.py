@@ -1,0 +1,34 @@
+"""`gridpact export`: one state of a run as a MATPOWER case."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import RunFolder
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(export)
+
+
+def export(
+    folder: RunFolder,
+    *,
+    operator: Annotated[str, typer.Option(metavar="NAME", help="The TSO or a built-in DSO.")],
+    scenario: Annotated[str, typer.Option(metavar="S", help="Its name, or its number from 1.")],
+    period: Annotated[int, typer.Option(metavar="T", help="Its number from 1.")],
+    outage: Annotated[
+        str | None,
+        typer.Option(
+            metavar="BRANCH", help="The id, name or 1-based row of the branch that is out."
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE.m", help="The file to write.")],
+) -> None:
+    """Write one state as a MATPOWER case, as the operator's last step left it."""
+    from ....reports.export import StateChoice, export_state
+
+    choice = StateChoice(operator, scenario, period, outage)
+    export_state(folder, choice, out)
+    typer.echo(f"Wrote {out}: {choice}.")

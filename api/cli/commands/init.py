@@ -1,0 +1,46 @@
+"""`gridpact init`: a commented scenario to start from."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from .check import check
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Nothing in it is overwritten.")],
+    bundled: Annotated[
+        str | None, Option("--from", help="A bundled scenario to copy: demo (default) or nordic.")
+    ] = None,
+    tso: Annotated[str | None, Option(metavar="GRID", help="Your transmission grid.")] = None,
+    dso: Annotated[
+        list[str] | None, Option(metavar="GRID", help="A distribution grid; one per DSO.")
+    ] = None,
+    bus: Annotated[
+        list[int] | None, Option(help="The TSO's bus for each --dso. Default: its largest loads.")
+    ] = None,
+) -> None:
+    """Write a commented scenario that runs, from a bundled one or around your own grids."""
+    from ....scenarios.starter.around import write_around
+    from ....scenarios.starter.folder import copy_bundled
+
+    notices: list[str] = []
+    if not (tso or dso or bus):
+        copy_bundled(bundled or "demo", folder)
+    elif bundled:
+        raise typer.BadParameter("Give --from or your own grids, not both.")
+    else:
+        notices = write_around(folder, tso, dso or [], bus or [])
+    typer.echo(f"Wrote {folder / 'scenario.toml'} and the operators' files.\n")
+    for notice in notices:
+        typer.echo(f"Note: {notice}")
+    check(str(folder))
+    quoted, out = shlex.quote(str(folder)), shlex.quote(f"runs/{folder.resolve().name}")
+    typer.echo(f"\nEdit them, then: gridpact run {quoted} --out {out}")

@@ -1,0 +1,129 @@
+"""Stored states as power flows: what they ask of the grid, and whether the grid can do it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
+from ..grids.ac.balancing import Schedule
+from ..grids.ac.newton import Newton, Problem
+from ..grids.grid import BusKind, Floats, Grid
+from ..grids.naming import labels
+from ..grids.powerflow import BusRoles
+from ..scenarios.case import Interface, Network
+from .states import NORMAL, States
+from .violations import Findings, Measure
+
+COLLAPSE = Measure("collapse", "power-flow solutions", ["the whole grid"])
+_BRANCH_STATES_PER_CHUNK = 200_000
+
+
+def chunks(grid: Grid, states: States) -> Iterator[States]:
+    """Parts of a size that keeps the working arrays small."""
+    size = max(1, _BRANCH_STATES_PER_CHUNK // (len(grid.branches) + 1))
+    for first in range(0, len(states), size):
+        yield states.take(np.arange(first, min(first + size, len(states))))
+
+
+def switching_of(network: Network, states: States) -> Switching:
+    switching = Switching.of(network.grid, len(states))
+    after = np.flatnonzero(states.outage != NORMAL)
+    switching.closed[after, states.outage[after]] = False
+    switching.ratio[:, [tap.branch for tap in network.tap_changers]] = states.tap_ratio
+    return switching
+
+
+def bus_shift_mw(network: Network, states: States) -> Floats:
+    buses = [load.bus for load in network.flexible_loads]
+    return sum_at(buses, states.shift_mw, len(network.grid.buses))
+
+
+def demand_mva(network: Network, interfaces: Sequence[Interface], states: States) -> Complexes:
+    """What each bus draws, [state, bus]: everything but the generators."""
+    count = len(network.grid.buses)
+    load_mw, load_mvar = network.load_mw[states.period], network.load_mvar[states.period]
+    mvar_per_mw = np.divide(load_mvar, load_mw, out=np.zeros(load_mw.shape), where=load_mw != 0)
+    moved_mw = bus_shift_mw(network, states) - (states.shed_mw if states.shed_mw.size else 0)
+    demand = load_mw + 1j * load_mvar + moved_mw * (1 + 1j * mvar_per_mw)
+    for elements, drawn in (
+        (network.plants, -states.plant_mw - 1j * states.plant_mvar),
+        (network.stores, states.charge_mw - states.discharge_mw),
+        (interfaces, states.interface_mw + 1j * states.interface_mvar),
+    ):
+        demand += sum_at([element.bus for element in elements], drawn, count)
+    return demand
+
+
+def schedule_of(network: Network, interfaces: Sequence[Interface], states: States) -> Schedule:
+    """The states' controls, with their voltages as the generators' setpoints."""
+    switching = switching_of(network, states)
+    return Schedule(
+        demand_mva=demand_mva(network, interfaces, states),
+        vm_set_pu=states.vm_pu,
+        generator_mw=states.generator_mw,
+        generator_mvar=states.generator_mvar,
+        closed=switching.closed,
+        ratio=switching.ratio,
+    )
+
+
+def check_power_flow(
+    findings: Findings, network: Network, interfaces: Sequence[Interface], states: States
+) -> None:
+    """Solve each state from its controls, compare, and hold the solution to the grid's limits."""
+    grid = network.grid
+    roles, buses = BusRoles.of(grid), labels("bus", grid.buses.id.tolist(), grid.buses.name)
+    newton = Newton(grid, roles.own_slacks, roles.live)
+    stranded = ~roles.live & (grid.buses.kind != BusKind.ISOLATED)
+    for part in chunks(grid, states):
+        output = (part.generator_mw + 1j * part.generator_mvar) * grid.generators.in_service
+        generated: Complexes = sum_at(grid.generators.bus, output, len(buses))
+        supply = generated - demand_mva(network, interfaces, part)
+        stored = np.where(roles.live, phasors(part.vm_pu, part.va_deg), 1.0)
+        share = np.broadcast_to(roles.is_reference.astype(np.float64), stored.shape)
+        solution = newton.solve(
+            Problem(
+                admittance=newton.matrix.entries(switching_of(network, part)),
+                injection=supply / grid.base_mva,
+                start=stored,
+                holds_voltage=np.broadcast_to(roles.holds_voltage, stored.shape),
+                share_up=share,
+                share_down=share,
+            )
+        )
+        report_collapses(findings, part.take(~solution.converged))
+        lacking = solution.extra * grid.base_mva
+        lacking[:, stranded] = -supply[:, stranded]
+        findings.equal(Measure("balance", "MW", buses), part, lacking.real, 0.0)
+        findings.equal(Measure("balance", "MVAr", buses), part, lacking.imag, 0.0)
+        difference = np.abs(solution.voltage - stored)
+        findings.equal(Measure("voltage_mismatch", "p.u.", buses), part, difference, 0.0)
+        check_grid_limits(findings, network, part, solution.voltage)
+
+
+def report_collapses(findings: Findings, states: States) -> None:
+    for state in np.column_stack([states.scenario, states.period, states.outage]).tolist():
+        findings.count(COLLAPSE, state, found=0, wanted=1)
+
+
+def check_grid_limits(
+    findings: Findings, network: Network, states: States, voltage: Complexes
+) -> None:
+    grid = network.grid
+    buses, branches = grid.buses, grid.branches
+    live = BusRoles.of(grid).live
+    measure = Measure("voltage", "p.u.", labels("bus", buses.id.tolist(), buses.name))
+    magnitude = np.where(live, np.abs(voltage), np.nan)
+    findings.within(measure, states, magnitude, buses.vm_min_pu, buses.vm_max_pu)
+    with np.errstate(invalid="ignore"):
+        flows = branch_flows(grid, switching_of(network, states), np.where(live, voltage, 0))
+    loading_pu = flows.loading(network.flow_limit)
+    measure = Measure("flow", "MVA", labels("branch", branches.id, branches.name))
+    findings.within(measure, states, loading_pu * grid.base_mva, high=branches.rating_mva)
+
+
+def check_generator_power(findings: Findings, grid: Grid, states: States) -> None:
+    generators = grid.generators
+    low, high = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0)
+    measure = Measure("generator", "MW", labels("generator", generators.id, generators.name))
+    findings.within(measure, states, states.generator_mw, low, high)

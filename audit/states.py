@@ -1,0 +1,86 @@
+"""Operating points of one operator's network, and their stored form."""
+
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from ..grids.grid import Bools, Floats, Ints
+from ..schemas.errors import InputError
+from ..schemas.files import written_whole
+
+FORMAT_VERSION = 1
+NORMAL = -1
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """One row per state; columns follow the case's buses, generators, devices or interfaces.
+
+    `scenario` and `period` count from 0; `outage` is a branch position, or NORMAL.
+    A DSO's values are for one feeder: its import is generator 0, and it has no interface columns.
+    `energy_mwh` is at the end of the period in the normal state, repeated in the outage states.
+    `shift_mw` is flexible demand above its schedule; it and `shed_mw` carry reactive power at
+    the bus load's power factor.
+    """
+
+    scenario: Ints
+    period: Ints
+    outage: Ints
+    vm_pu: Floats
+    va_deg: Floats
+    generator_mw: Floats
+    generator_mvar: Floats
+    plant_mw: Floats
+    plant_mvar: Floats
+    charge_mw: Floats
+    discharge_mw: Floats
+    energy_mwh: Floats
+    shift_mw: Floats
+    shed_mw: Floats
+    tap_ratio: Floats
+    interface_mw: Floats
+    interface_mvar: Floats
+
+    def __len__(self) -> int:
+        return len(self.scenario)
+
+    def take(self, rows: Ints | Bools) -> "States":
+        return States(**{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def with_rows(self, rows: Ints, new: "States") -> "States":
+        """A copy in which `rows` are replaced."""
+        columns = {name: getattr(self, name).copy() for name in _COLUMNS}
+        for name, column in columns.items():
+            column[rows] = getattr(new, name)
+        return States(**columns)
+
+    @staticmethod
+    def concatenate(parts: Sequence["States"]) -> "States":
+        return States(
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        )
+
+    def save(self, path: Path) -> None:
+        """Write a NumPy archive, whole or not at all."""
+        with written_whole(path) as file:
+            columns = {name: getattr(self, name) for name in _COLUMNS}
+            np.savez(file, format_version=FORMAT_VERSION, **columns)
+
+    @staticmethod
+    def load(path: Path) -> "States":
+        try:
+            with np.load(path, allow_pickle=False) as archive:
+                version = int(archive["format_version"])
+                if version > FORMAT_VERSION:
+                    raise InputError.at(path, "", f"has format {version}", "Upgrade gridpact")
+                return States(**{name: archive[name] for name in _COLUMNS})
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError.at(
+                path, "", f"cannot be read as states ({error})", "Run the scenario again"
+            ) from error
+
+
+_COLUMNS = tuple(field.name for field in fields(States))

@@ -1,0 +1,145 @@
+"""Checks an operator's states by power flow and against every limit, with no part of the solver."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from ..grids.grid import Grid
+from ..grids.naming import labels
+from ..grids.powerflow import BusRoles
+from ..scenarios.case import DsoCase, Horizon, Interface, TsoCase
+from ..schemas.errors import InputError
+from . import devices as devices
+from .devices import Day
+from .flows import check_generator_power, check_power_flow
+from .states import NORMAL, States
+from .violations import Findings, Measure, Verdict
+
+_KEPT_PER_CHECK = 1000
+_STORED = ["the stored states"]
+
+
+def verify_tso(case: TsoCase, states: States) -> Verdict:
+    """Every scenario, period and outage must be there once, in balance and within all limits."""
+    findings, day = _verify(case, case.interfaces, case.outages, states)
+    states, generators = day.states, case.network.grid.generators
+    devices.check_shedding(findings, case.network, day, case.shed_eur_per_mwh is not None)
+
+    names, output = labels("generator", generators.id, generators.name), states.generator_mw
+    ramp = case.terms.ramp_mw_per_hour * case.horizon.period_hours
+    change = day.only_normal(np.abs(output - day.normal(output, periods_back=1)))
+    findings.within(Measure("ramp", "MW", names), states, change, high=ramp)
+    change = day.only_outages(np.abs(output - day.normal(output)))
+    findings.within(
+        Measure("corrective", "MW", names), states, change, high=case.terms.corrective_mw
+    )
+
+    names = interface_labels(case)
+    for unit, flow in (("MW", states.interface_mw), ("MVAr", states.interface_mvar)):
+        measure = Measure("interface_after_outage", unit, names)
+        findings.equal(measure, states, day.only_outages(flow), day.normal(flow))
+    return findings.verdict()
+
+
+def verify_dso(case: DsoCase, states: States) -> Verdict:
+    """Every scenario and period must be there once, in balance and within all limits."""
+    findings, day = _verify(case, (), (), states)
+    devices.check_shedding(findings, case.network, day, allowed=False)
+    generators = case.network.grid.generators
+    measure = Measure("generator", "MW", labels("generator", generators.id, generators.name)[1:])
+    held_mw = (generators.p_mw * generators.in_service)[1:]
+    findings.equal(measure, day.states, day.states.generator_mw[:, 1:], held_mw)
+    return findings.verdict()
+
+
+def interface_labels(case: TsoCase) -> list[str]:
+    return [f"the interface to {interface.dso}" for interface in case.interfaces]
+
+
+def usable_states(case: TsoCase | DsoCase, states: States) -> States:
+    """The states that the case asks for and that hold numbers, each once."""
+    interfaces, outages = (case.interfaces, case.outages) if isinstance(case, TsoCase) else ((), ())
+    _check_columns(case, len(interfaces), states)
+    grid = case.network.grid
+    return _check_rows(Findings(grid, case.horizon, keep=0), grid, case.horizon, outages, states)
+
+
+def _verify(
+    case: TsoCase | DsoCase, interfaces: Sequence[Interface], outages: Sequence[int], states: States
+) -> tuple[Findings, Day]:
+    network, grid = case.network, case.network.grid
+    findings = Findings(grid, case.horizon, _KEPT_PER_CHECK)
+    _check_columns(case, len(interfaces), states)
+    day = Day.of(_check_rows(findings, grid, case.horizon, outages, states), case.horizon)
+    check_power_flow(findings, network, interfaces, day.states)
+    check_generator_power(findings, grid, day.states)
+    generators = grid.generators
+    low, high = np.where(generators.in_service, [generators.q_min_mvar, generators.q_max_mvar], 0)
+    measure = Measure("generator", "MVAr", labels("generator", generators.id, generators.name))
+    findings.within(measure, day.states, day.states.generator_mvar, low, high)
+    devices.check_plants(findings, network, day)
+    devices.check_stores(findings, network, day)
+    devices.check_flexible_loads(findings, network, day)
+    devices.check_tap_changers(findings, network, day)
+    return findings, day
+
+
+def _check_columns(case: TsoCase | DsoCase, interfaces: int, states: States) -> None:
+    network, grid = case.network, case.network.grid
+    widths = {
+        "vm_pu va_deg shed_mw": len(grid.buses),
+        "generator_mw generator_mvar": len(grid.generators),
+        "plant_mw plant_mvar": len(network.plants),
+        "charge_mw discharge_mw energy_mwh": len(network.stores),
+        "shift_mw": len(network.flexible_loads),
+        "tap_ratio": len(network.tap_changers),
+        "interface_mw interface_mvar": interfaces,
+    }
+    rows = states.scenario.size
+    shapes = {name: (rows, width) for names, width in widths.items() for name in names.split()}
+    for field in fields(states):
+        column, shape = getattr(states, field.name), shapes.get(field.name, (rows,))
+        sheds_nothing = field.name == "shed_mw" and column.shape == (rows, 0)
+        if column.dtype.kind not in ("if" if field.name in shapes else "i"):
+            problem = f"holds {column.dtype} values"
+        elif column.shape != shape and not sheds_nothing:
+            problem = f"has the shape {column.shape}, where the case needs {shape}"
+        else:
+            continue
+        remedy = "Use the inputs that these states were solved with, or run the scenario again"
+        raise InputError.at(f"the states of {case.name}", field.name, problem, remedy)
+
+
+def _check_rows(
+    findings: Findings, grid: Grid, horizon: Horizon, outages: Sequence[int], states: States
+) -> States:
+    """Report missing, repeated, unknown and NaN states, and return those that can be checked."""
+    keys = list(
+        zip(*(c.tolist() for c in (states.scenario, states.period, states.outage)), strict=True)
+    )
+    stored = Counter(keys)
+    scenarios, periods = range(len(horizon.scenarios)), range(horizon.periods)
+    wanted = dict.fromkeys(itertools.product(scenarios, periods, (NORMAL, *outages)))
+    for key in wanted:
+        if stored[key] != 1:
+            kind = "duplicate_state" if stored[key] else "missing_state"
+            findings.count(Measure(kind, "rows", _STORED), key, stored[key], wanted=1)
+    live = BusRoles.of(grid).live
+    not_numbers = np.zeros(len(states), dtype=int)
+    for field in fields(states):
+        column = getattr(states, field.name)
+        if column.ndim == 2:
+            relevant = column[:, live] if field.name in ("vm_pu", "va_deg") else column
+            not_numbers += (~np.isfinite(relevant)).sum(axis=1)
+    usable = {}
+    for row, key in enumerate(keys):
+        if key not in wanted:
+            findings.count(Measure("unknown_state", "rows", _STORED), key, 1, wanted=0)
+        elif not_numbers[row]:
+            findings.count(Measure("not_a_number", "values", _STORED), key, not_numbers[row], 0)
+        else:
+            usable.setdefault(key, row)
+    return states.take(np.array(list(usable.values()), dtype=np.int64))

@@ -1,0 +1,125 @@
+"""Collects the limits that states pass, and how close each kind of limit comes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grids.grid import Floats, Grid
+from ..scenarios.case import Horizon
+from .outcomes import Violation
+from .states import NORMAL, States
+
+TOLERANCE_PU = 1e-4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`counts` and `margins` are by kind, and `violations` has the worst first.
+
+    A margin is the value nearest to its limit, or furthest past it: `excess_pu` is negative
+    while there is room.
+    """
+
+    violations: list[Violation]
+    counts: dict[str, int]
+    margins: dict[str, Violation]
+    failed_states: int
+
+    @property
+    def passed(self) -> bool:
+        return not self.counts
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A checked quantity: its kind of violation, its unit, and the element of each column."""
+
+    kind: str
+    unit: str
+    elements: Sequence[str]
+
+
+class Findings:
+    """One check lists at most `keep` violations, its worst; all are counted."""
+
+    def __init__(self, grid: Grid, horizon: Horizon, keep: int | None = None) -> None:
+        self._grid, self._horizon, self._keep = grid, horizon, keep
+        self._violations: list[Violation] = []
+        self._counts: dict[str, int] = {}
+        self._margins: dict[str, Violation] = {}
+        self._failed: set[tuple[int, ...]] = set()
+
+    def within(
+        self,
+        measure: Measure,
+        states: States,
+        values: Floats,
+        low: Floats | float = -np.inf,
+        high: Floats | float = np.inf,
+    ) -> None:
+        """`values` is [state, element]. NaN is skipped: such a state is reported on its own."""
+        with np.errstate(invalid="ignore"):
+            above, below = values - high, low - values
+        base = self._grid.base_mva if measure.unit.startswith("M") else 1.0
+        excess = np.fmax(np.fmax(above, below), -np.inf).ravel() / base
+        if not (excess > -np.inf).any():
+            return
+        found = np.flatnonzero(excess > TOLERANCE_PU)
+        keys = np.column_stack([states.scenario, states.period, states.outage])
+        if len(found):
+            self._failed.update(map(tuple, keys[np.unique(found // values.shape[1])].tolist()))
+            self._counts[measure.kind] = self._counts.get(measure.kind, 0) + len(found)
+        worst = found[np.argsort(-excess[found], kind="stable")[: self._keep]]
+        picked = worst if len(worst) else np.array([excess.argmax()])
+        rows, columns = np.divmod(picked, values.shape[1])
+        limits = np.where(above >= below, high, low)[rows, columns]
+        listed = [
+            self._violation(measure, *details)
+            for details in zip(
+                columns.tolist(),
+                keys[rows].tolist(),
+                np.column_stack([values[rows, columns], limits, excess[picked]]).tolist(),
+                strict=True,
+            )
+        ]
+        self._violations += listed[: len(worst)]
+        known = self._margins.get(measure.kind)
+        if known is None or listed[0].excess_pu > known.excess_pu:
+            self._margins[measure.kind] = listed[0]
+
+    def equal(
+        self, measure: Measure, states: States, values: Floats, wanted: Floats | float
+    ) -> None:
+        self.within(measure, states, values, wanted, wanted)
+
+    def count(self, measure: Measure, state: Sequence[int], found: int, wanted: int) -> None:
+        """A fault of a whole state, given as its scenario, period and outage."""
+        self._failed.add(tuple(state))
+        self._counts[measure.kind] = self._counts.get(measure.kind, 0) + 1
+        if self._keep is None or self._counts[measure.kind] <= self._keep:
+            self._violations.append(self._violation(measure, 0, state, (found, wanted, 1.0)))
+
+    def verdict(self) -> Verdict:
+        ranked = sorted(self._violations, key=lambda violation: -violation.excess_pu)
+        return Verdict(ranked, dict(self._counts), dict(self._margins), len(self._failed))
+
+    def _violation(
+        self, measure: Measure, column: int, state: Sequence[int], figures: Sequence[float]
+    ) -> Violation:
+        scenario, period, outage = state
+        return Violation(
+            kind=measure.kind,
+            element=measure.elements[column],
+            scenario=_name(self._horizon.scenarios, scenario),
+            period=period + 1,
+            outage=None if outage == NORMAL else _name(self._grid.branches.id, outage),
+            value=figures[0],
+            limit=figures[1],
+            unit=measure.unit,
+            excess_pu=figures[2],
+        )
+
+
+def _name(names: Sequence[str], position: int) -> str:
+    return names[position] if 0 <= position < len(names) else f"number {position + 1}"

@@ -1,0 +1,1 @@
+"""An operator's side of the bus: joining, answering grants and repeating."""

@@ -1,0 +1,54 @@
+"""From a grant to the right method of a `Dso` or `Tso`, and from its result to checked bodies."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from ...operators.roles import ActiveOffer, Assessment, Dso, Offers, ReactiveOffer, Tso
+from ...schemas.checks import check_delivery
+from ...schemas.codec import ProtocolError
+from ...schemas.control import Day, Grant, Setpoints
+from ...schemas.market import Body, Delivery
+from ..offers import check_offer, check_setpoints
+from ..steps import quantity_of
+
+Result = TypeVar("Result")
+
+
+def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
+    if grant.task == "offer_p":
+        offer = _returned(dso.offer_p(grant.agreed), ActiveOffer, grant.task)
+    elif grant.task == "offer_q":
+        offer = _returned(dso.offer_q(grant.agreed), ReactiveOffer, grant.task)
+    elif grant.task == "dispatch" and grant.agreed is not None:
+        delivery = _returned(dso.dispatch(grant.agreed), Delivery, grant.task)
+        check_delivery(delivery, day)
+        return (delivery,)
+    else:
+        raise ProtocolError("out_of_turn", f"a DSO cannot answer this grant of '{grant.task}'")
+    if {offer.range.quantity, offer.cost.quantity} != {quantity_of(grant.task)}:
+        raise ProtocolError("out_of_turn", f"{grant.task} returned the other power's range or cost")
+    check_offer(offer, day)
+    return offer.range, offer.cost
+
+
+def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
+    offers = Offers(
+        {name: ActiveOffer(offer.range, offer.cost) for name, offer in grant.active.items()},
+        {name: ReactiveOffer(offer.range, offer.cost) for name, offer in grant.reactive.items()},
+    )
+    if grant.task == "assess":
+        assessment = _returned(tso.assess(offers), Assessment, grant.task)
+        answer = Setpoints(setpoints=dict(assessment.setpoints), stages=assessment.stages)
+    else:
+        setpoints = tso.procure(quantity_of(grant.task), grant.stages, offers)
+        answer = Setpoints(setpoints=dict(_returned(setpoints, Mapping, "procure")))
+    check_setpoints(answer, grant.task, (offers.active, offers.reactive), day)
+    return (answer,)
+
+
+def _returned(value: Result, expected: type, method: str) -> Result:
+    if not isinstance(value, expected):
+        raise ProtocolError(
+            "malformed", f"{method} returned {type(value).__name__}, not {expected.__name__}"
+        )
+    return value

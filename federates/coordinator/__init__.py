@@ -1,0 +1,1 @@
+"""The coordinator, which grants each step in turn and refuses messages out of turn."""

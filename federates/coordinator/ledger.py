@@ -1,0 +1,289 @@
+"""What a run has agreed so far, built from its messages alone.
+
+The coordinator keeps one as it goes. The same messages read from the journal give the same
+ledger, which is how a run is resumed and how its results are read.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+from ...operators.roles import ActiveOffer, ReactiveOffer
+from ...schemas import checks
+from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
+from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_wire, body_of, parse
+from ...schemas.market import (
+    STAGES,
+    ActiveCost,
+    ActiveRange,
+    Body,
+    Delivery,
+    Quantity,
+    ReactiveCost,
+    ReactiveRange,
+    Setpoint,
+)
+from ..offers import Offer, check_setpoints, rigid_offer
+from ..steps import ANSWER_TYPES, Step, quantity_of, role_of, tasks_of
+
+ANSWERS = frozenset(kind for kinds in ANSWER_TYPES.values() for kind in kinds)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One message of an answer."""
+
+    message: Envelope
+    body: Body
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    step: str
+    reason: str
+
+
+class Ledger:
+    """`step` is None while members join, and again once `finished`."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.roles: dict[str, Role] = {terms.tso: "tso"}
+        self.roles.update((name, "dso") for name in terms.dsos)
+        self.step: Step | None = None
+        self.finished = False
+        self.closed_steps: list[str] = []
+        self.stages = STAGES[terms.order]
+        self.offers: dict[Quantity, dict[str, Offer]] = {}
+        self.setpoints: Mapping[str, Setpoint] = {}
+        self.deliveries: dict[str, Delivery] = {}
+        self.left_out: dict[str, LeftOut] = {}
+        self.waiting_for = set(self.roles)
+        self._position = -1
+        self._parts: dict[str, dict[str, Part]] = {}
+        self._rivals: dict[tuple[str, str, int], Part] = {}
+        self._answers: dict[str, dict[str, tuple[Part, ...]]] = {JOIN: {}}
+        # Bodies are passed on as they came, so that fields unknown here still arrive.
+        self._setpoint_bodies: Mapping[str, Any] = {}
+        self._offer_bodies: dict[Quantity, dict[str, Mapping[str, Any]]] = {}
+
+    @property
+    def step_name(self) -> str:
+        return self.step.name if self.step else FINISH if self.finished else JOIN
+
+    @property
+    def turn(self) -> int:
+        return len(self.closed_steps)
+
+    def recover(self, messages: Iterable[Envelope], run: str) -> None:
+        """Catch up with a journal, which also holds messages that were lost or refused."""
+        for message in messages:
+            if message.to != COORDINATOR or (message.run != run and message.type != JOIN):
+                continue
+            try:
+                if message.type == "closed" and message.sender == COORDINATOR:
+                    self.close(message)
+                elif message.type == JOIN:
+                    self.join(message)
+                elif message.type in ANSWERS:
+                    self.accept(message, keep_rivals=True)
+            except ProtocolError:
+                continue
+
+    def join(self, message: Envelope) -> None:
+        role = self.roles.get(message.sender)
+        if message.body.get("role") != role:
+            raise ProtocolError("wrong_sender", f"{message.sender} must join as '{role}'")
+        if self.step_name == JOIN:
+            self.waiting_for.discard(message.sender)
+
+    def accept(self, message: Envelope, keep_rivals: bool = False) -> None:
+        """Take one part of an answer. A repeat does nothing, and the first whole answer stands.
+
+        The coordinator may never have heard the journal's first answer, so `keep_rivals` holds
+        on to later ones until the step's `closed` says which it took.
+        """
+        sender = message.sender
+        role = "tso" if message.type == "setpoint" else "dso"
+        if self.roles.get(sender) != role:
+            raise ProtocolError("wrong_sender", f"only a {role.upper()} sends '{message.type}'")
+        for part in self._answers.get(message.step, {}).get(sender, ()):
+            if part.message.type == message.type and not keep_rivals:
+                if part.message.body == message.body:
+                    return
+                raise ProtocolError(
+                    "already_answered", f"another '{message.type}' stands for {message.step}"
+                )
+        step = self.step
+        if step is None or message.step != step.name or message.type not in ANSWER_TYPES[step.task]:
+            raise ProtocolError(
+                "out_of_turn",
+                f"'{message.type}' for step '{message.step}' came during step '{self.step_name}'",
+            )
+        part = Part(message, self._checked(message, step))
+        if keep_rivals:
+            self._rivals[sender, message.type, message.sequence] = part
+        if sender not in self.waiting_for:
+            return
+        parts = self._parts.setdefault(sender, {})
+        parts[message.type] = part
+        if len(parts) == len(ANSWER_TYPES[step.task]):
+            del self._parts[sender]
+            answer = tuple(parts[kind] for kind in ANSWER_TYPES[step.task])
+            if len(answer) == 2:
+                offer = _offer_of(answer)
+                checks.check_span(offer.range, offer.cost)
+            self._answers[step.name][sender] = answer
+            self.waiting_for.remove(sender)
+
+    def closing(self, left_out: Mapping[str, str]) -> Closed:
+        answers = self._answers[self.step_name]
+        return Closed(
+            answers={
+                name: tuple(part.message.sequence for part in answers[name])
+                for name in self.roles
+                if name in answers and name not in left_out
+            },
+            left_out=dict(left_out),
+        )
+
+    def close(self, message: Envelope) -> bool:
+        """Apply the coordinator's record of the open step, if that is what this is."""
+        if self.finished or message.step != self.step_name:
+            return False
+        closed = parse(Closed, message.body)
+        answers = self._answers_in(closed)
+        if answers is None:
+            return False
+        self._answers[message.step] = answers
+        self.closed_steps.append(message.step)
+        if self.step is not None:
+            self._enter(self.step, answers)
+        self._position += 1
+        for name, reason in closed.left_out.items():
+            self.left_out[name] = LeftOut(message.step, reason)
+        if any(self._was_relied_on(name) for name in closed.left_out):
+            self._start_over()
+        self._withdraw_flexibility()
+        self._open_next()
+        return True
+
+    def grant_for(self, name: str) -> dict[str, Any]:
+        """The body of a `grant` of the open step."""
+        assert self.step is not None
+        body: dict[str, Any] = {"task": self.step.task, "turn": self.step.turn}
+        if self.roles[name] == "dso":
+            return body | {"agreed": self._setpoint_bodies[name] if self.setpoints else None}
+        active, reactive = (self._offer_bodies.get(quantity, {}) for quantity in ("p", "q"))
+        return body | {"stages": self.stages, "active": active, "reactive": reactive}
+
+    def first_offer(self, dso: str) -> Offer | None:
+        """The one that holds the DSO's baseline from before anything was bought."""
+        return next(iter(self.offers.values()), {}).get(dso)
+
+    def _checked(self, message: Envelope, step: Step) -> Body:
+        day = self.terms.day
+        if message.type in ("range", "cost"):
+            expected = quantity_of(step.task)
+            if message.body.get("quantity") != expected:
+                raise ProtocolError(
+                    "out_of_turn", f"step '{step.name}' needs quantity '{expected}'"
+                )
+        body = body_of(message)
+        if isinstance(body, ActiveRange | ReactiveRange):
+            checks.check_range(body, day)
+        elif isinstance(body, ActiveCost | ReactiveCost):
+            checks.check_cost(body, day)
+        elif isinstance(body, Delivery):
+            checks.check_delivery(body, day)
+        elif isinstance(body, Setpoints):
+            for name in body.setpoints.keys() - self.terms.dsos:
+                raise ProtocolError("inconsistent", f"there is no DSO {name[:64]!r}")
+            check_setpoints(body, step.task, self.offers.values(), day)
+        return body
+
+    def _answers_in(self, closed: Closed) -> dict[str, tuple[Part, ...]] | None:
+        if not closed.left_out.keys() <= set(self.terms.dsos):
+            return None
+        if self.step is None:
+            return {}
+        taken, answers = self._answers[self.step.name], {}
+        for name in self._asked(self.step):
+            if name in closed.left_out:
+                continue
+            sequences = closed.answers.get(name, ())
+            kinds = ANSWER_TYPES[self.step.task]
+            if name in taken and sequences == tuple(p.message.sequence for p in taken[name]):
+                answers[name] = taken[name]
+                continue
+            keys = [(name, *pair) for pair in zip(kinds, sequences, strict=False)]
+            if len(keys) != len(kinds) or not all(key in self._rivals for key in keys):
+                return None
+            answers[name] = tuple(self._rivals[key] for key in keys)
+        return answers
+
+    def _enter(self, step: Step, answers: Mapping[str, tuple[Part, ...]]) -> None:
+        if step.task == "dispatch":
+            self.deliveries = {name: cast(Delivery, a[0].body) for name, a in answers.items()}
+        elif role_of(step.task) == "tso":
+            body = cast(Setpoints, answers[self.terms.tso][0].body)
+            self.setpoints = body.setpoints
+            self._setpoint_bodies = answers[self.terms.tso][0].message.body["setpoints"]
+            if step.task == "assess":
+                self.stages = body.stages or ()
+        else:
+            quantity = quantity_of(step.task)
+            self.offers[quantity] = {name: _offer_of(answer) for name, answer in answers.items()}
+            self._offer_bodies[quantity] = {
+                name: {part.message.type: part.message.body for part in answer}
+                for name, answer in answers.items()
+            }
+
+    def _was_relied_on(self, dso: str) -> bool:
+        offer, setpoint = self.first_offer(dso), self.setpoints.get(dso)
+        if offer is None or setpoint is None:
+            return False
+        base = offer.range.p_base_mw + offer.range.q_base_mvar
+        moves = zip(setpoint.p_mw + setpoint.q_mvar, base, strict=True)
+        return any(abs(planned - usual) > checks.TOLERANCE for planned, usual in moves)
+
+    def _start_over(self) -> None:
+        """What was bought from a silent DSO will not come, so only the first offers stand."""
+        for quantity in list(self.offers)[1:]:
+            del self.offers[quantity], self._offer_bodies[quantity]
+        self.setpoints, self.deliveries = {}, {}
+        self.stages = STAGES[self.terms.order]
+        self._position = 1
+
+    def _withdraw_flexibility(self) -> None:
+        for name in self.left_out:
+            first = self.first_offer(name)
+            if first is None:
+                continue
+            for quantity, offers in self.offers.items():
+                offers[name] = offer = rigid_offer(quantity, first.range)
+                self._offer_bodies[quantity][name] = {
+                    "range": as_wire(offer.range),
+                    "cost": as_wire(offer.cost),
+                }
+
+    def _open_next(self) -> None:
+        tasks = tasks_of(self.terms.order, self.stages)
+        self._parts, self._rivals = {}, {}
+        if self._position == len(tasks):
+            self.step, self.finished, self.waiting_for = None, True, set()
+            return
+        task = tasks[self._position]
+        before = sum(name.partition("#")[0] == task for name in self.closed_steps)
+        self.step = Step(f"{task}#{before + 1}" if before else task, task, self.turn)
+        self._answers[self.step.name] = {}
+        self.waiting_for = set(self._asked(self.step))
+
+    def _asked(self, step: Step) -> list[str]:
+        names = [self.terms.tso] if role_of(step.task) == "tso" else self.terms.dsos
+        return [name for name in names if name not in self.left_out]
+
+
+def _offer_of(answer: tuple[Part, ...]) -> Offer:
+    offered, cost = (cast(Any, part.body) for part in answer)
+    return (ActiveOffer if offered.quantity == "p" else ReactiveOffer)(offered, cost)

@@ -1,0 +1,1 @@
+"""The bridge to a DSO that runs as a HELICS federate."""

@@ -1,0 +1,1 @@
+"""The parts of the AC power flow: admittances, Newton's method and generators' controls."""

@@ -1,0 +1,114 @@
+"""The pi model with a complex tap, for many states of one grid at once: arrays are [state, ...]."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..grid import Bools, Floats, Grid, Ints
+
+Complexes: TypeAlias = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class Switching:
+    """Each state's branches: whether they are in service, and their ratio."""
+
+    closed: Bools
+    ratio: Floats
+
+    @staticmethod
+    def of(grid: Grid, states: int = 1) -> "Switching":
+        """The grid's own, in arrays that the caller may change."""
+        branches = grid.branches
+        return Switching(
+            np.tile(branches.in_service, (states, 1)), np.tile(branches.ratio, (states, 1))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BranchFlows:
+    """In p.u.: the power that enters each end, and the size of the series current."""
+
+    from_power: Complexes
+    to_power: Complexes
+    series_current: Floats
+
+    def loading(self, flow_limit: str) -> Floats:
+        """What a rating limits. A current counts as the power that it carries at 1 p.u."""
+        if flow_limit == "current":
+            return self.series_current
+        return np.maximum(np.abs(self.from_power), np.abs(self.to_power))
+
+
+def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
+    return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_deg)), dtype=np.complex128)
+
+
+def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) -> NDArray[Any]:
+    """Adds up the columns of `values` by position, such as generators by bus."""
+    total = np.zeros((*values.shape[:-1], count), dtype=values.dtype)
+    np.add.at(total.T, np.asarray(positions, dtype=int), values.T)
+    return total
+
+
+def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, Complexes, Complexes]:
+    """The series admittance, the shunt at each end, and the tap."""
+    branches = grid.branches
+    impedance = np.where(branches.in_service, branches.r_pu + 1j * branches.x_pu, 1.0)
+    return (
+        np.where(switching.closed, 1 / impedance, 0j),
+        switching.closed * ((branches.g_pu + 1j * branches.b_pu) / 2),
+        phasors(switching.ratio, branches.shift_deg),
+    )
+
+
+def branch_flows(grid: Grid, switching: Switching, voltage: Complexes) -> BranchFlows:
+    series, shunt, tap = _pi_model(grid, switching)
+    behind_tap = voltage[:, grid.branches.from_bus] / tap
+    far_end = voltage[:, grid.branches.to_bus]
+    current = series * (behind_tap - far_end)
+    return BranchFlows(
+        from_power=behind_tap * np.conj(current + shunt * behind_tap),
+        to_power=far_end * np.conj(shunt * far_end - current),
+        series_current=np.abs(current),
+    )
+
+
+class BusAdmittance:
+    """The bus admittance matrix as one list of entries, sorted by row, that all states share."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        count = len(grid.buses)
+        start, end, buses = grid.branches.from_bus, grid.branches.to_bus, np.arange(count)
+        rows = np.concatenate([start, start, end, end, buses])
+        columns = np.concatenate([start, end, start, end, buses])
+        places, entry = np.unique(rows * count + columns, return_inverse=True)
+        self.rows, self.columns = np.divmod(places, count)
+        self.diagonal = entry[-count:]
+        self._row_starts = np.searchsorted(self.rows, buses)
+        self._gather = sparse.csr_array((np.ones(len(entry)), (entry, np.arange(len(entry)))))
+
+    def entries(self, switching: Switching) -> Complexes:
+        series, shunt, tap = _pi_model(self._grid, switching)
+        buses = self._grid.buses
+        at_bus = (buses.shunt_mw + 1j * buses.shunt_mvar) / self._grid.base_mva
+        parts = (
+            (series + shunt) / switching.ratio**2,
+            -series / np.conj(tap),
+            -series / tap,
+            series + shunt,
+            np.broadcast_to(at_bus, (len(tap), len(buses))),
+        )
+        return np.ascontiguousarray((self._gather @ np.hstack(parts).T).T)
+
+    def power_terms(self, entries: Complexes, voltage: Complexes) -> Complexes:
+        """V_i conj(Y_ik V_k) for every entry."""
+        return voltage[:, self.rows] * np.conj(entries * voltage[:, self.columns])
+
+    def by_bus(self, terms: Complexes) -> Complexes:
+        return np.add.reduceat(terms, self._row_starts, axis=1)

@@ -1,0 +1,1 @@
+"""MATPOWER cases: reading .m and .mat files, and writing them."""

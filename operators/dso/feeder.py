@@ -1,0 +1,163 @@
+"""One feeder over one scenario's day, with the pieces of (1)-(26) by name."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...audit.states import States
+from ...grids.grid import Floats
+from ...opf.algebra import Expr, total
+from ...opf.equations.devices import Signed
+from ...opf.model import Model
+from ...opf.solvers import Solver
+from ...scenarios.case import DsoCase
+from ...schemas.market import Quantity
+from ..planning.actions import Actions
+from ..planning.network_model import NetworkModel, Selection
+from ..planning.storage_modes import solve_without_burning
+
+# As a tie-break, the dearest MWh weighs this much of a MWh of flow.
+TIE_BREAK = 1e-3
+# Missing a flow costs this many times the dearest action, so any action is taken before that.
+TRACKING = 4.0
+# A firm flow may be missed by this share of the peak load.
+FIRM_TOLERANCE = 0.01
+# Beyond that, the price rises by this many times the dearest action's for each further tolerance.
+FIRM_STEEPNESS = 200.0
+# Well above any marginal loss factor, so that wasting energy in a store never raises the range.
+STORAGE_LOSS_WEIGHT = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class FeederDay:
+    """One of a DSO's feeders in one weather scenario."""
+
+    case: DsoCase
+    scenario: int
+
+    @cached_property
+    def actions(self) -> Actions:
+        return Actions(self.case.network)
+
+    @cached_property
+    def unit_mva(self) -> float:
+        """A power of ten near the feeder's size, which keeps the NLP well scaled."""
+        network = self.case.network
+        size_mw = max(
+            np.abs(network.load_mw).sum(axis=1).max(),
+            sum(plant.available_mw.max() for plant in network.plants),
+            sum(store.discharge_mw for store in network.stores),
+        )
+        return 10.0 ** math.floor(math.log10(size_mw)) if size_mw > 0 else 1.0
+
+    @cached_property
+    def peak_load_mw(self) -> float:
+        """A feeder with no load at all is measured by its size."""
+        return float(self.case.network.load_mw.sum(axis=1).max(initial=0.0)) or self.unit_mva
+
+    @property
+    def firm_tolerance_mva(self) -> float:
+        return FIRM_TOLERANCE * self.peak_load_mw
+
+    @cached_property
+    def dearest_eur_per_mwh(self) -> float:
+        reactive = [plant.reactive_eur_per_mvarh for plant in self.case.network.plants]
+        return max([1.0, *self.actions.eur_per_mwh, *reactive])
+
+    def deviation_price(self, quantity: Quantity) -> float:
+        case = self.case
+        return case.p_deviation_eur_per_mw2h if quantity == "p" else case.q_deviation_eur_per_mvar2h
+
+    def der_cost_eur(self, dispatch: States) -> Floats:
+        """(48), per period."""
+        per_hour = np.sum(list(self.actions.eur_per_hour(dispatch).values()), axis=0)
+        return per_hour * self.case.horizon.period_hours
+
+
+def interface_flow(dispatch: States, quantity: Quantity) -> Floats:
+    """MW or MVAr from the TSO into one feeder, per period."""
+    return (dispatch.generator_mw if quantity == "p" else dispatch.generator_mvar)[:, 0]
+
+
+class FeederModel(NetworkModel):
+    """Expressions here are in MW, MVAr and EUR per hour, for one feeder.
+
+    `within` is a larger model to be part of, and its states.
+    """
+
+    def __init__(
+        self,
+        day: FeederDay,
+        start: States | None = None,
+        soft: bool = False,
+        within: tuple[Model, Selection] | None = None,
+    ) -> None:
+        horizon, generators = day.case.horizon, day.case.network.grid.generators
+        model, selection = within or (None, Selection.whole_day(day.scenario, horizon))
+        super().__init__(
+            day.actions,
+            horizon,
+            selection,
+            day.unit_mva,
+            penalty=1e4 if soft else None,
+            model=model,
+        )
+        self.day, self._warm = day, start is not None
+        self.interface_bus = int(generators.bus[0])
+        for index in np.flatnonzero(generators.in_service)[1:]:
+            held = generators.p_mw[index] / day.unit_mva
+            self.model.bound(self.generator_p[index], held, held)
+        if start is not None:
+            self.start_at(start)
+        self.close()
+
+    def flow(self, quantity: Quantity) -> Expr:
+        return (self.generator_p if quantity == "p" else self.generator_q)[0] * self.unit_mva
+
+    @property
+    def der_cost(self) -> Expr:
+        return self.action_cost + self.reactive_control_cost
+
+    @property
+    def storage_loss_mw(self) -> Expr:
+        return total(store.loss for store in self.stores) * self.unit_mva
+
+    def squared_gap(self, quantity: Quantity, target: Floats) -> Expr:
+        return self.model.define(self.flow(quantity) - self.model.parameter(target)) ** 2
+
+    def tracking_cost(self, quantity: Quantity, target: Floats) -> Expr:
+        """Meets `target` exactly where the devices can, but not at any price where they cannot."""
+        gap = Signed.within(self.model, -np.inf, np.inf)
+        self.model.equal(
+            self.flow(quantity) - self.model.parameter(target), gap.net * self.unit_mva
+        )
+        return TRACKING * self.day.dearest_eur_per_mwh * gap.size * self.unit_mva
+
+    def firm_cost(self, quantity: Quantity, target: Floats) -> Expr:
+        """As `tracking_cost`, but a gap beyond the firm tolerance is closed at almost any price."""
+        tolerance = self.day.firm_tolerance_mva
+        within = Signed.within(self.model, -tolerance / self.unit_mva, tolerance / self.unit_mva)
+        beyond = Signed.within(self.model, -np.inf, np.inf)
+        gap = (within.net + beyond.net) * self.unit_mva
+        self.model.equal(self.flow(quantity) - self.model.parameter(target), gap)
+        rising = FIRM_STEEPNESS / 2 / tolerance * (beyond.size * self.unit_mva) ** 2
+        size = (within.size + beyond.size) * self.unit_mva
+        return self.day.dearest_eur_per_mwh * (TRACKING * size + rising)
+
+    def hold_interface_voltage(self, vm_pu: float | Floats) -> None:
+        self.ac.hold_voltage(self.interface_bus, vm_pu)
+
+    def squared_voltage_gap(self, vm_pu: Floats) -> Expr:
+        return (self.ac.magnitude(self.interface_bus) - self.model.parameter(vm_pu)) ** 2
+
+    def minimize_cost(self, eur_per_hour: Expr) -> None:
+        self.model.minimize(eur_per_hour * (10.0 / self.day.dearest_eur_per_mwh / self.unit_mva))
+
+    def minimize_flow(self, power: Expr, tie_break: Expr) -> None:
+        tie_weight = TIE_BREAK / self.day.dearest_eur_per_mwh
+        self.model.minimize((power + tie_weight * tie_break) * (10.0 / self.unit_mva))
+
+    def solve(self, solver: Solver) -> States:
+        return self.read(solve_without_burning(self, solver, self._warm))

@@ -1,0 +1,85 @@
+"""What a DSO offers in one stage, whichever way it was worked out, and its messages."""
+
+from dataclasses import dataclass
+
+from ...audit.outcomes import Effort
+from ...audit.states import States
+from ...grids.grid import Floats
+from ...schemas.market import (
+    ActiveCost,
+    ActiveRange,
+    Firmness,
+    Quantity,
+    ReactiveCost,
+    ReactiveRange,
+    Shift,
+    ShiftPrice,
+)
+from ..roles import ActiveOffer, ReactiveOffer
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The limits of the flow's free part, and the shifts that come on top of it."""
+
+    free_lowest: Floats
+    free_highest: Floats
+    shifts: tuple[Shift, ...]
+    prices: tuple[ShiftPrice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """For all of a DSO's feeders, per period; `flows` and `costs_eur` are the curve's points.
+
+    `other` is the other power, at which the offer holds. `dispatches` has each problem's states.
+    """
+
+    quantity: Quantity
+    base: Floats
+    lowest: Floats
+    highest: Floats
+    other: Floats
+    flows: list[Floats]
+    costs_eur: list[Floats]
+    dispatches: dict[str, States]
+    effort: dict[str, Effort]
+    envelope: Envelope | None = None
+    firmness: Firmness | None = None
+
+
+def active_offer(offer: Offer) -> ActiveOffer:
+    envelope = offer.envelope
+    return ActiveOffer(
+        ActiveRange(
+            p_base_mw=offer.base.tolist(),
+            p_min_mw=offer.lowest.tolist(),
+            p_max_mw=offer.highest.tolist(),
+            q_base_mvar=offer.other.tolist(),
+            p_free_min_mw=envelope and envelope.free_lowest.tolist(),
+            p_free_max_mw=envelope and envelope.free_highest.tolist(),
+            shifts=envelope and envelope.shifts,
+            firmness=offer.firmness,
+        ),
+        ActiveCost(
+            p_mw=tuple(flows.tolist() for flows in offer.flows),
+            cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
+            shifts=envelope and envelope.prices,
+        ),
+    )
+
+
+def reactive_offer(offer: Offer) -> ReactiveOffer:
+    return ReactiveOffer(
+        ReactiveRange(
+            q_base_mvar=offer.base.tolist(),
+            q_min_mvar=offer.lowest.tolist(),
+            q_max_mvar=offer.highest.tolist(),
+            p_base_mw=offer.other.tolist(),
+            firmness=offer.firmness,
+        ),
+        ReactiveCost(
+            q_mvar=tuple(flows.tolist() for flows in offer.flows),
+            cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
+        ),
+    )

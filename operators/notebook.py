@@ -1,0 +1,121 @@
+"""The five problems as plain calls, with no process, socket or folder."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from ..audit.outcomes import Stage
+from ..audit.states import States
+from ..opf.solvers import choose_solver
+from ..scenarios.case import DsoCase, TsoCase
+from ..schemas.errors import InputError
+from ..schemas.market import STAGES, Quantity, Setpoint
+from .dso.delivery import Dispatched, deliver
+from .dso.offer import active_offer, reactive_offer
+from .dso.offers import make_offer
+from .planning.workers import Workers
+from .roles import ActiveOffer, Offers, ReactiveOffer
+from .tso.buying.flows import baseline_flows, setpoints
+from .tso.procurement import Procured, open_market, procure
+from .tso.stage import Turn
+
+
+@dataclass(frozen=True, eq=False)
+class Purchase:
+    """A TSO's stage: the setpoints by DSO, and all that the next stage builds on."""
+
+    setpoints: Mapping[str, Setpoint]
+    turn: Turn
+    offers: Offers
+    procured: Procured
+
+    @property
+    def report(self) -> Stage:
+        return self.procured.report
+
+    @property
+    def states(self) -> States:
+        return self.procured.schedule.states
+
+
+def offer_p(
+    case: DsoCase, agreed: Setpoint | None = None, *, solver: str | None = None
+) -> ActiveOffer:
+    """Step 1. `agreed` is the setpoint of a reactive stage that came first."""
+    return active_offer(make_offer(case, "p", agreed, _workers(case, solver)))
+
+
+def offer_q(
+    case: DsoCase, agreed: Setpoint | None = None, *, solver: str | None = None
+) -> ReactiveOffer:
+    """Step 3, at the active power that was agreed."""
+    return reactive_offer(make_offer(case, "q", agreed, _workers(case, solver)))
+
+
+def procure_p(
+    case: TsoCase,
+    offers: Mapping[str, ActiveOffer],
+    after: Purchase | None = None,
+    *,
+    order: Literal["pq", "qp", "p"] | None = None,
+    solver: str | None = None,
+) -> Purchase:
+    """Step 2. The order is "pq" by default, or that of the stage that this comes `after`."""
+    heard = Offers(dict(offers), after.offers.reactive if after else {})
+    return _procure(case, "p", heard, after, order or "pq", solver)
+
+
+def procure_q(
+    case: TsoCase,
+    offers: Mapping[str, ReactiveOffer],
+    after: Purchase | None = None,
+    *,
+    order: Literal["pq", "qp", "q"] | None = None,
+    solver: str | None = None,
+) -> Purchase:
+    """Step 4. The order is "qp" by default, or that of the stage that this comes `after`."""
+    heard = Offers(after.offers.active if after else {}, dict(offers))
+    return _procure(case, "q", heard, after, order or "qp", solver)
+
+
+def dispatch(
+    case: DsoCase,
+    agreed: Setpoint,
+    *,
+    offered: Collection[Quantity] = ("p", "q"),
+    solver: str | None = None,
+) -> Dispatched:
+    """Step 5. `offered` are the powers that were traded, which a firm offer then holds."""
+    return deliver(case, agreed, _workers(case, solver), offered)
+
+
+def _procure(
+    case: TsoCase,
+    quantity: Quantity,
+    offers: Offers,
+    after: Purchase | None,
+    order: str,
+    solver: str | None,
+) -> Purchase:
+    call = f"procure_{quantity}"
+    stages = after.turn.stages if after else STAGES.get(order, ())
+    if stages[bool(after) :][:1] != (quantity,) or (after and after.turn.quantity == quantity):
+        problem = f"In the order '{''.join(stages) or order}', this stage does not come next"
+        raise InputError.at(call, "after", problem, "Pass the stage before, or another order")
+    known = [interface.dso for interface in case.interfaces]
+    if strangers := sorted({*offers.active, *offers.reactive} - {*known}):
+        problem = f"The TSO has no interface with '{strangers[0]}'"
+        raise InputError.at(call, "offers", problem, f"Use the names {', '.join(known)}")
+    market = after.turn.market if after else open_market(case, baseline_flows(case, offers, stages))
+    turn = Turn(case, market, quantity, stages)
+    procured = procure(turn, offers, after and after.procured, _workers(case, solver))
+    schedule = procured.schedule
+    return Purchase(setpoints(case, schedule.flows, schedule.states), turn, offers, procured)
+
+
+def _workers(case: DsoCase | TsoCase, solver: str | None) -> Workers:
+    choice = choose_solver(solver)
+    if choice.notice:
+        warnings.warn(choice.notice, stacklevel=3)
+    return Workers(choice.name, dask_scheduler=case.dask_scheduler)

@@ -1,0 +1,307 @@
+"""A network with its generators and devices, over any set of states of one scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...audit.states import NORMAL, States
+from ...grids.grid import Bools, BusKind, Floats, Grid, Ints
+from ...grids.topology import is_radial
+from ...opf.algebra import Expr, Value, constant, total
+from ...opf.equations import devices
+from ...opf.equations.network import PolarNetwork, Wiring
+from ...opf.equations.radial import RadialNetwork
+from ...opf.evaluate import Point
+from ...opf.model import Model
+from ...scenarios.case import Horizon, Network
+from .actions import Actions
+
+# A soft limit that is passed by less than this is met: a fifth of what the audit allows.
+MET_PU = 2e-5
+# In an objective, a device that costs nothing still leaves its schedule only for a reason.
+LEAST_PRICE_EUR = 0.01
+# Power out of nowhere is dearer than passing any limit.
+RELIEF_FACTOR = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The states of a model, one per instance.
+
+    A period's outage states follow its normal state. Where the model lacks the normal state that
+    an instance comes from, `held_mwh` gives each store's energy at the start of each period and
+    `held_ratio` each tap's ratio, as [period, device].
+    """
+
+    scenario: int
+    period: Ints
+    outage: Ints
+    held_mwh: Floats | None = None
+    held_ratio: Floats | None = None
+    closes_day: bool = True
+
+    @staticmethod
+    def whole_day(scenario: int, horizon: Horizon) -> "Selection":
+        return Selection(scenario, np.arange(horizon.periods), np.full(horizon.periods, NORMAL))
+
+
+def slack_generators(grid: Grid) -> Bools:
+    generators = grid.generators
+    return generators.in_service & (grid.buses.kind[generators.bus] == BusKind.REFERENCE)
+
+
+def _loaded_buses(network: Network) -> list[int]:
+    return np.flatnonzero(((network.load_mw != 0) | (network.load_mvar != 0)).any(axis=0)).tolist()
+
+
+class NetworkModel:
+    """Variables and device equations. `close` adds the balance, once all injections are known.
+
+    With a `penalty`, the grid's limits and those of its slack generators are soft. `model` is
+    for a network that shares its NLP with others. `other_stores` are those in the NLP that are
+    not this network's own.
+    """
+
+    def __init__(
+        self,
+        actions: Actions,
+        horizon: Horizon,
+        selection: Selection,
+        unit_mva: float,
+        *,
+        outages: Sequence[int] = (),
+        penalty: float | None = None,
+        model: Model | None = None,
+    ) -> None:
+        network = self.network = actions.network
+        self.actions, self.selection, self.unit_mva = actions, selection, unit_mva
+        self.model = model or Model(len(selection.period))
+        self.other_stores: list[devices.StoreModel] = []
+        self.time = devices.Timeline(
+            selection.period,
+            selection.outage == NORMAL,
+            horizon.periods,
+            horizon.period_hours,
+            unit_mva,
+            selection.closes_day,
+        )
+        self._p_in: list[list[Value]] = [[] for _ in range(len(network.grid.buses))]
+        self._q_in: list[list[Value]] = [[] for _ in range(len(network.grid.buses))]
+        self._interfaces: list[tuple[Expr, Expr]] = []
+        self._add_grid(outages, penalty)
+        self._add_generators()
+        self._add_plants()
+        self._add_stores()
+        self._add_loads()
+
+    @property
+    def action_variables(self) -> list[Expr]:
+        """In the column order of `Actions`."""
+        return [
+            *[plant.curtailed for plant in self.plants],
+            *[store.charge for store in self.stores],
+            *[store.discharge for store in self.stores],
+            *[shift.up for shift in self.shifts],
+            *[shift.down for shift in self.shifts],
+            *self.shed,
+        ]
+
+    @property
+    def action_prices(self) -> Floats:
+        return np.maximum(self.actions.eur_per_mwh, LEAST_PRICE_EUR)
+
+    @property
+    def action_cost(self) -> Expr:
+        """EUR per hour."""
+        prices = self.action_prices * self.unit_mva
+        return total(price * x for price, x in zip(prices, self.action_variables, strict=True))
+
+    @property
+    def reactive_control_cost(self) -> Expr:
+        """EUR per hour for tap changers and the plants' reactive power."""
+        taps = zip(self.network.tap_changers, self.taps, strict=False)
+        plants = zip(self.network.plants, self.plants, strict=True)
+        priced = [(device.eur_per_pu_hour, tap.move.size) for device, tap in taps]
+        priced += [
+            (own.reactive_eur_per_mvarh, plant.q.size * self.unit_mva) for own, plant in plants
+        ]
+        return total(max(price, LEAST_PRICE_EUR) * amount for price, amount in priced)
+
+    def add_interface(self, bus: int, p: Expr, q: Expr) -> None:
+        self._interfaces.append((p, q))
+        self.inject(bus, -p, -q)
+
+    def relieve_balance(self, buses: Sequence[int]) -> None:
+        """Let power appear or vanish at these buses and at all loads, as one more soft limit."""
+        assert self.ac.penalty is not None
+        network = self.network
+        for bus in sorted(
+            {*buses, *_loaded_buses(network), *(plant.bus for plant in network.plants)}
+        ):
+            p, q = (devices.Signed.within(self.model, -np.inf, np.inf) for _ in "pq")
+            self.ac.excess += [p.size, q.size]
+            self.model.minimize(RELIEF_FACTOR * self.ac.penalty * (p.size + q.size))
+            self.inject(bus, p.net, q.net)
+
+    def close(self) -> None:
+        self.ac.balance(self._p_in, self._q_in)
+        self.ac.limit_flows(self.network.flow_limit)
+
+    def start_at(self, states: States) -> None:
+        """Start each instance from the matching row."""
+        model, unit, network = self.model, self.unit_mva, self.network
+        ratio = np.tile(network.grid.branches.ratio, (len(states), 1))
+        ratio[:, [tap.branch for tap in network.tap_changers]] = states.tap_ratio
+        self.ac.start_at(states.vm_pu, states.va_deg, ratio)
+        model.start_at(self.generator_p, states.generator_mw / unit)
+        model.start_at(self.generator_q, states.generator_mvar / unit)
+        model.start_at(self.action_variables, self.actions.amounts_mw(states) / unit)
+        model.start_at([store.energy for store in self.stores], states.energy_mwh / unit)
+        for plant, mvar in zip(self.plants, states.plant_mvar.T, strict=True):
+            plant.q.start_at(model, mvar / unit)
+        for device, tap in zip(network.tap_changers, self.taps, strict=False):
+            own = ratio[:, device.branch]
+            tap.move.start_at(model, own - network.grid.branches.ratio[device.branch])
+            model.start_at([tap.inverse_ratio], 1 / own[:, None])
+
+    def excess_pu(self, point: Point) -> Floats:
+        """Per instance, the most by which a soft limit is passed."""
+        excess = point.values(self.ac.excess).max(axis=1, initial=0.0)
+        return np.where(excess > MET_PU, excess, 0.0)
+
+    def read(self, point: Point) -> States:
+        network, selection = self.network, self.selection
+
+        def megawatts(expressions: Sequence[Expr]) -> Floats:
+            return point.values(expressions) * self.unit_mva
+
+        vm_pu, va_deg = self.ac.read(point)
+        shed_mw = np.zeros_like(vm_pu)
+        shed_mw[:, self.actions.shed_buses] = megawatts(self.shed)
+        neutral = network.grid.branches.ratio[[tap.branch for tap in network.tap_changers]]
+        ratios = [tap.ratio for tap in self.taps] or [constant(ratio) for ratio in neutral]
+        return States(
+            scenario=np.full(len(vm_pu), selection.scenario),
+            period=selection.period,
+            outage=selection.outage,
+            vm_pu=vm_pu,
+            va_deg=va_deg,
+            generator_mw=megawatts(self.generator_p),
+            generator_mvar=megawatts(self.generator_q),
+            plant_mw=megawatts([plant.p for plant in self.plants]),
+            plant_mvar=megawatts([plant.q.net for plant in self.plants]),
+            charge_mw=megawatts([store.charge for store in self.stores]),
+            discharge_mw=megawatts([store.discharge for store in self.stores]),
+            energy_mwh=megawatts([store.energy for store in self.stores]),
+            shift_mw=megawatts([shift.net for shift in self.shifts]),
+            shed_mw=shed_mw,
+            tap_ratio=point.values(ratios),
+            interface_mw=megawatts([p for p, _ in self._interfaces]),
+            interface_mvar=megawatts([q for _, q in self._interfaces]),
+        )
+
+    def inject(self, bus: int, p: Value, q: Value = 0.0) -> None:
+        self._p_in[bus].append(p)
+        self._q_in[bus].append(q)
+
+    def mvar_per_mw(self, bus: int) -> Expr:
+        """The power factor of a bus's load, which shifting and shedding keep."""
+        network, period = self.network, self.selection.period
+        mw, mvar = network.load_mw[period, bus], network.load_mvar[period, bus]
+        # Rounding lets a power factor that is the same all day be seen as one constant.
+        return self.model.parameter(
+            np.divide(mvar, mw, out=np.zeros_like(mw), where=mw > 0).round(12)
+        )
+
+    def _add_grid(self, outages: Sequence[int], penalty: float | None) -> None:
+        model, network, grid = self.model, self.network, self.network.grid
+        movable = network.tap_changers if network.controls.tap_changers else ()
+        self.taps: list[devices.TapModel] = []
+        for index, tap in enumerate(movable):
+            neutral, ratios = float(grid.branches.ratio[tap.branch]), self.selection.held_ratio
+            held = neutral if ratios is None else ratios[self.selection.period, index]
+            self.taps.append(devices.tap_changer(model, self.time, tap, neutral, held))
+        wiring = Wiring(
+            inverse_ratio={
+                device.branch: tap.inverse_ratio
+                for device, tap in zip(movable, self.taps, strict=True)
+            },
+            closed={
+                branch: model.parameter((self.selection.outage != branch).astype(float))
+                for branch in outages
+            },
+        )
+        one_tree = is_radial(grid) and (grid.buses.kind == BusKind.REFERENCE).sum() == 1
+        form = RadialNetwork if one_tree and not outages else PolarNetwork
+        self.ac = form(model, grid, self.unit_mva, wiring, penalty)
+
+    def _add_generators(self) -> None:
+        grid, unit = self.network.grid, self.unit_mva
+        generators = grid.generators
+        self.is_slack = slack_generators(grid)
+
+        def output(index: int, lower: float, upper: float, start: float) -> Expr:
+            if not generators.in_service[index]:
+                return self.model.variable(0.0, 0.0)
+            if self.ac.penalty is None or not self.is_slack[index]:
+                return self.model.variable(lower / unit, upper / unit, start / unit)
+            power = self.model.variable(start=start / unit)
+            self.ac.limit(power, lower / unit, upper / unit)
+            return power
+
+        active = zip(generators.p_min_mw, generators.p_max_mw, generators.p_mw, strict=True)
+        reactive = zip(generators.q_min_mvar, generators.q_max_mvar, strict=True)
+        self.generator_p = [output(index, *limits) for index, limits in enumerate(active)]
+        self.generator_q = [output(index, *limits, 0.0) for index, limits in enumerate(reactive)]
+        for bus, p, q in zip(generators.bus, self.generator_p, self.generator_q, strict=True):
+            self.inject(bus, p, q)
+
+    def _add_plants(self) -> None:
+        controls, selection = self.network.controls, self.selection
+        available = self.actions.available_mw(selection.scenario, selection.period)
+        self.plants: list[devices.PlantModel] = []
+        for device, mw in zip(self.network.plants, available.T, strict=True):
+            plant = devices.plant(self.model, self.unit_mva, device, mw, controls.power_factor)
+            if not controls.curtailment:
+                self.model.bound(plant.curtailed, 0.0, 0.0)
+            self.inject(device.bus, plant.p, plant.q.net)
+            self.plants.append(plant)
+
+    def _add_stores(self) -> None:
+        selection = self.selection
+        self.stores: list[devices.StoreModel] = []
+        for index, device in enumerate(self.network.stores):
+            if not self.network.controls.storage:
+                self.stores.append(devices.idle_store(self.model, self.unit_mva, device))
+                continue
+            held = np.full(self.model.size, device.initial_mwh)
+            if selection.held_mwh is not None:
+                held = selection.held_mwh[selection.period, index]
+            store = devices.store(self.model, self.time, device, held)
+            self.inject(device.bus, store.discharge - store.charge)
+            self.stores.append(store)
+
+    def _add_loads(self) -> None:
+        model, network, unit = self.model, self.network, self.unit_mva
+        load_mw = network.load_mw[self.selection.period]
+        load_mvar = network.load_mvar[self.selection.period]
+        changes: dict[int, Expr] = {}
+        self.shifts: list[devices.Signed] = []
+        for device in network.flexible_loads:
+            share = device.share * network.controls.flexible_load
+            reach_mw = share * np.maximum(network.load_mw[:, device.bus], 0.0)
+            self.shifts.append(devices.flexible_load(model, self.time, reach_mw))
+            changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
+        self.shed: list[Expr] = []
+        for bus in self.actions.shed_buses.tolist():
+            demand = np.maximum(load_mw[:, bus], 0.0) / unit
+            self.shed.append(model.variable(0.0, demand))
+            if bus in changes:
+                model.within(self.shed[-1] - changes[bus], upper=demand)
+            changes[bus] = changes.get(bus, 0.0) - self.shed[-1]
+        for bus, change in changes.items():
+            self.inject(bus, -change, -change * self.mvar_per_mw(bus))
+        for bus in _loaded_buses(network):
+            p, q = load_mw[:, bus] / unit, load_mvar[:, bus] / unit
+            self.inject(bus, -model.parameter(p), -model.parameter(q))

@@ -1,0 +1,1 @@
+"""DSOs whose feeder is solved by a simulator, such as pandapower or OpenDSS."""

@@ -1,0 +1,1 @@
+"""A DSO whose feeder is a pandapower network."""

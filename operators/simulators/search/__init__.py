@@ -1,0 +1,1 @@
+"""Finds a feeder's best dispatch from a simulator's power flows alone."""

@@ -1,0 +1,120 @@
+"""A simulator's controls as checked arrays. The last column is the interface voltage."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....grids.grid import Floats
+from ....schemas.control import Day
+from ....schemas.errors import Fault, InputError
+from ..simulator import Control, Reservoir
+
+VOLTAGE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class ControlTable:
+    """One scenario's controls; `low`, `high` and `neutral` are [period, column]."""
+
+    controls: Sequence[Control]
+    period_hours: float
+    low: Floats
+    high: Floats
+    neutral: Floats
+
+    @staticmethod
+    def of(
+        controls: Sequence[Control], day: Day, voltage_pu: tuple[float, float, float]
+    ) -> list["ControlTable"]:
+        """A table per scenario. `voltage_pu` is the interface's low, high and market value."""
+        shape = (len(day.scenarios), day.periods)
+        names = Counter(control.name for control in controls)
+        faults = [
+            Fault("", f"control '{control.name}'", *fault)
+            for control in controls
+            for fault in _faults(control, shape, names[control.name])
+        ]
+        if faults:
+            raise InputError(dict.fromkeys(faults))
+        columns = [(each.low, each.high, each.neutral) for each in controls] + [voltage_pu]
+        low, high, neutral = (
+            np.stack([np.broadcast_to(np.asarray(v, dtype=float), shape) for v in values], axis=-1)
+            for values in zip(*columns, strict=True)
+        )
+        return [
+            ControlTable(controls, day.period_hours, *arrays)
+            for arrays in zip(low, high, neutral, strict=True)
+        ]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [control.name for control in self.controls]
+
+    @cached_property
+    def width(self) -> Floats:
+        """The unit in which the search moves each column."""
+        widest = (self.high - self.low).max(axis=0)
+        return np.where(widest > 0, widest, 1.0)
+
+    @cached_property
+    def price_eur(self) -> Floats:
+        return np.array([*(control.price_eur for control in self.controls), 0.0])
+
+    @cached_property
+    def reservoirs(self) -> dict[int, Reservoir]:
+        return {j: each.reservoir for j, each in enumerate(self.controls) if each.reservoir}
+
+    @cached_property
+    def steps(self) -> dict[int, float]:
+        return {j: each.step for j, each in enumerate(self.controls) if each.step}
+
+    @cached_property
+    def losses(self) -> tuple[Floats, Floats]:
+        """The share of each column that is lost above, and below, its neutral value."""
+        above, below = np.zeros((2, len(self.width)))
+        for column, reservoir in self.reservoirs.items():
+            above[column] = 1 - reservoir.charge_efficiency
+            below[column] = 1 / reservoir.discharge_efficiency - 1
+        return above, below
+
+    def cost_eur(self, values: Floats) -> Floats:
+        """Per period, as in (48)."""
+        return np.abs(values - self.neutral) @ self.price_eur * self.period_hours
+
+    def without_generation(self) -> Floats:
+        off = [*(control.is_generation for control in self.controls), False]
+        return np.where(off, 0.0, self.neutral)
+
+
+def _faults(control: Control, shape: tuple[int, int], namesakes: int) -> Iterator[tuple[str, str]]:
+    if namesakes > 1:
+        yield "Another control has this name", "Rename one"
+    if not 0 <= control.price_eur < np.inf:
+        yield f"Its price is {control.price_eur:g}", "Give a price of 0 or more"
+    if control.step is not None and (not control.step > 0 or control.reservoir):
+        yield "It cannot move in these steps", "Give a step above 0, and no reservoir with it"
+    if (store := control.reservoir) and not (
+        store.min_mwh <= store.initial_mwh <= store.max_mwh
+        and 0 < store.charge_efficiency <= 1
+        and 0 < store.discharge_efficiency <= 1
+    ):
+        remedy = "Keep min_mwh <= initial_mwh <= max_mwh, and efficiencies above 0 and up to 1"
+        yield "Its reservoir is not possible", remedy
+    try:
+        low, neutral, high = (
+            np.broadcast_to(np.asarray(values, dtype=float), shape)
+            for values in (control.low, control.neutral, control.high)
+        )
+    except (TypeError, ValueError):
+        remedy = f"Give one number, {shape[1]} of them, or {shape[0]} rows of {shape[1]}"
+        yield "Its low, high or neutral does not fit the day", remedy
+        return
+    for scenario, period in np.argwhere(
+        ~((low <= neutral) & (neutral <= high) & np.isfinite(high - low))
+    )[:1]:
+        values = ", ".join(f"{each[scenario, period]:g}" for each in (low, neutral, high))
+        problem = f"Its low, neutral and high are {values} in period {period + 1}"
+        yield problem, "Give finite numbers in rising order"

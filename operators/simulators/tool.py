@@ -1,0 +1,84 @@
+"""What the pandapower and OpenDSS adapters each supply: a model's elements, and its power flow."""
+
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Protocol
+
+from ...grids.ac.admittance import Complexes
+from ...grids.grid import Floats
+from ...schemas.errors import InputError
+from .simulator import Reading
+
+DEFAULT_VOLTAGE_PU = (0.9, 1.1)
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """`name` is unique in the model. `terms` are what the model says, by the keys of a device."""
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    bus: str = ""
+    terms: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Load(Element):
+    mva: complex = 0j
+    follows_profile: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Tap(Element):
+    """A ratio multiplies the rated voltage of the tapped winding."""
+
+    ratio: float = 1.0
+    step: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """What every load draws, each taken or added device feeds in, and each taken tap is at."""
+
+    voltage_pu: float
+    loads_mva: Complexes
+    feed_in_mva: Complexes
+    ratios: Floats
+
+
+class Tool(Protocol):
+    """Elements are those in service. A `ValueError` holds a problem and its remedy."""
+
+    source_voltage_pu: float
+    loads: list[Load]
+    plants: list[Element]
+    stores: list[Element]
+    taps: list[Tap]
+
+    def bus(self, name: str) -> str:
+        """The model's own name for a bus."""
+        ...
+
+    def take_over(self, device: Element) -> None:
+        """Make a plant or store, or a new device that has only a bus, the next of `feed_in_mva`."""
+        ...
+
+    def take_tap(self, tap: Tap) -> None: ...
+
+    def solve(self, operation: Operation) -> Reading: ...
+
+    def reset(self) -> None: ...
+
+
+def require_tool(package: str, extra: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise InputError.at(
+            package, "", "is not installed", f"Run: pip install 'gridpact[{extra}]'"
+        )
+
+
+def import_tool(module: str, extra: str) -> ModuleType:
+    require_tool(module.partition(".")[0], extra)
+    return importlib.import_module(module)

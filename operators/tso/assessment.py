@@ -1,0 +1,114 @@
+"""The TSO's N-1 assessment of the market schedule: power flows, with no corrective action."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...audit.devices import available_mw, plant_ratings_mva
+from ...audit.flows import (
+    check_generator_power,
+    check_grid_limits,
+    chunks,
+    report_collapses,
+    schedule_of,
+)
+from ...audit.outcomes import Violation
+from ...audit.states import NORMAL, States
+from ...audit.violations import Findings, Measure
+from ...grids.ac.balancing import Balancer, Settled
+from ...grids.grid import Floats
+from ...grids.naming import labels
+from ...grids.powerflow import BusRoles
+from ...scenarios.case import TsoCase
+
+
+@dataclass(frozen=True, eq=False)
+class MarketAssessment:
+    """`states` run by scenario, then period, then outage, the normal state first.
+
+    Violations, the worst first, are of the kinds "flow", "voltage", "ramp", "collapse" (no
+    solution: that state's voltages are NaN) and "generator" (an imbalance beyond all headroom).
+    """
+
+    states: States
+    violations: list[Violation]
+
+
+def assess_market(
+    case: TsoCase, market_mw: Floats, interface_mw: Floats, interface_mvar: Floats
+) -> MarketAssessment:
+    """`market_mw` is [period, generator], and the flows are [period, interface]."""
+    planned = _planned_states(case, market_mw, interface_mw, interface_mvar)
+    grid = case.network.grid
+    balancer, findings = Balancer(grid), Findings(grid, case.horizon)
+    normal = planned.take(planned.outage == NORMAL)
+    before = balancer.settle(schedule_of(case.network, case.interfaces, normal))
+    parts = []
+    for part in chunks(grid, planned):
+        near = before.take(part.scenario * case.horizon.periods + part.period)
+        parts.append(settle_states(findings, case, balancer, part, near))
+    states = States.concatenate(parts)
+    _check_ramps(findings, case, states.take(states.outage == NORMAL))
+    return MarketAssessment(states, findings.verdict().violations)
+
+
+def _check_ramps(findings: Findings, case: TsoCase, normal: States) -> None:
+    generators = case.network.grid.generators
+    measure = Measure("ramp", "MW", labels("generator", generators.id, generators.name))
+    later, ramp_mw = normal.period > 0, case.terms.ramp_mw_per_hour * case.horizon.period_hours
+    change_mw = np.abs(normal.generator_mw - np.roll(normal.generator_mw, 1, axis=0))
+    findings.within(measure, normal.take(later), change_mw[later], high=ramp_mw)
+
+
+def settle_states(
+    findings: Findings, case: TsoCase, balancer: Balancer, planned: States, near: Settled | None
+) -> States:
+    """Where the grid comes to rest under the planned controls, and the limits passed there."""
+    network = case.network
+    settled = balancer.settle(schedule_of(network, case.interfaces, planned), near)
+    states = replace(
+        planned,
+        vm_pu=np.abs(settled.voltage),
+        va_deg=np.angle(settled.voltage, deg=True),
+        generator_mw=settled.generator_mw,
+        generator_mvar=settled.generator_mvar,
+    )
+    report_collapses(findings, states.take(~settled.converged))
+    check_grid_limits(findings, network, states, settled.voltage)
+    check_generator_power(findings, network.grid, states)
+    return states
+
+
+def _planned_states(
+    case: TsoCase, market_mw: Floats, interface_mw: Floats, interface_mvar: Floats
+) -> States:
+    """Plants give all that they have, and devices are idle."""
+    network, horizon, grid = case.network, case.horizon, case.network.grid
+    buses, generators = grid.buses, grid.generators
+    outages = np.array([NORMAL, *case.outages])
+    shape = (len(horizon.scenarios), horizon.periods, len(outages))
+    scenario, period, outage = np.indices(shape).reshape(3, -1)
+
+    def every(values: Floats | list[float]) -> Floats:
+        return np.tile(np.asarray(values, dtype=float), (len(period), 1))
+
+    output = np.minimum(available_mw(network, horizon), plant_ratings_mva(network))
+    return States(
+        scenario=scenario,
+        period=period,
+        outage=outages[outage],
+        vm_pu=every(BusRoles.of(grid).vm_set_pu.clip(buses.vm_min_pu, buses.vm_max_pu)),
+        va_deg=every(buses.va_deg),
+        generator_mw=market_mw[period],
+        generator_mvar=every(generators.q_mvar.clip(generators.q_min_mvar, generators.q_max_mvar)),
+        plant_mw=output[scenario, period],
+        plant_mvar=every([0.0] * len(network.plants)),
+        charge_mw=every([0.0] * len(network.stores)),
+        discharge_mw=every([0.0] * len(network.stores)),
+        energy_mwh=every([store.initial_mwh for store in network.stores]),
+        shift_mw=every([0.0] * len(network.flexible_loads)),
+        shed_mw=every([0.0] * len(buses)),
+        tap_ratio=every([grid.branches.ratio[tap.branch] for tap in network.tap_changers]),
+        interface_mw=interface_mw[period],
+        interface_mvar=interface_mvar[period],
+    )

@@ -1,0 +1,1 @@
+"""What the DSOs' offers let the TSO buy, and at what cost."""

@@ -1,0 +1,127 @@
+"""What the DSOs' offers mean for the TSO's interfaces, as [period, interface] arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ....audit.states import NORMAL, States
+from ....grids.grid import Floats
+from ....scenarios.case import TsoCase
+from ....schemas.market import Quantity, Setpoint
+from ...roles import ActiveOffer, Offers, ReactiveOffer
+from .supply import Order, Supply
+
+# None where a DSO made no offer.
+Supplies: TypeAlias = tuple[Supply | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The setpoints, and what each scenario's flow is above them: [scenario, period, interface].
+
+    `shift_mw` has, by interface, the [shift, period] parts of the active power.
+    """
+
+    mw: Floats
+    mvar: Floats
+    spread_mw: Floats
+    spread_mvar: Floats
+    shift_mw: Mapping[int, Floats] = field(default_factory=dict)
+
+    def of(self, quantity: Quantity) -> Floats:
+        return self.mw if quantity == "p" else self.mvar
+
+    def spread(self, quantity: Quantity) -> Floats:
+        return self.spread_mw if quantity == "p" else self.spread_mvar
+
+    def in_scenario(self, quantity: Quantity, scenario: int) -> Floats:
+        return self.of(quantity) + self.spread(quantity)[scenario]
+
+    def ordered(self, quantity: Quantity, wanted: Floats, supplies: Supplies) -> "Flows":
+        """With one power as close to `wanted` as the offers allow."""
+        flow, shift_mw = wanted.copy(), {}
+        for index, supply in enumerate(supplies):
+            if supply:
+                order = supply.order(wanted[:, index])
+                flow[:, index] = order.flow
+                if supply.shifts:
+                    shift_mw[index] = order.shift_mw
+        if quantity == "q":
+            return replace(self, mvar=flow)
+        return replace(self, mw=flow, shift_mw=shift_mw)
+
+    def payments_eur(self, quantity: Quantity, supplies: Supplies) -> Floats:
+        paid = np.zeros_like(self.mw)
+        for index, supply in enumerate(supplies):
+            if supply:
+                shift_mw = self.shift_mw[index] if supply.shifts else np.zeros((0, len(paid)))
+                paid[:, index] = supply.cost_eur(Order(self.of(quantity)[:, index], shift_mw))
+        return paid
+
+
+def baseline_flows(case: TsoCase, offers: Offers, stages: tuple[Quantity, ...] = ()) -> Flows:
+    """The flows before any trade, from each DSO's first offer, or its fallback if it made none."""
+    in_order = (offers.active, offers.reactive)[:: -1 if stages == ("q", "p") else 1]
+    shape = (case.horizon.periods, len(case.interfaces))
+    mw, mvar = np.zeros((2, *shape))
+    spread_mw, spread_mvar = np.zeros((2, len(case.horizon.scenarios), *shape))
+    for index, interface in enumerate(case.interfaces):
+        mw[:, index], mvar[:, index] = interface.fallback_mw, interface.fallback_mvar
+        ranges = [each[interface.dso].range for each in in_order if interface.dso in each]
+        if ranges:
+            mw[:, index], mvar[:, index] = ranges[0].p_base_mw, ranges[0].q_base_mvar
+        if ranges and (firmness := ranges[0].firmness):
+            spread_mw[:, :, index] = firmness.p_spread_mw or 0.0
+            spread_mvar[:, :, index] = firmness.q_spread_mvar or 0.0
+    return Flows(mw, mvar, spread_mw, spread_mvar)
+
+
+def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Quantity) -> Flows:
+    """A power's own offer has the last word on its spread."""
+    spread = flows.spread(quantity).copy()
+    for index, offer in enumerate(_offers_of(case, offers, quantity)):
+        if offer and (firmness := offer.range.firmness):
+            stated = firmness.p_spread_mw if quantity == "p" else firmness.q_spread_mvar
+            spread[:, :, index] = stated or 0.0
+    if quantity == "q":
+        return replace(flows, spread_mvar=spread)
+    return replace(flows, spread_mw=spread)
+
+
+def offered_supplies(case: TsoCase, offers: Offers, quantity: Quantity) -> Supplies:
+    """A TSO that buys no flexibility sees only the baselines."""
+    hours, rigid = case.horizon.period_hours, not case.dso_flexibility
+    offered = _offers_of(case, offers, quantity)
+    return tuple(offer and Supply.offered(offer, hours, rigid) for offer in offered)
+
+
+def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint]:
+    """V* is the expected voltage of the normal state."""
+    horizon = case.horizon
+    shape = (len(horizon.scenarios), horizon.periods, -1)
+    vm_pu = states.vm_pu[states.outage == NORMAL].reshape(shape)
+    expected_pu = np.tensordot(horizon.probabilities, vm_pu, axes=1)
+
+    def stated(spread: Floats) -> tuple[tuple[float, ...], ...] | None:
+        return spread.tolist() if spread.any() else None
+
+    return {
+        interface.dso: Setpoint(
+            p_mw=flows.mw[:, index].tolist(),
+            q_mvar=flows.mvar[:, index].tolist(),
+            v_pu=expected_pu[:, interface.bus].tolist(),
+            p_shift_mw=flows.shift_mw[index].tolist() if index in flows.shift_mw else None,
+            p_spread_mw=stated(flows.spread_mw[:, :, index]),
+            q_spread_mvar=stated(flows.spread_mvar[:, :, index]),
+        )
+        for index, interface in enumerate(case.interfaces)
+    }
+
+
+def _offers_of(
+    case: TsoCase, offers: Offers, quantity: Quantity
+) -> list[ActiveOffer | ReactiveOffer | None]:
+    by_dso = offers.active if quantity == "p" else offers.reactive
+    return [by_dso.get(interface.dso) for interface in case.interfaces]

@@ -1,0 +1,117 @@
+"""One weather scenario of one stage: all that its SCOPF needs, small enough to send to a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...audit.states import NORMAL, States
+from ...grids.grid import Bools, Floats, Ints
+from ...scenarios.case import TsoCase
+from ...schemas.market import Quantity
+from ..planning.actions import Actions
+from ..planning.network_model import slack_generators
+from .buying.supply import Supply
+
+
+@dataclass(frozen=True, eq=False)
+class GridDay:
+    """`case` has the limits of this stage, and flows are [period, interface].
+
+    An interface with a supply is traded in `quantity`, and its flow is then `spread` above the
+    order; every other flow is held. `settled` has the active powers that a reactive stage keeps,
+    to within `thaw_mw` per period if that is given. A day's states are in rows, period by period:
+    the normal state, then each outage.
+    """
+
+    case: TsoCase
+    scenario: int
+    quantity: Quantity
+    market_mw: Floats
+    flow_mw: Floats
+    flow_mvar: Floats
+    supplies: tuple[Supply | None, ...] = ()
+    spread: Floats | None = None
+    prices_reactive: bool = False
+    settled: States | None = None
+    thaw_mw: Floats | None = None
+
+    @cached_property
+    def actions(self) -> Actions:
+        return Actions(self.case.network, self.case.shed_eur_per_mwh)
+
+    @property
+    def trades(self) -> bool:
+        return any(supply and supply.is_flexible for supply in self.supplies)
+
+    @property
+    def states_per_period(self) -> int:
+        return 1 + len(self.case.outages)
+
+    @cached_property
+    def period(self) -> Ints:
+        return np.repeat(np.arange(self.case.horizon.periods), self.states_per_period)
+
+    @cached_property
+    def outage(self) -> Ints:
+        return np.tile([NORMAL, *self.case.outages], self.case.horizon.periods)
+
+    @cached_property
+    def normal_row(self) -> Ints:
+        """For each row, the row of its period's normal state."""
+        return self.period * self.states_per_period
+
+    @property
+    def ramp_mw(self) -> Floats:
+        return self.case.terms.ramp_mw_per_hour * self.case.horizon.period_hours
+
+    @cached_property
+    def movable(self) -> Bools:
+        """The generators whose normal-state active power this stage may change."""
+        grid = self.case.network.grid
+        is_frozen = self.settled is not None and self.thaw_mw is None
+        return slack_generators(grid) if is_frozen else grid.generators.in_service
+
+    def held_mwh(self, states: States) -> Floats:
+        """Each store's energy at the start of each period."""
+        initial_mwh = [[store.initial_mwh for store in self.case.network.stores]]
+        return np.vstack([initial_mwh, states.energy_mwh[:: self.states_per_period][:-1]])
+
+    @property
+    def couples_whole_day(self) -> bool:
+        """Whether energy carries from period to period, so that none can be solved apart."""
+        network = self.case.network
+        stores = network.stores and network.controls.storage
+        loads = network.flexible_loads and network.controls.flexible_load
+        shifts = any(supply and supply.shifts for supply in self.supplies)
+        return bool(stores or loads or shifts) and self.settled is None
+
+
+def flat_start(day: GridDay) -> States:
+    """A first guess: the market schedule at nominal voltage."""
+    network, count = day.case.network, len(day.period)
+    buses, stores = network.grid.buses, network.stores
+
+    def each(values: Sequence[float] | Floats) -> Floats:
+        return np.tile(np.array(values, dtype=float), (count, 1))
+
+    return States(
+        scenario=np.full(count, day.scenario),
+        period=day.period,
+        outage=day.outage,
+        vm_pu=each(np.clip(1.0, buses.vm_min_pu, buses.vm_max_pu)),
+        va_deg=each(buses.va_deg),
+        generator_mw=day.market_mw[day.period],
+        generator_mvar=each([0.0] * len(network.grid.generators)),
+        plant_mw=day.actions.scheduled_mw(day.scenario, day.period),
+        plant_mvar=each([0.0] * len(network.plants)),
+        charge_mw=each([0.0] * len(stores)),
+        discharge_mw=each([0.0] * len(stores)),
+        energy_mwh=each([store.initial_mwh for store in stores]),
+        shift_mw=each([0.0] * len(network.flexible_loads)),
+        shed_mw=each([0.0] * len(buses)),
+        tap_ratio=each([network.grid.branches.ratio[tap.branch] for tap in network.tap_changers]),
+        interface_mw=day.flow_mw[day.period],
+        interface_mvar=day.flow_mvar[day.period],
+    )

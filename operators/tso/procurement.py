@@ -1,0 +1,108 @@
+"""Steps 2 and 4: one setpoint per period, shown to be secure in every scenario.
+
+Each scenario is first solved with its own interface flows, which bounds the cost from below. The
+setpoint is their probability-weighted mean, and each scenario is solved again with it fixed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...audit.outcomes import Stage
+from ...grids.grid import Bools, Floats
+from ...scenarios.case import TsoCase
+from ..planning.workers import Workers
+from ..roles import Offers
+from .assessment import assess_market
+from .buying.flows import Flows, Supplies, offered_supplies, with_offered_spread
+from .market import clear_market
+from .stage import Market, Schedule, StageSolver, Turn
+
+
+@dataclass(frozen=True, eq=False)
+class Procured:
+    """A stage's outcome, and that of the run without flexibility beside it."""
+
+    schedule: Schedule
+    without_flexibility: Schedule | None
+    report: Stage
+
+
+def open_market(case: TsoCase, flows: Flows) -> Market:
+    """Clear the market at the DSOs' baselines, and assess its N-1 security."""
+    generator_mw = clear_market(case, flows.mw)
+    return Market(generator_mw, flows, assess_market(case, generator_mw, flows.mw, flows.mvar))
+
+
+def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Workers) -> Procured:
+    """`earlier` is the stage before this one."""
+    case, quantity, probabilities = turn.case, turn.quantity, turn.case.horizon.probabilities
+    supplies = offered_supplies(case, offers, quantity)
+    stage = StageSolver(turn, earlier.schedule if earlier else None, workers)
+    planned = stage.before.flows if stage.before else turn.market.flows
+    held = with_offered_spread(case, planned, offers, quantity)
+    held = held.ordered(quantity, held.of(quantity), supplies)
+
+    own_choice = stage.solve(held, "each scenario alone", supplies)
+    own_flows = own_choice.own_flows(quantity)
+    mean = held.ordered(quantity, np.tensordot(probabilities, own_flows, axes=1), supplies)
+    schedule = stage.fix(own_choice, mean)
+    retreats = schedule.insecure_periods & ~own_choice.insecure_periods
+    if retreats.any():
+        schedule = _retreat(stage, schedule, own_choice, supplies)
+    if quantity == "q" and stage.before:
+        # Where the DSOs cannot keep the reactive flows that the active stage was planned with.
+        forced_mvar = np.abs(held.mvar + held.spread_mvar - planned.mvar - planned.spread_mvar)
+        schedule = stage.thaw(schedule, forced_mvar.sum(axis=2).max(axis=0))
+
+    paid = schedule.flows.payments_eur(quantity, supplies)
+    paid_alone = [
+        held.ordered(quantity, flow, supplies).payments_eur(quantity, supplies).sum()
+        for flow in own_flows
+    ]
+    rigid = rigid_plan = None
+    if case.compare_without_flexibility and case.dso_flexibility and case.interfaces:
+        rigid_stage = StageSolver(turn, earlier.without_flexibility if earlier else None, workers)
+        start = rigid_stage.before or schedule
+        rigid = rigid_stage.solve(turn.market.flows, "without flexibility", start=start)
+        rigid_plan = rigid_stage.plan(rigid, 0.0)
+    report = Stage(
+        quantity=quantity,
+        plan=stage.plan(schedule, float(paid.sum())),
+        lower_bound_eur=sum(stage.cost_eur(own_choice).values())
+        + float(np.dot(probabilities, paid_alone)),
+        payments_eur={
+            each.dso: tuple(paid[:, i].tolist()) for i, each in enumerate(case.interfaces)
+        },
+        without_flexibility=rigid_plan,
+        retreated_periods=tuple((np.flatnonzero(retreats) + 1).tolist()),
+    )
+    return Procured(schedule, rigid, report)
+
+
+def _retreat(
+    stage: StageSolver, schedule: Schedule, own_choice: Schedule, supplies: Supplies
+) -> Schedule:
+    """Where the mean is not secure, try other flows, and keep the one with the least excess.
+
+    They lie toward what the worst scenario chose for itself, and then toward the earlier flow.
+    """
+    quantity, held = stage.turn.quantity, own_choice.flows
+    mean = schedule.flows.of(quantity)
+    worst = own_choice.own_flows(quantity)[schedule.excess_pu.argmax(axis=0), np.arange(len(mean))]
+
+    def moved(periods: Bools, flow: Floats) -> Schedule:
+        wanted = np.where(periods[:, None], flow, schedule.flows.of(quantity))
+        return stage.fix(schedule, held.ordered(quantity, wanted, supplies))
+
+    best, least_pu = mean.copy(), schedule.excess_pu.max(axis=0)
+    for goal in (worst, held.of(quantity)):
+        for share in (0.5, 1.0):
+            failing = schedule.insecure_periods & ~own_choice.insecure_periods
+            if not failing.any():
+                return schedule
+            schedule = moved(failing, mean + share * (goal - mean))
+            better = schedule.excess_pu.max(axis=0) < least_pu
+            best[better] = schedule.flows.of(quantity)[better]
+            least_pu = np.minimum(least_pu, schedule.excess_pu.max(axis=0))
+    return moved(schedule.insecure_periods & ~own_choice.insecure_periods, best)

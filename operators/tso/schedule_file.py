@@ -1,0 +1,50 @@
+"""A stage's schedule on disk, so that a restarted TSO goes on where it was."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from ...audit.outcomes import Effort
+from ...audit.states import States
+from ...schemas.errors import InputError
+from .buying.flows import Flows
+from .outage_search import SecuredDay
+from .stage import Schedule
+
+FORMAT_VERSION = 1
+_FLOWS = ("mw", "mvar", "spread_mw", "spread_mvar")
+_SHIFTS = "shift_mw_"
+
+
+def save_schedule(folder: Path, name: str, schedule: Schedule) -> None:
+    schedule.states.save(folder / f"{name}.npz")
+    arrays = {field: getattr(schedule.flows, field) for field in _FLOWS}
+    arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
+    np.savez(
+        folder / f"{name}_search.npz",
+        format_version=FORMAT_VERSION,
+        joined=[day.joined for day in schedule.days],
+        excess_pu=[day.excess_pu for day in schedule.days],
+        **arrays,
+    )
+
+
+def load_schedule(folder: Path, name: str) -> Schedule:
+    states, path = States.load(folder / f"{name}.npz"), folder / f"{name}_search.npz"
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            if (version := int(archive["format_version"])) > FORMAT_VERSION:
+                raise InputError.at(path, "", f"has format {version}", "Upgrade gridpact")
+            searches = zip(archive["joined"], archive["excess_pu"], strict=True)
+            days = [
+                SecuredDay(states.take(states.scenario == scenario), joined, excess_pu, Effort())
+                for scenario, (joined, excess_pu) in enumerate(searches)
+            ]
+            shifts = [key for key in archive.files if key.startswith(_SHIFTS)]
+            shift_mw = {int(key.removeprefix(_SHIFTS)): archive[key] for key in shifts}
+            flows = Flows(**{field: archive[field] for field in _FLOWS}, shift_mw=shift_mw)
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        problem = f"cannot be read as a stage's schedule ({error})"
+        raise InputError.at(path, "", problem, "Run the scenario again") from error
+    return Schedule(flows, days)

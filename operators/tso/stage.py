@@ -1,0 +1,199 @@
+"""Solves and prices all scenarios of one stage, at given interface flows or with free ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...audit.outcomes import Effort, Plan, Violations
+from ...audit.states import NORMAL, States
+from ...audit.verify import verify_tso
+from ...grids.grid import Bools, Floats
+from ...scenarios.case import TsoCase
+from ...schemas.market import Quantity
+from ..planning.workers import Task, Workers
+from .assessment import MarketAssessment
+from .buying.flows import Flows, Supplies
+from .costs import operating_cost_eur
+from .day import GridDay, flat_start
+from .outage_search import SecuredDay, secure_day
+from .stage_limits import limits_of_stage
+
+# A scenario whose own flow is this close to the setpoint has already been solved at it.
+SAME_FLOW_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Where the day stands before any stage: [period, generator] outputs, flows, and their N-1."""
+
+    generator_mw: Floats
+    flows: Flows
+    assessment: MarketAssessment
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Every scenario's states at one set of interface flows."""
+
+    flows: Flows
+    days: Sequence[SecuredDay]
+
+    @property
+    def states(self) -> States:
+        return States.concatenate([day.states for day in self.days])
+
+    @property
+    def excess_pu(self) -> Floats:
+        """[scenario, period]: how far the worst state is past a limit."""
+        excess = np.array([day.excess_pu for day in self.days])
+        return excess.reshape(len(self.days), len(self.flows.mw), -1).max(axis=2)
+
+    @property
+    def insecure_periods(self) -> Bools:
+        return self.excess_pu.max(axis=0) > 0
+
+    def own_flows(self, quantity: Quantity) -> Floats:
+        """[scenario, period, interface]: the setpoint that each scenario's states amount to."""
+        normal = [day.states.take(day.states.outage == NORMAL) for day in self.days]
+        flows = [each.interface_mw if quantity == "p" else each.interface_mvar for each in normal]
+        return np.array(flows) - self.flows.spread(quantity)
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """One stage of a run whose whole order is `stages`."""
+
+    case: TsoCase
+    market: Market
+    quantity: Quantity
+    stages: tuple[Quantity, ...]
+
+
+class StageSolver:
+    """Works from the schedule that the stage before left, if there was one."""
+
+    def __init__(self, turn: Turn, before: Schedule | None, workers: Workers) -> None:
+        self.turn, self.before, self.workers = turn, before, workers
+        self.position = turn.stages.index(turn.quantity)
+        is_last = self.position == len(turn.stages) - 1
+        self.case = limits_of_stage(turn.case, turn.quantity, is_last)
+        self.effort = Effort()
+
+    def solve(
+        self,
+        flows: Flows,
+        activity: str,
+        supplies: Supplies | None = None,
+        start: Schedule | None = None,
+    ) -> Schedule:
+        """An interface with a supply is traded, by each scenario for itself."""
+        days = [self._day(scenario, flows, supplies) for scenario in self._scenarios]
+        start = start or self.before
+        if start and self.turn.quantity == "q":
+            # The outages that the active stage had to pay for have their actions by now.
+            unjoined = [
+                replace(each, joined=(each.states.outage == NORMAL) | (each.excess_pu > 0))
+                for each in start.days
+            ]
+            start = replace(start, days=unjoined)
+        return Schedule(flows, self._secure(days, activity, start))
+
+    def fix(self, start: Schedule, flows: Flows) -> Schedule:
+        """Solve again at these flows, in the periods where they differ from a scenario's own."""
+        quantity = self.turn.quantity
+        gap = np.abs(start.own_flows(quantity) - flows.of(quantity))
+        changed = gap.max(axis=2, initial=0.0) > SAME_FLOW_PU * self.case.network.grid.base_mva
+        days = [self._day(scenario, flows) for scenario in self._scenarios]
+        moved = []
+        for day, secured in zip(days, start.days, strict=True):
+            mw, mvar = day.flow_mw[day.period], day.flow_mvar[day.period]
+            states = replace(secured.states, interface_mw=mw, interface_mvar=mvar)
+            moved.append(replace(secured, states=states))
+        schedule = Schedule(flows, moved)
+        if not changed.any():
+            return schedule
+        return Schedule(flows, self._secure(days, "at the setpoint", schedule, changed))
+
+    def thaw(self, start: Schedule, thaw_mw: Floats) -> Schedule:
+        """Solve the insecure periods again, letting each generator move by `thaw_mw` in them."""
+        changed = (start.excess_pu > 0) & (thaw_mw > 0)
+        if not changed.any():
+            return start
+        days = [
+            replace(self._day(scenario, start.flows), thaw_mw=thaw_mw * changed[scenario])
+            for scenario in self._scenarios
+        ]
+        return Schedule(start.flows, self._secure(days, "with generators moved", start, changed))
+
+    def cost_eur(self, schedule: Schedule) -> dict[str, float]:
+        """The expected cost that this stage adds to the one before, without payments to DSOs."""
+        cost: dict[str, float] = {}
+        for scenario, probability in enumerate(self.case.horizon.probabilities):
+            day = self._day(scenario, schedule.flows)
+            now = operating_cost_eur(day, schedule.days[scenario].states)
+            if self.before:
+                earlier_day = replace(day, prices_reactive=self.turn.stages[0] == "q")
+                was = operating_cost_eur(earlier_day, self.before.days[scenario].states)
+                now = {part: value - was[part] for part, value in now.items()}
+            cost = {part: cost.get(part, 0.0) + probability * value for part, value in now.items()}
+        return cost
+
+    def plan(self, schedule: Schedule, paid_eur: float) -> Plan:
+        violations = Violations()
+        # A lone reactive stage inherits the market's powers, whose limits it has no say in.
+        inherits_market = self.turn.stages == ("q",)
+        if schedule.insecure_periods.any() or inherits_market:
+            verdict = verify_tso(self.case, schedule.states)
+            worst = Violations.of(verdict.violations).worst
+            violations = Violations(counts=dict(verdict.counts), worst=worst)
+        return Plan(
+            cost_eur={**self.cost_eur(schedule), "dso_flexibility": paid_eur},
+            violations=violations,
+            states_in_nlp=int(sum(day.joined.sum() for day in schedule.days)),
+            effort=self.effort,
+        )
+
+    @property
+    def _scenarios(self) -> range:
+        return range(len(self.case.horizon.scenarios))
+
+    def _secure(
+        self,
+        days: Sequence[GridDay],
+        activity: str,
+        start: Schedule | None,
+        changed: Bools | None = None,
+    ) -> list[SecuredDay]:
+        label = f"{self.case.name}, procurement of {self.turn.quantity.upper()} ({activity})"
+        tasks = []
+        for scenario, (day, name) in enumerate(zip(days, self.case.horizon.scenarios, strict=True)):
+            near = start.days[scenario] if start else None
+            periods = None if changed is None else changed[scenario]
+            run = partial(secure_day, day, self.workers.solver, near, periods)
+            tasks.append(Task(f"{label}, scenario {name}", run))
+        secured = self.workers.map(tasks, activity)
+        self.effort = sum((day.effort for day in secured), self.effort)
+        return secured
+
+    def _day(self, scenario: int, flows: Flows, supplies: Supplies | None = None) -> GridDay:
+        turn = self.turn
+        day = GridDay(
+            case=self.case,
+            scenario=scenario,
+            quantity=turn.quantity,
+            market_mw=turn.market.generator_mw,
+            flow_mw=flows.in_scenario("p", scenario),
+            flow_mvar=flows.in_scenario("q", scenario),
+            supplies=supplies or (),
+            spread=flows.spread(turn.quantity)[scenario],
+            prices_reactive="q" in turn.stages[: self.position + 1],
+        )
+        if turn.quantity == "p":
+            return day
+        if self.before:
+            return replace(day, settled=self.before.days[scenario].states)
+        assessed = turn.market.assessment.states
+        balanced_mw = assessed.generator_mw[assessed.scenario == scenario]
+        return replace(day, settled=replace(flat_start(day), generator_mw=balanced_mw))

@@ -1,0 +1,1 @@
+"""IPOPT through Gekko or through CasADi."""

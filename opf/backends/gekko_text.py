@@ -1,0 +1,45 @@
+"""Expressions as the text that Gekko's solver reads.
+
+The solver interprets that text at every iteration, so shorter is faster: known values are folded
+into the coefficients, and common factors are taken out.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from ..algebra import Monomial, Terms
+
+
+def fold(terms: Iterable[tuple[Monomial, float]], known: Mapping[int, float]) -> Terms:
+    folded: Terms = {}
+    for monomial, coefficient in terms:
+        for symbol in monomial:
+            coefficient *= known.get(symbol, 1.0)
+        if coefficient:
+            key = tuple(symbol for symbol in monomial if symbol not in known)
+            folded[key] = folded.get(key, 0.0) + coefficient
+    return folded
+
+
+def to_text(terms: Terms, names: Mapping[int, str]) -> str:
+    parts = []
+    while len(terms) > 1:
+        counts = Counter(symbol for monomial in terms for symbol in set(monomial))
+        symbol, count = counts.most_common(1)[0]
+        if count == 1:
+            break
+        inner = {_without(key, symbol): c for key, c in terms.items() if symbol in key}
+        parts.append(f"+{names[symbol]}*({to_text(inner, names)})")
+        terms = {key: c for key, c in terms.items() if symbol not in key}
+    for monomial, coefficient in terms.items():
+        factors = [names[symbol] for symbol in monomial]
+        if abs(coefficient) != 1.0 or not factors:
+            factors.insert(0, repr(abs(float(coefficient))))
+        parts.append(("-" if coefficient < 0 else "+") + "*".join(factors))
+    parts.sort(key=lambda part: part[0] == "-")
+    return "".join(parts).removeprefix("+") or "0"
+
+
+def _without(monomial: Monomial, symbol: int) -> Monomial:
+    position = monomial.index(symbol)
+    return monomial[:position] + monomial[position + 1 :]

@@ -1,0 +1,1 @@
+"""Listing a journal's messages, and building a journal from edited ones."""

@@ -1,0 +1,187 @@
+"""What an audit found, as stored in `audit.json` and as lines for a person."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError, computed_field
+
+from ...audit.outcomes import Record, Violation, Violations
+from ...schemas.errors import InputError
+from ...schemas.files import write_text
+
+AUDIT_FILE = "audit.json"
+FORMAT_VERSION = 1
+
+_SHOWN_PER_KIND = 3
+_STATE_FAULTS = {
+    "missing_state": "a state is missing",
+    "duplicate_state": "a state is stored more than once",
+    "unknown_state": "a state is stored that the scenario does not have",
+    "not_a_number": "a state holds values that are not numbers",
+    "collapse": "the power flow has no solution",
+}
+# The kinds that hold two values to be equal. All others hold a value within limits.
+_EQUALITIES = {
+    "balance",
+    "voltage_mismatch",
+    "storage_balance",
+    "storage_end",
+    "flexible_energy",
+    "tap_after_outage",
+    "interface_after_outage",
+    "setpoint",
+    "delivery",
+}
+
+
+class OperatorAudit(Record):
+    """`margins` has, by kind, the value nearest to its limit: `excess_pu` < 0 is room to spare.
+
+    `problem` says why the operator's states could not be read, which fails the audit.
+    """
+
+    name: str
+    role: Literal["tso", "dso"]
+    states: int = 0
+    violations: Violations = Violations()
+    margins: dict[str, Violation] = {}  # noqa: RUF012 (pydantic copies defaults)
+    problem: str | None = None
+
+    @computed_field
+    @property
+    def passed(self) -> bool:
+        return self.problem is None and not self.violations.total
+
+
+class DeliveredAudit(Record):
+    """The TSO's states at the flows that the DSOs deliver in each scenario.
+
+    The gaps are the largest of any DSO, scenario and period. A DSO that reported no delivery is
+    in `at_setpoint`.
+    """
+
+    states: int
+    insecure_states: int
+    violations: Violations
+    worst_gap_mw: float
+    worst_gap_mvar: float
+    at_setpoint: tuple[str, ...] = ()
+
+    @computed_field
+    @property
+    def secure(self) -> bool:
+        return not self.violations.total
+
+
+class AuditReport(Record):
+    """`passed` does not speak for `not_audited`, nor for `delivered`.
+
+    `table_faults` has, by file, where a CSV table departs from the states or the journal.
+    """
+
+    format_version: int = FORMAT_VERSION
+    tolerance_pu: float
+    operators: tuple[OperatorAudit, ...]
+    not_audited: dict[str, str]
+    table_faults: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    delivered: DeliveredAudit | None
+
+    @computed_field
+    @property
+    def passed(self) -> bool:
+        return all(operator.passed for operator in self.operators) and not self.table_faults
+
+    @property
+    def states(self) -> int:
+        return sum(operator.states for operator in self.operators)
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / AUDIT_FILE, self.model_dump_json(indent=1))
+
+    @staticmethod
+    def load(folder: Path) -> "AuditReport":
+        path = folder / AUDIT_FILE
+        try:
+            report = AuditReport.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError) as error:
+            problem = f"cannot be read as an audit ({error})"
+            raise InputError.at(path, "", problem, "Run gridpact audit on the folder") from error
+        if report.format_version > FORMAT_VERSION:
+            raise InputError.at(path, "", f"has format {report.format_version}", "Upgrade gridpact")
+        return report
+
+    def headline(self) -> str:
+        if not self.passed:
+            failed = [each.name for each in self.operators if not each.passed]
+            verdict = f"Audit FAILED for {', '.join([*failed, *self.table_faults])}"
+        elif self.operators:
+            verdict = f"Audit passed: {self.states:,} states hold to {self.tolerance_pu:g} p.u"
+        else:
+            verdict = "Nothing could be audited"
+        skipped = f". Not audited: {', '.join(self.not_audited)}" if self.not_audited else ""
+        return f"{verdict}{skipped}."
+
+    def failures(self) -> list[str]:
+        """The worst few of each kind, each with its operator and state."""
+        return [
+            f"{operator.name}: {line}"
+            for operator in self.operators
+            for line in ([operator.problem] if operator.problem else _worst(operator.violations))
+        ] + [f"{file}: {line}" for file, lines in self.table_faults.items() for line in lines]
+
+    def lines(self) -> list[str]:
+        lines = [self.headline(), *(f"  {line}" for line in self.failures())]
+        lines += [f"  {name} is not audited: {why}" for name, why in self.not_audited.items()]
+        for operator in self.operators:
+            if operator.margins:
+                lines += ["", f"{operator.name}, {operator.states:,} states. Worst margins:"]
+                margins = operator.margins.values()
+                lines += [_margin(m, -m.excess_pu) for m in margins if m.kind not in _EQUALITIES]
+                lines += ["Largest mismatches:"]
+                lines += [_margin(m, m.excess_pu) for m in margins if m.kind in _EQUALITIES]
+        return [*lines, "", *self.delivered_lines()] if self.delivered else lines
+
+    def delivered_lines(self) -> list[str]:
+        delivered = self.delivered
+        if delivered is None:
+            return []
+        verdict = (
+            "the TSO stays secure"
+            if delivered.secure
+            else f"the TSO is not secure in {delivered.insecure_states:,} of "
+            f"{delivered.states:,} states"
+        )
+        lines = [
+            f"Apart from the audit, at the flows that the DSOs deliver (up to "
+            f"{delivered.worst_gap_mw:.2f} MW and {delivered.worst_gap_mvar:.2f} MVAr off their "
+            f"setpoints) and with its planned controls, {verdict}."
+        ]
+        lines += [f"  {name} is taken at its setpoint" for name in delivered.at_setpoint]
+        return lines + [f"  {line}" for line in _worst(delivered.violations)]
+
+
+def describe(violation: Violation) -> str:
+    if violation.kind in _STATE_FAULTS:
+        return f"{_STATE_FAULTS[violation.kind]} ({violation.state})"
+    if violation.kind in _EQUALITIES:
+        return (
+            f"{violation.kind} at {violation.element} is {violation.value:.7g} {violation.unit}, "
+            f"and should be {violation.limit:.7g} ({violation.state})"
+        )
+    return str(violation)
+
+
+def _worst(violations: Violations) -> Iterator[str]:
+    for kind, count in violations.counts.items():
+        shown = [each for each in violations.worst if each.kind == kind][:_SHOWN_PER_KIND]
+        yield from map(describe, shown)
+        if count > len(shown):
+            yield f"and {count - len(shown):,} more of the kind {kind}"
+
+
+def _margin(margin: Violation, size_pu: float) -> str:
+    return (
+        f"  {margin.kind:<22} {size_pu + 0.0:8.1e} p.u.  {margin.element}: "
+        f"{margin.value:.6g} against {margin.limit:.6g} {margin.unit} ({margin.state})"
+    )

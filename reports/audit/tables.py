@@ -1,0 +1,91 @@
+"""People act on a run's CSV tables, so these must say what the audited states and messages say."""
+
+import csv
+import io
+import tempfile
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from ...audit.states import States
+from ...grids.naming import printable
+from ...operators.planning.tables import write_tables
+from ...scenarios.case import DsoCase, TsoCase
+from ..interface import INTERFACE_FILE, interface_csv
+from ..record import RunRecord
+
+# In each column's own unit. The tables are rounded to six decimals or more.
+_TOLERANCE = 1e-4
+_SHOWN_PER_TABLE = 3
+
+
+def operator_table_faults(
+    folder: Path, case: TsoCase | DsoCase, states: States
+) -> dict[Path, tuple[str, ...]]:
+    with tempfile.TemporaryDirectory(prefix="gridpact-audit-") as scratch:
+        write_tables(Path(scratch), case.network, case.horizon, states)
+        wanted = {path.name: path.read_bytes() for path in sorted(Path(scratch).glob("*.csv"))}
+    return {
+        folder / name: faults
+        for name, content in wanted.items()
+        if (faults := _faults(folder / name, content, key_columns=3))
+    }
+
+
+def interface_table_faults(folder: Path, record: RunRecord) -> dict[Path, tuple[str, ...]]:
+    faults = _faults(folder / INTERFACE_FILE, interface_csv(record).encode(), key_columns=2)
+    return {folder / INTERFACE_FILE: faults} if faults else {}
+
+
+def _faults(path: Path, wanted: bytes, key_columns: int) -> tuple[str, ...]:
+    try:
+        content = path.read_bytes()
+        if content == wanted:
+            return ()
+        differences = _differences(_rows(content), _rows(wanted), key_columns)
+    except (OSError, UnicodeError, csv.Error) as error:
+        return (f"cannot be read ({getattr(error, 'strerror', None) or error})",)
+    shown = tuple(islice(differences, _SHOWN_PER_TABLE))
+    more = sum(1 for _ in differences)
+    return (*shown, f"and {more:,} more differences") if more else shown
+
+
+def _rows(content: bytes) -> list[list[str]]:
+    return [row for row in csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")) if row]
+
+
+def _differences(
+    stored: list[list[str]], wanted: list[list[str]], key_columns: int
+) -> Iterator[str]:
+    """Rows are matched by their first columns, which name the state and the element."""
+    titles = wanted[0]
+    if stored[:1] != [titles]:
+        yield f"its first line is not {','.join(titles)}"
+        return
+
+    def place(row: list[str]) -> str:
+        cells = zip(titles[:key_columns], row, strict=False)
+        return ", ".join(f"{title} {printable(cell)}" for title, cell in cells)
+
+    unmatched: dict[tuple[str, ...], list[list[str]]] = {}
+    for row in stored[1:]:
+        unmatched.setdefault(tuple(row[:key_columns]), []).append(row)
+    for row in wanted[1:]:
+        rows = unmatched.get(tuple(row[:key_columns]))
+        if not rows:
+            yield f"a row is missing ({place(row)})"
+        elif len(found := rows.pop(0)) != len(row):
+            yield f"a row has {len(found)} cells ({place(row)})"
+        else:
+            for title, cell, right in zip(titles, found, row, strict=True):
+                if not _agree(cell, right):
+                    yield f"{title} is {cell!r}, where the run gives {right!r} ({place(row)})"
+    for rows in unmatched.values():
+        yield from (f"a row is one too many ({place(row)})" for row in rows)
+
+
+def _agree(cell: str, right: str) -> bool:
+    try:
+        return cell == right or abs(float(cell) - float(right)) <= _TOLERANCE
+    except ValueError:
+        return False

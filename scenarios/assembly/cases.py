@@ -1,0 +1,116 @@
+"""Builds the operators' cases from a scenario's files, and checks the outside operators."""
+
+import glob
+from pathlib import Path
+
+from ...grids.naming import listing
+from ...schemas.errors import InputError
+from ..case import DsoCase, Network, TsoCase
+from ..federation import Member
+from ..files import ScenarioFiles
+from ..reading.document import Node
+from ..reading.limits import MAX_DEVICE_VALUES
+from ..spec.base import require_file
+from ..spec.dso import DsoFile
+from ..spec.network import OperatorFile
+from ..spec.scenario import MemberEntry
+from ..spec.tso import TsoFile
+from .dso import build_dso
+from .network import GridShelf
+from .profiles import ProfileBook
+from .tso import build_tso
+
+
+class CaseBuilder:
+    """`documents` holds each operator's file that was read, by the operator's name."""
+
+    def __init__(self, files: ScenarioFiles) -> None:
+        self.files = files
+        self.documents: dict[str, Node] = {}
+        self._shelf = GridShelf()
+        scenario = files.scenario
+        self._shared = ProfileBook(scenario.profiles, files.day, scenario.lost("profiles"))
+
+    def case(self, entry: MemberEntry, member: Member) -> TsoCase | DsoCase:
+        files = self.files
+        document = self.documents[member.name] = files.operator_document(entry, member)
+        if member is files.federation.tso:
+            tso = TsoFile.read(document, files.findings)
+            return build_tso(member.name, tso, files.scenario.dsos, self._book(tso), self._shelf)
+        dso = DsoFile.read(document, files.findings)
+        return build_dso(member.name, dso, files.scenario.offer, self._book(dso), self._shelf)
+
+    def all_cases(self) -> list[TsoCase | DsoCase]:
+        """Those of the built-in operators; it raises every fault of the scenario."""
+        cases: list[TsoCase | DsoCase] = []
+        values = 0
+        self._shared.check(self.files.scenario.profiles)
+        for entry, member in self.files.members:
+            with self.files.findings.collecting():
+                if member.kind == "builtin":
+                    cases.append(self.case(entry, member))
+                    values += _value_count(cases[-1].network)
+                else:
+                    self._check_outside(entry, member)
+            if values > MAX_DEVICE_VALUES:
+                problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
+                self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
+                break
+        self.files.findings.raise_faults()
+        self._note_what_misses_outside_dsos()
+        return cases
+
+    def _note_what_misses_outside_dsos(self) -> None:
+        files, offer = self.files, self.files.scenario.offer
+        outside = listing(dso.name for dso in files.federation.dsos if dso.kind != "builtin")
+        if not outside:
+            return
+        text = f"This is for built-in DSOs, and does not reach {outside}"
+        if offer.kind != "paper":
+            offer.notice("kind", text)
+        if offer.confidence is not None:
+            offer.notice("confidence", text)
+        for override in files.overrides_of_all_dsos:
+            files.findings.notice(f"--set {override.name}: {text}.")
+
+    def _book(self, file: OperatorFile) -> ProfileBook:
+        if not file.profiles and not file.lost("profiles"):
+            return self._shared
+        scenario = self.files.scenario
+        in_doubt = scenario.lost("profiles") or file.lost("profiles")
+        book = ProfileBook(scenario.profiles | file.profiles, self.files.day, in_doubt)
+        book.check(file.profiles)
+        return book
+
+    def _check_outside(self, entry: MemberEntry, member: Member) -> None:
+        """A remote operator's file is on its own machine, so it need not be here."""
+        for pattern in entry.files:
+            if not matching_files(entry.place("files").base, pattern):
+                entry.fault("files", f"No file matches '{pattern}'", "Correct it, or remove it")
+        where = (member.python_class or "").rpartition(":")[0]
+        if where.endswith(".py"):
+            with entry.findings.collecting():
+                require_file(Path(where), entry.place("class"))
+        if member.file is not None and member.kind != "remote":
+            require_file(member.file, entry.place("file"))
+        if overrides := self.files.overrides_of(member):
+            if member.file is None or member.file.suffix != ".toml" or member.kind == "remote":
+                problem = f"{member.name} has no TOML file here to change"
+                remedy = f"Set one of its options, as in {member.name}.options.KEY=VALUE"
+                raise InputError(f for o in overrides for f in o.error(problem, remedy).faults)
+            self.documents[member.name] = self.files.operator_document(entry, member)
+
+
+def _value_count(network: Network) -> int:
+    return network.load_mw.size + sum(plant.available_mw.size for plant in network.plants)
+
+
+def matching_files(base: Path, pattern: str) -> list[Path]:
+    """The files that a path or pattern names; a folder stands for all the files in it."""
+    if "\0" in pattern:
+        return []
+    names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (it may be absolute)
+    found = [base / name for name in names]
+    found += [inner for folder in found if folder.is_dir() for inner in folder.rglob("*")]
+    kept = (path for path in found if path.is_file() and "__pycache__" not in path.parts)
+    return sorted({path.parent.resolve() / path.name for path in kept})

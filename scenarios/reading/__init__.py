@@ -1,0 +1,1 @@
+"""Reading TOML so that each fault can name its file and line."""

@@ -1,0 +1,152 @@
+"""Orders what each DSO offered, and measures by AC redispatch what it would deliver."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...grids.grid import Floats
+from ...operators.dso.feeder import FeederDay, interface_flow
+from ...operators.dso.problems import OTHER, hold_firmly
+from ...operators.planning.workers import Task, Workers
+from ...operators.tso.buying.supply import Supply
+from ...opf.solvers import Solver, choose_solver
+from ...reports.audit.run import federation_of, why_not_audited
+from ...reports.record import RunRecord, read_record
+from ...reports.summary import Summary
+from ...scenarios.case import DsoCase
+from ...scenarios.load import load_dso
+from ...scenarios.weather.fresh import with_fresh_weather
+from ...schemas.errors import InputError, LimitsError, SolveError
+from ...schemas.market import Firmness, Quantity, Series, Setpoint
+from .report import DsoStress, Shortfall, StressReport, Trial
+from .trajectories import draw_trajectories
+
+MOST_FRESH_DAYS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class _Order:
+    """One sample of one offer, with the flows of all feeders that it asks for in one scenario."""
+
+    offer: Quantity
+    sample: int
+    scenario: int
+    flows: Mapping[Quantity, Floats]
+
+
+def stress(
+    folder: str | Path,
+    samples: int = 20,
+    *,
+    seed: int = 0,
+    solver: str | None = None,
+    jobs: int = 1,
+) -> StressReport:
+    """Try `samples` trajectories of each offer that was traded. The run's folder is not changed."""
+    folder = Path(folder)
+    for option, value, least in (
+        ("--samples", samples, 1),
+        ("--jobs", jobs, 1),
+        ("--seed", seed, 0),
+    ):
+        if value < least:
+            raise InputError.at(option, "", f"is {value}", f"Give {least} or more")
+    federation, record = federation_of(folder), read_record(folder)
+    if not record.finished:
+        raise InputError.at(folder, "", "holds a run that did not finish", "Run it with --resume")
+    solver = choose_solver(solver or Summary.load(folder).solver).name
+    dsos, not_stressed = {}, {}
+    for member in federation.dsos:
+        reason = why_not_audited(member, record) or (
+            None if record.stages else "nothing was traded"
+        )
+        if reason:
+            not_stressed[member.name] = reason
+            continue
+        case = load_dso(federation.path, member.name)
+        fresh = with_fresh_weather(federation.path, case, min(samples, MOST_FRESH_DAYS), seed)
+        with Workers(solver, jobs, dask_scheduler=case.dask_scheduler) as workers:
+            covered_orders, fresh_orders = _orders(record, case, samples, seed)
+            dsos[member.name] = DsoStress(
+                kind=case.offer_kind,
+                peak_load_mw=FeederDay(case, 0).peak_load_mw * case.copies,
+                covered=_try(case, covered_orders, workers),
+                fresh=fresh and _try(fresh, fresh_orders, workers),
+            )
+    return StressReport(
+        samples=samples, seed=seed, solver=solver, dsos=dsos, not_stressed=not_stressed
+    )
+
+
+def _orders(
+    record: RunRecord, case: DsoCase, samples: int, seed: int
+) -> tuple[list[_Order], list[_Order]]:
+    """Each sample in each covered scenario, and each sample on one fresh day, with no spread."""
+    random, scenarios = np.random.default_rng(seed), range(len(case.horizon.scenarios))
+    covered, fresh = [], []
+    for position, quantity in enumerate(record.stages):
+        offer, agreed = record.traded_offer(case.name, quantity), record.setpoints[case.name]
+        assert offer is not None
+        firmness, other = offer.range.firmness, OTHER[quantity]
+        # A first offer of P says nothing of Q. Any other holds at a flow of the other power.
+        held: dict[Quantity, Floats] = {}
+        spreads: dict[Quantity, tuple[Series, ...] | None] = {quantity: _spread(firmness, quantity)}
+        if position:
+            held[other] = np.array(agreed.p_mw if other == "p" else agreed.q_mvar)
+            spreads[other] = _spread(agreed, other)
+        elif quantity == "q":
+            held["p"], spreads["p"] = np.array(offer.range.p_base_mw), _spread(firmness, "p")
+        supply = Supply.offered(offer, case.horizon.period_hours)
+        for sample, flow in enumerate(draw_trajectories(supply, samples, random)):
+            flows = dict(held)
+            flows[quantity] = flow
+            fresh.append(_Order(quantity, sample, sample % MOST_FRESH_DAYS, flows))
+            for scenario in scenarios:
+                if firmness is None or firmness.covered[scenario]:
+                    own: dict[Quantity, Floats] = {
+                        key: flows[key] + (table[scenario] if table else 0.0)
+                        for key, table in spreads.items()
+                    }
+                    covered.append(_Order(quantity, sample, scenario, own))
+    return covered, fresh
+
+
+def _spread(source: Firmness | Setpoint | None, quantity: Quantity) -> tuple[Series, ...] | None:
+    return source and (source.p_spread_mw if quantity == "p" else source.q_spread_mvar)
+
+
+def _try(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Trial:
+    label = f"{case.name}, stress"
+    tasks = [Task(label, partial(_redispatch, case, workers.solver, order)) for order in orders]
+    worst: dict[Quantity, Shortfall] = {}
+    unsolved = []
+    for found in workers.map(tasks, "stress"):
+        if isinstance(found, str):
+            unsolved.append(found)
+        elif found.offer not in worst or found.share > worst[found.offer].share:
+            worst[found.offer] = found
+    return Trial(redispatches=len(orders), worst=worst, unsolved=tuple(unsolved))
+
+
+def _redispatch(case: DsoCase, solver: str, order: _Order) -> Shortfall | str:
+    """The DSO does its utmost, whichever kind of offer it made."""
+    day, name = FeederDay(case, order.scenario), case.horizon.scenarios[order.scenario]
+    held: dict[Quantity, Floats] = {key: flow / case.copies for key, flow in order.flows.items()}
+    try:
+        dispatch = hold_firmly(day, Solver(solver), held)
+    except (LimitsError, SolveError) as error:
+        return f"{order.offer.upper()} sample {order.sample + 1}, scenario {name}: {error}"
+    gaps = np.abs([interface_flow(dispatch, key) - flow for key, flow in held.items()])
+    power, period = divmod(int(gaps.argmax()), gaps.shape[1])
+    return Shortfall(
+        share=gaps.max() / day.peak_load_mw,
+        gap=gaps.max() * case.copies,
+        power=list(held)[power],
+        offer=order.offer,
+        scenario=name,
+        period=period + 1,
+        sample=order.sample + 1,
+    )

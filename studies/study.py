@@ -1,0 +1,154 @@
+"""From a study's name and a scenario to a folder of tables and charts."""
+
+import contextlib
+import importlib
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from ..launch.recipes import cores_for
+from ..launch.run_folder import make_folder
+from ..opf.solvers import choose_solver
+from ..scenarios.load import check_scenario
+from ..scenarios.reading.faults import choose_from
+from ..schemas.errors import GridpactError, InputError, LimitsError
+from ..schemas.files import write_error, write_text
+from .bench import Bench
+from .catalog import STUDIES, Entry
+from .findings import Findings
+from .output import findings_text, write_findings
+from .runs import Run, finished_run
+
+STUDY_FILE = "study.json"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`tables` has each CSV file of `folder` by its name, and `text` is what the command prints."""
+
+    folder: Path
+    tables: dict[str, pd.DataFrame]
+    text: str
+    exit_code: int
+
+
+def study(
+    name: str,
+    scenario: str | Path = "demo",
+    *,
+    out: str | Path,
+    solver: str | None = None,
+    jobs: int | None = None,
+    overrides: Sequence[str] = (),
+    dso: str | None = None,
+    progress: bool = True,
+) -> Study:
+    """Conduct a study, and write its tables and its page to the new folder `out`.
+
+    `scenario` is as for `run`, or the folder of a finished run, which is used again where it is
+    the run that the study needs. A variant that fails is a row that says so; bad input raises.
+    """
+    entry = _entry(name, dso)
+    overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
+    cores = cores_for(jobs)
+    given = finished_run(Path(scenario))
+    checked = check_scenario(given.scenario if given else scenario, overrides)
+    choice = choose_solver(solver or (given.summary.solver if given else None))
+    misfit = given and _misfit(given, choice.name, overrides)
+    bench = Bench(
+        checked=checked,
+        overrides=overrides,
+        folder=Path(out).resolve(),
+        solver=choice.name,
+        jobs=cores,
+        dso=dso,
+        finished=None if misfit else given,
+        progress=progress,
+    )
+    with _claimed(bench.folder):
+        _write_record(bench, name, None)
+        for text in filter(None, (*checked.notices, choice.notice, misfit)):
+            bench.notice(text)
+        module = importlib.import_module(f".experiments.{name.replace('-', '_')}", __package__)
+        findings: Findings = module.conduct(bench)
+        findings = replace(findings, notes=[*findings.notes, *bench.caveats])
+        write_findings(bench.folder, entry, checked.federation.name, findings)
+        _write_record(bench, name, findings)
+    tables = {**findings.tables, **findings.series}
+    return Study(bench.folder, tables, findings_text(findings), _exit_code(bench, findings))
+
+
+def _entry(name: str, dso: str | None) -> Entry:
+    if name not in STUDIES:
+        raise InputError.at("study", "", f"None is named '{name}'", choose_from(name, STUDIES))
+    if dso is not None and STUDIES[name].dso_help is None:
+        raise InputError.at("--dso", "", f"The study '{name}' is of all DSOs", "Leave it out")
+    return STUDIES[name]
+
+
+def _misfit(given: Run, solver: str, overrides: Sequence[str]) -> str | None:
+    """Why the results of the user's run do not serve."""
+    if not given.is_of(overrides):
+        reason = "--set changes them"
+    elif given.summary.solver not in (None, solver):
+        reason = f"it was solved with {given.summary.solver}"
+    else:
+        return None
+    return f"Using only the inputs of {given.folder}, since {reason}"
+
+
+@contextlib.contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Hold an empty folder against other studies, and give it back if nothing came of this one."""
+    record = folder / STUDY_FILE
+    taken = InputError.at(folder, "", "is not empty", "Choose a new folder with --out")
+    try:
+        is_new = not folder.exists()
+        if not is_new and any(folder.iterdir()):
+            raise taken
+    except OSError as error:
+        problem = f"cannot be used as a folder ({error.strerror})"
+        raise InputError.at(folder, "", problem, "Choose another --out") from error
+    make_folder(folder)
+    try:
+        record.touch(exist_ok=False)
+    except OSError as error:
+        raise taken if isinstance(error, FileExistsError) else write_error(record, error) from error
+    try:
+        yield
+    except BaseException:
+        with contextlib.suppress(OSError):
+            if list(folder.iterdir()) == [record]:
+                record.unlink()
+                if is_new:
+                    folder.rmdir()
+        raise
+
+
+def _exit_code(bench: Bench, findings: Findings) -> int:
+    """A variant beyond its limits is an answer, as long as another keeps them."""
+    if "failed" in findings.statuses:
+        return GridpactError.exit_code
+    of_runs = {outcome.status for outcome in bench.runs.values()}
+    is_violated = {"violated"} in (of_runs, findings.statuses - {"unavailable"})
+    return LimitsError.exit_code if is_violated else 0
+
+
+def _write_record(bench: Bench, name: str, findings: Findings | None) -> None:
+    """`exit_code` is null until the study has ended."""
+    record = {
+        "format_version": FORMAT_VERSION,
+        "study": name,
+        "scenario": str(bench.federation.path),
+        "overrides": bench.overrides,
+        "solver": bench.solver,
+        "dso": bench.dso,
+        "runs": [str(folder) for folder in bench.runs],
+        "notes": list(findings.notes) if findings else [],
+        "exit_code": _exit_code(bench, findings) if findings else None,
+    }
+    write_text(bench.folder / STUDY_FILE, json.dumps(record, indent=1) + "\n")

@@ -11,11 +11,11 @@ from ..grids.naming import device_label, labels
 from ..scenarios.case import Horizon, Network
 from .flows import bus_shift_mw
 from .states import NORMAL, States
-from .violations import Findings, Measure
+from .violations import LimitChecker, Measure
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class LinkedStates:
     """States with the links between them: a row of normal states by [scenario, period], or -1."""
 
     states: States
@@ -23,11 +23,11 @@ class Day:
     normal_row: Ints
 
     @staticmethod
-    def of(states: States, horizon: Horizon) -> "Day":
+    def of(states: States, horizon: Horizon) -> "LinkedStates":
         normal_row = np.full((len(horizon.scenarios), horizon.periods), -1)
         rows = np.flatnonzero(states.outage == NORMAL)
         normal_row[states.scenario[rows], states.period[rows]] = rows
-        return Day(states, horizon, normal_row)
+        return LinkedStates(states, horizon, normal_row)
 
     def normal(self, values: Floats, periods_back: int = 0) -> Floats:
         """For each state, the normal state's values, or NaN if there is no such state."""
@@ -62,71 +62,75 @@ def plant_ratings_mva(network: Network) -> Floats:
     return _row(np.inf if each.rating_mva is None else each.rating_mva for each in network.plants)
 
 
-def check_plants(findings: Findings, network: Network, day: Day) -> None:
-    states, controls = day.states, network.controls
+def check_plants(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:
+    states, controls = linked.states, network.controls
     names = [device_label("plant", plant.name) for plant in network.plants]
-    available = available_mw(network, day.horizon)[states.scenario, states.period]
+    available = available_mw(network, linked.horizon)[states.scenario, states.period]
     rating = plant_ratings_mva(network)
     least = 0.0 if controls.curtailment else np.minimum(available, rating)
-    findings.within(Measure("plant", "MW", names), states, states.plant_mw, least, available)
+    checker.within(Measure("plant", "MW", names), states, states.plant_mw, least, available)
     slope = np.tan(np.arccos(_row(plant.power_factor for plant in network.plants)))
     reach = slope * available * controls.power_factor
-    findings.within(Measure("plant", "MVAr", names), states, states.plant_mvar, -reach, reach)
+    checker.within(Measure("plant", "MVAr", names), states, states.plant_mvar, -reach, reach)
     apparent = np.hypot(states.plant_mw, states.plant_mvar)
-    findings.within(Measure("plant", "MVA", names), states, apparent, high=rating)
+    checker.within(Measure("plant", "MVA", names), states, apparent, high=rating)
 
 
-def check_stores(findings: Findings, network: Network, day: Day) -> None:
-    states, stores, usable = day.states, network.stores, network.controls.storage
+def check_stores(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:
+    states, stores, usable = linked.states, network.stores, network.controls.storage
     names = [device_label("store", store.name) for store in stores]
     charge, discharge, energy = states.charge_mw, states.discharge_mw, states.energy_mwh
     power = Measure("storage_power", "MW", names)
-    findings.within(power, states, charge, 0.0, _row(s.charge_mw * usable for s in stores))
-    findings.within(power, states, discharge, 0.0, _row(s.discharge_mw * usable for s in stores))
+    checker.within(power, states, charge, 0.0, _row(s.charge_mw * usable for s in stores))
+    checker.within(power, states, discharge, 0.0, _row(s.discharge_mw * usable for s in stores))
     both = np.minimum(charge, discharge)
-    findings.within(Measure("storage_both_ways", "MW", names), states, both, high=0.0)
+    checker.within(Measure("storage_both_ways", "MW", names), states, both, high=0.0)
 
     initial = _row(store.initial_mwh for store in stores)
-    before = np.where(states.period[:, None] == 0, initial, day.normal(energy, periods_back=1))
+    before = np.where(states.period[:, None] == 0, initial, linked.normal(energy, periods_back=1))
     gain_mw = charge * _row(store.charge_efficiency for store in stores)
     gain_mw -= discharge / _row(store.discharge_efficiency for store in stores)
-    after = before + gain_mw * day.horizon.period_hours
+    after = before + gain_mw * linked.horizon.period_hours
     low, high = _row(store.min_mwh for store in stores), _row(store.max_mwh for store in stores)
-    findings.within(Measure("storage_energy", "MWh", names), states, after, low, high)
+    checker.within(Measure("storage_energy", "MWh", names), states, after, low, high)
     books = Measure("storage_balance", "MWh", names)
-    findings.equal(books, states, day.only_normal(energy), after)
-    findings.equal(books, states, day.only_outages(energy), day.normal(energy))
-    findings.equal(Measure("storage_end", "MWh", names), states, day.only_last(energy), initial)
+    checker.equal(books, states, linked.only_normal(energy), after)
+    checker.equal(books, states, linked.only_outages(energy), linked.normal(energy))
+    checker.equal(Measure("storage_end", "MWh", names), states, linked.only_last(energy), initial)
 
 
-def check_flexible_loads(findings: Findings, network: Network, day: Day) -> None:
-    states, loads = day.states, network.flexible_loads
+def check_flexible_loads(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:
+    states, loads = linked.states, network.flexible_loads
     names = [device_label("flexible load", load.name) for load in loads]
     load_mw = network.load_mw[:, [load.bus for load in loads]][states.period].clip(min=0)
     reach = load_mw * _row(load.share for load in loads) * network.controls.flexible_load
-    findings.within(Measure("flexible_load", "MW", names), states, states.shift_mw, -reach, reach)
+    checker.within(Measure("flexible_load", "MW", names), states, states.shift_mw, -reach, reach)
     normal = states.outage == NORMAL
-    moved = sum_at(states.scenario[normal], states.shift_mw[normal].T, len(day.normal_row)).T
-    moved[(day.normal_row < 0).any(axis=1)] = np.nan
-    moved_mwh = day.only_last(moved[states.scenario] * day.horizon.period_hours)
-    findings.equal(Measure("flexible_energy", "MWh", names), states, moved_mwh, 0.0)
+    moved = sum_at(states.scenario[normal], states.shift_mw[normal].T, len(linked.normal_row)).T
+    moved[(linked.normal_row < 0).any(axis=1)] = np.nan
+    moved_mwh = linked.only_last(moved[states.scenario] * linked.horizon.period_hours)
+    checker.equal(Measure("flexible_energy", "MWh", names), states, moved_mwh, 0.0)
 
 
-def check_shedding(findings: Findings, network: Network, day: Day, allowed: bool) -> None:
-    states, buses = day.states, network.grid.buses
+def check_shedding(
+    checker: LimitChecker, network: Network, linked: LinkedStates, allowed: bool
+) -> None:
+    states, buses = linked.states, network.grid.buses
     if states.shed_mw.size:
         load_mw = network.load_mw[states.period] + bus_shift_mw(network, states)
         measure = Measure("shedding", "MW", labels("bus", buses.id.tolist(), buses.name))
-        findings.within(measure, states, states.shed_mw, 0.0, load_mw.clip(min=0) * allowed)
+        checker.within(measure, states, states.shed_mw, 0.0, load_mw.clip(min=0) * allowed)
 
 
-def check_tap_changers(findings: Findings, network: Network, day: Day) -> None:
-    states, taps = day.states, network.tap_changers
+def check_tap_changers(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:
+    states, taps = linked.states, network.tap_changers
     measure = Measure("tap", "p.u.", [device_label("tap changer", tap.name) for tap in taps])
     if network.controls.tap_changers:
         low, high = _row(tap.ratio_min for tap in taps), _row(tap.ratio_max for tap in taps)
     else:
         low = high = _row(network.grid.branches.ratio[tap.branch] for tap in taps)
-    findings.within(measure, states, states.tap_ratio, low, high)
+    checker.within(measure, states, states.tap_ratio, low, high)
     moved = Measure("tap_after_outage", "p.u.", measure.elements)
-    findings.equal(moved, states, day.only_outages(states.tap_ratio), day.normal(states.tap_ratio))
+    checker.equal(
+        moved, states, linked.only_outages(states.tap_ratio), linked.normal(states.tap_ratio)
+    )

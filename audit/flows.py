@@ -12,7 +12,7 @@ from ..grids.naming import labels
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import Interface, Network
 from .states import NORMAL, States
-from .violations import Findings, Measure
+from .violations import LimitChecker, Measure
 
 COLLAPSE = Measure("collapse", "power-flow solutions", ["the whole grid"])
 _BRANCH_STATES_PER_CHUNK = 200_000
@@ -68,7 +68,7 @@ def schedule_of(network: Network, interfaces: Sequence[Interface], states: State
 
 
 def check_power_flow(
-    findings: Findings, network: Network, interfaces: Sequence[Interface], states: States
+    checker: LimitChecker, network: Network, interfaces: Sequence[Interface], states: States
 ) -> None:
     """Solve each state from its controls, compare, and hold the solution to the grid's limits."""
     grid = network.grid
@@ -91,39 +91,39 @@ def check_power_flow(
                 share_down=share,
             )
         )
-        report_collapses(findings, part.take(~solution.converged))
+        report_collapses(checker, part.take(~solution.converged))
         lacking = solution.extra * grid.base_mva
         lacking[:, stranded] = -supply[:, stranded]
-        findings.equal(Measure("balance", "MW", buses), part, lacking.real, 0.0)
-        findings.equal(Measure("balance", "MVAr", buses), part, lacking.imag, 0.0)
+        checker.equal(Measure("balance", "MW", buses), part, lacking.real, 0.0)
+        checker.equal(Measure("balance", "MVAr", buses), part, lacking.imag, 0.0)
         difference = np.abs(solution.voltage - stored)
-        findings.equal(Measure("voltage_mismatch", "p.u.", buses), part, difference, 0.0)
-        check_grid_limits(findings, network, part, solution.voltage)
+        checker.equal(Measure("voltage_mismatch", "p.u.", buses), part, difference, 0.0)
+        check_grid_limits(checker, network, part, solution.voltage)
 
 
-def report_collapses(findings: Findings, states: States) -> None:
+def report_collapses(checker: LimitChecker, states: States) -> None:
     for state in np.column_stack([states.scenario, states.period, states.outage]).tolist():
-        findings.count(COLLAPSE, state, found=0, wanted=1)
+        checker.count(COLLAPSE, state, found=0, wanted=1)
 
 
 def check_grid_limits(
-    findings: Findings, network: Network, states: States, voltage: Complexes
+    checker: LimitChecker, network: Network, states: States, voltage: Complexes
 ) -> None:
     grid = network.grid
     buses, branches = grid.buses, grid.branches
     live = BusRoles.of(grid).live
     measure = Measure("voltage", "p.u.", labels("bus", buses.id.tolist(), buses.name))
     magnitude = np.where(live, np.abs(voltage), np.nan)
-    findings.within(measure, states, magnitude, buses.vm_min_pu, buses.vm_max_pu)
+    checker.within(measure, states, magnitude, buses.vm_min_pu, buses.vm_max_pu)
     with np.errstate(invalid="ignore"):
         flows = branch_flows(grid, switching_of(network, states), np.where(live, voltage, 0))
     loading_pu = flows.loading(network.flow_limit)
     measure = Measure("flow", "MVA", labels("branch", branches.id, branches.name))
-    findings.within(measure, states, loading_pu * grid.base_mva, high=branches.rating_mva)
+    checker.within(measure, states, loading_pu * grid.base_mva, high=branches.rating_mva)
 
 
-def check_generator_power(findings: Findings, grid: Grid, states: States) -> None:
+def check_generator_power(checker: LimitChecker, grid: Grid, states: States) -> None:
     generators = grid.generators
     low, high = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0)
     measure = Measure("generator", "MW", labels("generator", generators.id, generators.name))
-    findings.within(measure, states, states.generator_mw, low, high)
+    checker.within(measure, states, states.generator_mw, low, high)

@@ -13,10 +13,10 @@ from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, Horizon, Interface, TsoCase
 from ..schemas.errors import InputError
 from . import devices as devices
-from .devices import Day
+from .devices import LinkedStates
 from .flows import check_generator_power, check_power_flow
 from .states import NORMAL, States
-from .violations import Findings, Measure, Verdict
+from .violations import LimitChecker, Measure, Verdict
 
 _KEPT_PER_CHECK = 1000
 _STORED = ["the stored states"]
@@ -24,35 +24,35 @@ _STORED = ["the stored states"]
 
 def verify_tso(case: TsoCase, states: States) -> Verdict:
     """Every scenario, period and outage must be there once, in balance and within all limits."""
-    findings, day = _verify(case, case.interfaces, case.outages, states)
-    states, generators = day.states, case.network.grid.generators
-    devices.check_shedding(findings, case.network, day, case.shed_eur_per_mwh is not None)
+    checker, linked = _verify(case, case.interfaces, case.outages, states)
+    states, generators = linked.states, case.network.grid.generators
+    devices.check_shedding(checker, case.network, linked, case.shed_eur_per_mwh is not None)
 
     names, output = labels("generator", generators.id, generators.name), states.generator_mw
     ramp = case.terms.ramp_mw_per_hour * case.horizon.period_hours
-    change = day.only_normal(np.abs(output - day.normal(output, periods_back=1)))
-    findings.within(Measure("ramp", "MW", names), states, change, high=ramp)
-    change = day.only_outages(np.abs(output - day.normal(output)))
-    findings.within(
+    change = linked.only_normal(np.abs(output - linked.normal(output, periods_back=1)))
+    checker.within(Measure("ramp", "MW", names), states, change, high=ramp)
+    change = linked.only_outages(np.abs(output - linked.normal(output)))
+    checker.within(
         Measure("corrective", "MW", names), states, change, high=case.terms.corrective_mw
     )
 
     names = interface_labels(case)
     for unit, flow in (("MW", states.interface_mw), ("MVAr", states.interface_mvar)):
         measure = Measure("interface_after_outage", unit, names)
-        findings.equal(measure, states, day.only_outages(flow), day.normal(flow))
-    return findings.verdict()
+        checker.equal(measure, states, linked.only_outages(flow), linked.normal(flow))
+    return checker.verdict()
 
 
 def verify_dso(case: DsoCase, states: States) -> Verdict:
     """Every scenario and period must be there once, in balance and within all limits."""
-    findings, day = _verify(case, (), (), states)
-    devices.check_shedding(findings, case.network, day, allowed=False)
+    checker, linked = _verify(case, (), (), states)
+    devices.check_shedding(checker, case.network, linked, allowed=False)
     generators = case.network.grid.generators
     measure = Measure("generator", "MW", labels("generator", generators.id, generators.name)[1:])
     held_mw = (generators.p_mw * generators.in_service)[1:]
-    findings.equal(measure, day.states, day.states.generator_mw[:, 1:], held_mw)
-    return findings.verdict()
+    checker.equal(measure, linked.states, linked.states.generator_mw[:, 1:], held_mw)
+    return checker.verdict()
 
 
 def interface_labels(case: TsoCase) -> list[str]:
@@ -64,27 +64,31 @@ def usable_states(case: TsoCase | DsoCase, states: States) -> States:
     interfaces, outages = (case.interfaces, case.outages) if isinstance(case, TsoCase) else ((), ())
     _check_columns(case, len(interfaces), states)
     grid = case.network.grid
-    return _check_rows(Findings(grid, case.horizon, keep=0), grid, case.horizon, outages, states)
+    return _check_rows(
+        LimitChecker(grid, case.horizon, keep=0), grid, case.horizon, outages, states
+    )
 
 
 def _verify(
     case: TsoCase | DsoCase, interfaces: Sequence[Interface], outages: Sequence[int], states: States
-) -> tuple[Findings, Day]:
+) -> tuple[LimitChecker, LinkedStates]:
     network, grid = case.network, case.network.grid
-    findings = Findings(grid, case.horizon, _KEPT_PER_CHECK)
+    checker = LimitChecker(grid, case.horizon, _KEPT_PER_CHECK)
     _check_columns(case, len(interfaces), states)
-    day = Day.of(_check_rows(findings, grid, case.horizon, outages, states), case.horizon)
-    check_power_flow(findings, network, interfaces, day.states)
-    check_generator_power(findings, grid, day.states)
+    linked = LinkedStates.of(
+        _check_rows(checker, grid, case.horizon, outages, states), case.horizon
+    )
+    check_power_flow(checker, network, interfaces, linked.states)
+    check_generator_power(checker, grid, linked.states)
     generators = grid.generators
     low, high = np.where(generators.in_service, [generators.q_min_mvar, generators.q_max_mvar], 0)
     measure = Measure("generator", "MVAr", labels("generator", generators.id, generators.name))
-    findings.within(measure, day.states, day.states.generator_mvar, low, high)
-    devices.check_plants(findings, network, day)
-    devices.check_stores(findings, network, day)
-    devices.check_flexible_loads(findings, network, day)
-    devices.check_tap_changers(findings, network, day)
-    return findings, day
+    checker.within(measure, linked.states, linked.states.generator_mvar, low, high)
+    devices.check_plants(checker, network, linked)
+    devices.check_stores(checker, network, linked)
+    devices.check_flexible_loads(checker, network, linked)
+    devices.check_tap_changers(checker, network, linked)
+    return checker, linked
 
 
 def _check_columns(case: TsoCase | DsoCase, interfaces: int, states: States) -> None:
@@ -114,7 +118,7 @@ def _check_columns(case: TsoCase | DsoCase, interfaces: int, states: States) -> 
 
 
 def _check_rows(
-    findings: Findings, grid: Grid, horizon: Horizon, outages: Sequence[int], states: States
+    checker: LimitChecker, grid: Grid, horizon: Horizon, outages: Sequence[int], states: States
 ) -> States:
     """Report missing, repeated, unknown and NaN states, and return those that can be checked."""
     keys = list(
@@ -126,7 +130,7 @@ def _check_rows(
     for key in wanted:
         if stored[key] != 1:
             kind = "duplicate_state" if stored[key] else "missing_state"
-            findings.count(Measure(kind, "rows", _STORED), key, stored[key], wanted=1)
+            checker.count(Measure(kind, "rows", _STORED), key, stored[key], wanted=1)
     live = BusRoles.of(grid).live
     not_numbers = np.zeros(len(states), dtype=int)
     for field in fields(states):
@@ -137,9 +141,9 @@ def _check_rows(
     usable = {}
     for row, key in enumerate(keys):
         if key not in wanted:
-            findings.count(Measure("unknown_state", "rows", _STORED), key, 1, wanted=0)
+            checker.count(Measure("unknown_state", "rows", _STORED), key, 1, wanted=0)
         elif not_numbers[row]:
-            findings.count(Measure("not_a_number", "values", _STORED), key, not_numbers[row], 0)
+            checker.count(Measure("not_a_number", "values", _STORED), key, not_numbers[row], 0)
         else:
             usable.setdefault(key, row)
     return states.take(np.array(list(usable.values()), dtype=np.int64))

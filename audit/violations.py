@@ -40,7 +40,7 @@ class Measure:
     elements: Sequence[str]
 
 
-class Findings:
+class LimitChecker:
     """One check lists at most `keep` violations, its worst; all are counted."""
 
     def __init__(self, grid: Grid, horizon: Horizon, keep: int | None = None) -> None:

@@ -28,7 +28,7 @@ class Checked:
 def load_federation(path: str | Path, overrides: Sequence[str] = ()) -> Federation:
     """Reads `scenario.toml` and its table of probabilities, and no operator's file."""
     files = ScenarioFiles(path, overrides)
-    files.findings.raise_faults()
+    files.diagnostics.raise_faults()
     return files.federation
 
 
@@ -43,7 +43,7 @@ def load_dso(path: str | Path, name: str, overrides: Sequence[str] = ()) -> DsoC
     files = ScenarioFiles(path, overrides)
     names = [member.name for member in files.federation.dsos]
     if name not in names:
-        files.findings.raise_faults()
+        files.diagnostics.raise_faults()
         raise InputError.at(
             files.path, "dsos", f"No DSO is named '{name}'", choose_from(name, names)
         )
@@ -55,11 +55,11 @@ def load_dso(path: str | Path, name: str, overrides: Sequence[str] = ()) -> DsoC
 def _load_case(files: ScenarioFiles, position: int) -> TsoCase | DsoCase:
     from .assembly.cases import CaseBuilder
 
-    with files.findings.collecting():
+    with files.diagnostics.collecting():
         case = CaseBuilder(files).case(*files.members[position])
-        if not files.findings.faults:
+        if not files.diagnostics.faults:
             return case
-    raise files.findings.error()
+    raise files.diagnostics.error()
 
 
 def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> Checked:
@@ -68,7 +68,7 @@ def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> Checked:
 
     files = ScenarioFiles(path, overrides)
     cases = CaseBuilder(files).all_cases()
-    return Checked(files.federation, files.findings.notices, tuple(cases))
+    return Checked(files.federation, files.diagnostics.notices, tuple(cases))
 
 
 def resolve_inputs(path: str | Path, overrides: Sequence[str], into: Path) -> Path:

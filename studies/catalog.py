@@ -1,6 +1,6 @@
 """Which studies there are. `--help` reads this, so it imports nothing heavy.
 
-A study is the module of its name, with `_` for `-`, and has `conduct(bench) -> Findings`.
+A study is the module of its name, with `_` for `-`, and has `conduct(setup) -> Findings`.
 """
 
 from dataclasses import dataclass

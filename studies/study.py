@@ -16,11 +16,11 @@ from ..scenarios.load import check_scenario
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import GridpactError, InputError, LimitsError
 from ..schemas.files import write_error, write_text
-from .bench import Bench
 from .catalog import STUDIES, Entry
 from .findings import Findings
 from .output import findings_text, write_findings
 from .runs import Run, finished_run
+from .setup import StudySetup
 
 STUDY_FILE = "study.json"
 FORMAT_VERSION = 1
@@ -59,7 +59,7 @@ def study(
     checked = check_scenario(given.scenario if given else scenario, overrides)
     choice = choose_solver(solver or (given.summary.solver if given else None))
     misfit = given and _misfit(given, choice.name, overrides)
-    bench = Bench(
+    setup = StudySetup(
         checked=checked,
         overrides=overrides,
         folder=Path(out).resolve(),
@@ -69,17 +69,17 @@ def study(
         finished=None if misfit else given,
         progress=progress,
     )
-    with _claimed(bench.folder):
-        _write_record(bench, name, None)
+    with _claimed(setup.folder):
+        _write_record(setup, name, None)
         for text in filter(None, (*checked.notices, choice.notice, misfit)):
-            bench.notice(text)
+            setup.notice(text)
         module = importlib.import_module(f".experiments.{name.replace('-', '_')}", __package__)
-        findings: Findings = module.conduct(bench)
-        findings = replace(findings, notes=[*findings.notes, *bench.caveats])
-        write_findings(bench.folder, entry, checked.federation.name, findings)
-        _write_record(bench, name, findings)
+        findings: Findings = module.conduct(setup)
+        findings = replace(findings, notes=[*findings.notes, *setup.caveats])
+        write_findings(setup.folder, entry, checked.federation.name, findings)
+        _write_record(setup, name, findings)
     tables = {**findings.tables, **findings.series}
-    return Study(bench.folder, tables, findings_text(findings), _exit_code(bench, findings))
+    return Study(setup.folder, tables, findings_text(findings), _exit_code(setup, findings))
 
 
 def _entry(name: str, dso: str | None) -> Entry:
@@ -129,26 +129,26 @@ def _claimed(folder: Path) -> Iterator[None]:
         raise
 
 
-def _exit_code(bench: Bench, findings: Findings) -> int:
+def _exit_code(setup: StudySetup, findings: Findings) -> int:
     """A variant beyond its limits is an answer, as long as another keeps them."""
     if "failed" in findings.statuses:
         return GridpactError.exit_code
-    of_runs = {outcome.status for outcome in bench.runs.values()}
+    of_runs = {outcome.status for outcome in setup.runs.values()}
     is_violated = {"violated"} in (of_runs, findings.statuses - {"unavailable"})
     return LimitsError.exit_code if is_violated else 0
 
 
-def _write_record(bench: Bench, name: str, findings: Findings | None) -> None:
+def _write_record(setup: StudySetup, name: str, findings: Findings | None) -> None:
     """`exit_code` is null until the study has ended."""
     record = {
         "format_version": FORMAT_VERSION,
         "study": name,
-        "scenario": str(bench.federation.path),
-        "overrides": bench.overrides,
-        "solver": bench.solver,
-        "dso": bench.dso,
-        "runs": [str(folder) for folder in bench.runs],
+        "scenario": str(setup.federation.path),
+        "overrides": setup.overrides,
+        "solver": setup.solver,
+        "dso": setup.dso,
+        "runs": [str(folder) for folder in setup.runs],
         "notes": list(findings.notes) if findings else [],
-        "exit_code": _exit_code(bench, findings) if findings else None,
+        "exit_code": _exit_code(setup, findings) if findings else None,
     }
-    write_text(bench.folder / STUDY_FILE, json.dumps(record, indent=1) + "\n")
+    write_text(setup.folder / STUDY_FILE, json.dumps(record, indent=1) + "\n")

@@ -1,4 +1,4 @@
-"""Power flows as the generators' own controls would settle them, with no operator acting.
+"""Power flows as the generators' own controls would leave them, with no operator acting.
 
 Generators share the imbalance and the losses in proportion to their headroom in that direction,
 and hold their voltage until they reach a reactive limit.
@@ -34,7 +34,7 @@ class Schedule(PerState):
 
 
 @dataclass(frozen=True, eq=False)
-class Settled(PerState):
+class BalancedFlow(PerState):
     """`at_limit` is +1 or -1 at a bus whose generators are at their reactive maximum or minimum.
 
     A state with no solution has NaN voltages, and a dispatch that balances without losses.
@@ -64,26 +64,26 @@ class Balancer:
         self._q_max = self._by_bus(generators.q_max_mvar) / grid.base_mva
         self._flat = phasors(np.ones(count), estimate_angles_deg(grid, roles, np.zeros(count)))
 
-    def settle(self, schedule: Schedule, near: Settled | None = None) -> Settled:
+    def solve(self, schedule: Schedule, near: BalancedFlow | None = None) -> BalancedFlow:
         """`near` holds a close solution for each state, such as the one before an outage."""
         shape = schedule.demand_mva.shape
         voltage, at_limit = np.tile(self._flat, (shape[0], 1)), np.zeros(shape, dtype=np.int64)
         if near is not None:
             voltage[near.converged] = near.voltage[near.converged]
             at_limit[near.converged] = near.at_limit[near.converged]
-        settled = self._settle(schedule, voltage, at_limit, one_at_a_time=False)
+        flow = self._solve_from(schedule, voltage, at_limit, one_at_a_time=False)
         # Switching many buses at once can overshoot into a collapse that is not real.
-        again = np.flatnonzero(~settled.converged)
+        again = np.flatnonzero(~flow.converged)
         if len(again):
             buses = self._grid.buses
             own = phasors(np.where(buses.vm_pu > 0, buses.vm_pu, 1), buses.va_deg)
             voltage, free = np.tile(own, (len(again), 1)), np.zeros_like(at_limit[again])
-            settled.put(again, self._settle(schedule.take(again), voltage, free, True))
-        return settled
+            flow.put(again, self._solve_from(schedule.take(again), voltage, free, True))
+        return flow
 
-    def _settle(
+    def _solve_from(
         self, schedule: Schedule, voltage: Complexes, at_limit: Ints, one_at_a_time: bool
-    ) -> Settled:
+    ) -> BalancedFlow:
         regulating, base_mva = self._roles.holds_voltage, self._grid.base_mva
         up, down = self._shares(schedule.generator_mw)
         fixed_mvar = self._by_bus(schedule.generator_mvar) * ~regulating
@@ -119,7 +119,7 @@ class Balancer:
         slack = self._island_total(needed, self._slack_of)[:, self._grid.generators.bus]
         shared_mvar = share_reactive_power(self._grid, np.nan_to_num(extra.imag) * base_mva)
         regulates = regulating[self._grid.generators.bus] & converged[:, None]
-        return Settled(
+        return BalancedFlow(
             converged=converged,
             voltage=voltage,
             generator_mw=(schedule.generator_mw + slack * np.where(slack >= 0, up, down))

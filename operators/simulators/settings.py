@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from ...scenarios.assembly.horizon import Day as ProfileDay
+from ...scenarios.assembly.horizon import WholeDay
 from ...scenarios.assembly.profiles import ProfileBook
 from ...scenarios.case import Horizon
 from ...scenarios.files import ScenarioFiles
 from ...scenarios.reading.document import Node, Place, locate, plain, read_document
-from ...scenarios.reading.faults import Findings
+from ...scenarios.reading.faults import Diagnostics
 from ...scenarios.spec.base import Section, subsection
 from ...scenarios.spec.dso import DsoFile, InterfaceSection
 from ...scenarios.spec.network import voltage
@@ -53,11 +53,11 @@ class Sources:
         if context.scenario is None:
             return Sources(context, None)
         files = ScenarioFiles(context.scenario)
-        files.findings.raise_faults()
+        files.diagnostics.raise_faults()
         return Sources(context, files)
 
     def read(self, model: type[Keys]) -> Keys:
-        """The options win over the file. Faults are left in the result's `findings`."""
+        """The options win over the file. Faults are left in the result's `diagnostics`."""
         context, file = self.context, self.context.file
         place = Place(context.name, "options", "", context.base)
         options, document = locate(dict(context.options), place, {}), None
@@ -79,14 +79,14 @@ class Sources:
                 problem = f"The entry's file, {file.name}, is the grid already"
                 raise InputError([options.place_of("grid").fault(problem, "Remove one of them")])
             options.put("grid", locate(str(file), place, {}), Place(str(file), "", "", file.parent))
-        return model.read(options, Findings())
+        return model.read(options, Diagnostics())
 
     def profiles(self, settings: Settings) -> ProfileBook:
         day = self.context.day
         horizon = Horizon(day.periods, day.period_hours, day.scenarios, day.probabilities)
         if self.scenario is None:
             everything = list(range(len(day.scenarios)))
-            whole = ProfileDay(
+            whole = WholeDay(
                 day.periods, 0.0, day.scenarios, slice(None), everything, horizon, False, False
             )
             shared = {}
@@ -101,9 +101,9 @@ class Sources:
 
     def raise_faults(self, settings: Section) -> None:
         """Those of shared profiles too, which show only when one is used."""
-        for fault in self.scenario.findings.faults if self.scenario else ():
-            settings.findings.add(fault)
-        settings.findings.raise_faults()
+        for fault in self.scenario.diagnostics.faults if self.scenario else ():
+            settings.diagnostics.add(fault)
+        settings.diagnostics.raise_faults()
 
 
 def _outline(horizon: Horizon) -> str:

@@ -14,8 +14,8 @@ from ...audit.flows import (
 )
 from ...audit.outcomes import Violation
 from ...audit.states import NORMAL, States
-from ...audit.violations import Findings, Measure
-from ...grids.ac.balancing import Balancer, Settled
+from ...audit.violations import LimitChecker, Measure
+from ...grids.ac.balancing import BalancedFlow, Balancer
 from ...grids.grid import Floats
 from ...grids.naming import labels
 from ...grids.powerflow import BusRoles
@@ -40,42 +40,46 @@ def assess_market(
     """`market_mw` is [period, generator], and the flows are [period, interface]."""
     planned = _planned_states(case, market_mw, interface_mw, interface_mvar)
     grid = case.network.grid
-    balancer, findings = Balancer(grid), Findings(grid, case.horizon)
+    balancer, checker = Balancer(grid), LimitChecker(grid, case.horizon)
     normal = planned.take(planned.outage == NORMAL)
-    before = balancer.settle(schedule_of(case.network, case.interfaces, normal))
+    before = balancer.solve(schedule_of(case.network, case.interfaces, normal))
     parts = []
     for part in chunks(grid, planned):
         near = before.take(part.scenario * case.horizon.periods + part.period)
-        parts.append(settle_states(findings, case, balancer, part, near))
+        parts.append(balance_states(checker, case, balancer, part, near))
     states = States.concatenate(parts)
-    _check_ramps(findings, case, states.take(states.outage == NORMAL))
-    return MarketAssessment(states, findings.verdict().violations)
+    _check_ramps(checker, case, states.take(states.outage == NORMAL))
+    return MarketAssessment(states, checker.verdict().violations)
 
 
-def _check_ramps(findings: Findings, case: TsoCase, normal: States) -> None:
+def _check_ramps(checker: LimitChecker, case: TsoCase, normal: States) -> None:
     generators = case.network.grid.generators
     measure = Measure("ramp", "MW", labels("generator", generators.id, generators.name))
     later, ramp_mw = normal.period > 0, case.terms.ramp_mw_per_hour * case.horizon.period_hours
     change_mw = np.abs(normal.generator_mw - np.roll(normal.generator_mw, 1, axis=0))
-    findings.within(measure, normal.take(later), change_mw[later], high=ramp_mw)
+    checker.within(measure, normal.take(later), change_mw[later], high=ramp_mw)
 
 
-def settle_states(
-    findings: Findings, case: TsoCase, balancer: Balancer, planned: States, near: Settled | None
+def balance_states(
+    checker: LimitChecker,
+    case: TsoCase,
+    balancer: Balancer,
+    planned: States,
+    near: BalancedFlow | None,
 ) -> States:
     """Where the grid comes to rest under the planned controls, and the limits passed there."""
     network = case.network
-    settled = balancer.settle(schedule_of(network, case.interfaces, planned), near)
+    flow = balancer.solve(schedule_of(network, case.interfaces, planned), near)
     states = replace(
         planned,
-        vm_pu=np.abs(settled.voltage),
-        va_deg=np.angle(settled.voltage, deg=True),
-        generator_mw=settled.generator_mw,
-        generator_mvar=settled.generator_mvar,
+        vm_pu=np.abs(flow.voltage),
+        va_deg=np.angle(flow.voltage, deg=True),
+        generator_mw=flow.generator_mw,
+        generator_mvar=flow.generator_mvar,
     )
-    report_collapses(findings, states.take(~settled.converged))
-    check_grid_limits(findings, network, states, settled.voltage)
-    check_generator_power(findings, network.grid, states)
+    report_collapses(checker, states.take(~flow.converged))
+    check_grid_limits(checker, network, states, flow.voltage)
+    check_generator_power(checker, network.grid, states)
     return states
 
 

@@ -10,11 +10,11 @@ from ...audit.flows import chunks
 from ...audit.outcomes import STATES_FILE, Violations
 from ...audit.states import States
 from ...audit.verify import interface_labels, usable_states, verify_dso, verify_tso
-from ...audit.violations import TOLERANCE_PU, Findings, Measure, Verdict
+from ...audit.violations import TOLERANCE_PU, LimitChecker, Measure, Verdict
 from ...grids.ac.admittance import phasors
-from ...grids.ac.balancing import Balancer, Settled
+from ...grids.ac.balancing import BalancedFlow, Balancer
 from ...grids.grid import Floats
-from ...operators.tso.assessment import settle_states
+from ...operators.tso.assessment import balance_states
 from ...scenarios.case import DsoCase, TsoCase
 from ...scenarios.federation import Federation, Member
 from ...scenarios.load import load_dso, load_federation, load_tso
@@ -108,17 +108,17 @@ def audit_delivered(
             p_mw[:, column] = _by_state(delivery.p_mw, states)
             q_mvar[:, column] = _by_state(delivery.q_mvar, states)
     grid = case.network.grid
-    balancer, findings = Balancer(grid), Findings(grid, case.horizon, keep=100)
+    balancer, checker = Balancer(grid), LimitChecker(grid, case.horizon, keep=100)
     for part in chunks(grid, replace(states, interface_mw=p_mw, interface_mvar=q_mvar)):
-        planned = Settled(
+        planned = BalancedFlow(
             converged=np.ones(len(part), dtype=bool),
             voltage=np.nan_to_num(phasors(part.vm_pu, part.va_deg)),
             generator_mw=part.generator_mw,
             generator_mvar=part.generator_mvar,
             at_limit=np.zeros(part.vm_pu.shape, dtype=np.int64),
         )
-        settle_states(findings, case, balancer, part, near=planned)
-    verdict = findings.verdict()
+        balance_states(checker, case, balancer, part, near=planned)
+    verdict = checker.verdict()
     return DeliveredAudit(
         states=len(states),
         insecure_states=verdict.failed_states,
@@ -131,7 +131,7 @@ def audit_delivered(
 
 def _check_setpoints(case: TsoCase, states: States, setpoints: Mapping[str, Setpoint]) -> Verdict:
     """Security must be shown at the flows that the DSOs were told, with their spread."""
-    findings, names = Findings(case.network.grid, case.horizon, keep=100), interface_labels(case)
+    checker, names = LimitChecker(case.network.grid, case.horizon, keep=100), interface_labels(case)
     for column, interface in enumerate(case.interfaces):
         told = setpoints.get(interface.dso)
         powers: tuple[tuple[Quantity, str, Floats, Floats], ...] = (
@@ -144,22 +144,22 @@ def _check_setpoints(case: TsoCase, states: States, setpoints: Mapping[str, Setp
                 for scenario in range(len(case.horizon.scenarios))
             ]
             measure = Measure("setpoint", unit, [names[column]])
-            findings.equal(measure, states, stored[:, [column]], _by_state(agreed, states)[:, None])
-    return findings.verdict()
+            checker.equal(measure, states, stored[:, [column]], _by_state(agreed, states)[:, None])
+    return checker.verdict()
 
 
 def _check_delivery(case: DsoCase, states: States, delivery: Delivery) -> Verdict:
     """What the DSO reported must be what its dispatch gives."""
     grid = case.network.grid
-    findings = Findings(grid, case.horizon, keep=100)
+    checker = LimitChecker(grid, case.horizon, keep=100)
     for unit, stored, reported, feeders in (
         ("MW", states.generator_mw[:, :1], delivery.p_mw, case.copies),
         ("MVAr", states.generator_mvar[:, :1], delivery.q_mvar, case.copies),
         ("p.u.", states.vm_pu[:, grid.generators.bus[:1]], delivery.v_pu, 1),
     ):
         measure = Measure("delivery", unit, ["the interface of one feeder"])
-        findings.equal(measure, states, stored, _by_state(reported, states)[:, None] / feeders)
-    return findings.verdict()
+        checker.equal(measure, states, stored, _by_state(reported, states)[:, None] / feeders)
+    return checker.verdict()
 
 
 def _by_state(by_scenario: Sequence[Sequence[float]], states: States) -> Floats:

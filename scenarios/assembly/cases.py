@@ -35,9 +35,9 @@ class CaseBuilder:
         files = self.files
         document = self.documents[member.name] = files.operator_document(entry, member)
         if member is files.federation.tso:
-            tso = TsoFile.read(document, files.findings)
+            tso = TsoFile.read(document, files.diagnostics)
             return build_tso(member.name, tso, files.scenario.dsos, self._book(tso), self._shelf)
-        dso = DsoFile.read(document, files.findings)
+        dso = DsoFile.read(document, files.diagnostics)
         return build_dso(member.name, dso, files.scenario.offer, self._book(dso), self._shelf)
 
     def all_cases(self) -> list[TsoCase | DsoCase]:
@@ -46,7 +46,7 @@ class CaseBuilder:
         values = 0
         self._shared.check(self.files.scenario.profiles)
         for entry, member in self.files.members:
-            with self.files.findings.collecting():
+            with self.files.diagnostics.collecting():
                 if member.kind == "builtin":
                     cases.append(self.case(entry, member))
                     values += _value_count(cases[-1].network)
@@ -56,7 +56,7 @@ class CaseBuilder:
                 problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
                 self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
                 break
-        self.files.findings.raise_faults()
+        self.files.diagnostics.raise_faults()
         self._note_what_misses_outside_dsos()
         return cases
 
@@ -71,7 +71,7 @@ class CaseBuilder:
         if offer.confidence is not None:
             offer.notice("confidence", text)
         for override in files.overrides_of_all_dsos:
-            files.findings.notice(f"--set {override.name}: {text}.")
+            files.diagnostics.notice(f"--set {override.name}: {text}.")
 
     def _book(self, file: OperatorFile) -> ProfileBook:
         if not file.profiles and not file.lost("profiles"):
@@ -89,7 +89,7 @@ class CaseBuilder:
                 entry.fault("files", f"No file matches '{pattern}'", "Correct it, or remove it")
         where = (member.python_class or "").rpartition(":")[0]
         if where.endswith(".py"):
-            with entry.findings.collecting():
+            with entry.diagnostics.collecting():
                 require_file(Path(where), entry.place("class"))
         if member.file is not None and member.kind != "remote":
             require_file(member.file, entry.place("file"))

@@ -12,7 +12,7 @@ from ...grids.naming import listing
 from ...schemas.errors import InputError
 from ..spec.network import FromGrid
 from ..weather.draw import period_means
-from .horizon import Day
+from .horizon import WholeDay
 from .profiles import ProfileBook
 
 MAX_PLANT_FACTOR = 10.0
@@ -43,7 +43,7 @@ def build_file_day(source: GridFile, grid: Grid, use: FromGrid, book: ProfileBoo
     loads = None
     plant_mw = np.tile([plant.p_mw for plant in source.plants], (day.periods, 1))
     store_mw = np.tile([store.p_mw for store in source.stores], (day.periods, 1))
-    with use.findings.collecting():
+    with use.diagnostics.collecting():
         if (profiles := _profiles(source, use)) is not None:
             load_mw, load_mvar, plant_mw, store_mw = _fitted(profiles, use, day)
             loads = load_mw + 1j * load_mvar
@@ -96,7 +96,7 @@ def _profiles(source: GridFile, use: FromGrid) -> DayProfiles | None:
     return profiles
 
 
-def _fitted(profiles: DayProfiles, use: FromGrid, day: Day) -> list[Floats]:
+def _fitted(profiles: DayProfiles, use: FromGrid, day: WholeDay) -> list[Floats]:
     step = profiles.period_hours
     length, first = len(profiles.starts) * step, round(day.start_hour / step)
     if day.periods_in_doubt:

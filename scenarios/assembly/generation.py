@@ -7,7 +7,7 @@ from ...grids.naming import listing
 from ..case import GeneratorTerms
 from ..spec.tso import TsoFile
 from .elements import Elements
-from .horizon import Day
+from .horizon import WholeDay
 from .loads import element_columns
 
 
@@ -85,7 +85,7 @@ def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:
     )
 
 
-def build_market(grid: Grid, file: TsoFile, day: Day) -> Floats | None:
+def build_market(grid: Grid, file: TsoFile, day: WholeDay) -> Floats | None:
     """[period, generator]. One that cannot move needs no column."""
     source, generators = file.generation.market, grid.generators
     if source is None:

@@ -18,7 +18,7 @@ _SCENARIO_NAMES = ("scenario", "scenarios", "name")
 
 
 @dataclass(frozen=True)
-class Day:
+class WholeDay:
     """`periods` and `scenarios` are the whole day's; `horizon` is the part that is run.
 
     A count that a fault leaves in doubt is not held against any profile.
@@ -42,7 +42,7 @@ class Day:
         return self.periods * self.period_hours
 
 
-def build_day(section: HorizonSection) -> Day:
+def build_day(section: HorizonSection) -> WholeDay:
     names, probabilities, in_doubt = _scenarios(section)
     chosen = list(range(len(names)))
     if section.only_scenarios and not in_doubt:
@@ -63,7 +63,7 @@ def build_day(section: HorizonSection) -> Day:
         scenarios=tuple(names[i] for i in chosen),
         probabilities=tuple(probabilities[i] / total for i in chosen),
     )
-    return Day(
+    return WholeDay(
         periods=section.periods,
         start_hour=section.start_hour,
         scenarios=tuple(names),
@@ -80,7 +80,7 @@ def _scenarios(section: HorizonSection) -> tuple[list[str], list[float], bool]:
     labels: list[str] | None = None
     values: list[float] | None = None
     if section.probabilities is not None:
-        with section.findings.collecting():
+        with section.diagnostics.collecting():
             labels, values = _read_probabilities(section.probabilities)
     unread = values is None and (section.given("probabilities") or section.lost("probabilities"))
     given = section.scenarios

@@ -10,7 +10,7 @@ from ..spec.network import Loads, OperatorFile
 from ..spec.profiles import SeriesTable
 from .elements import Elements
 from .file_day import FileDay, homes
-from .horizon import Day
+from .horizon import WholeDay
 from .profiles import ProfileBook
 from .series import fit_to_day, open_series
 
@@ -80,18 +80,18 @@ def _fit_to_peak(power: Complexes, loads: Loads, copies: int) -> tuple[Floats, F
 
 
 def _put_tables(
-    power: Complexes, nominal: Complexes, loads: Loads, buses: Elements, day: Day
+    power: Complexes, nominal: Complexes, loads: Loads, buses: Elements, day: WholeDay
 ) -> list[int]:
     """Write the tables' values into `power`, and tell the buses whose P they give."""
     tabled: list[int] = []
     if loads.table_mw is not None:
-        with loads.findings.collecting():
+        with loads.diagnostics.collecting():
             tabled, values = element_columns(loads.table_mw, buses, day)
             own = nominal[tabled]
             ratio = np.divide(own.imag, own.real, out=np.zeros(len(own)), where=own.real != 0)
             power[:, tabled] = values * (1 + 1j * ratio)
     if loads.table_mvar is not None:
-        with loads.findings.collecting():
+        with loads.diagnostics.collecting():
             where, values = element_columns(loads.table_mvar, buses, day)
             if not set(where) <= set(tabled) and (tabled or loads.table_mw is None):
                 problem = "It has buses that table_mw has not"
@@ -100,7 +100,9 @@ def _put_tables(
     return tabled
 
 
-def element_columns(source: SeriesTable, elements: Elements, day: Day) -> tuple[list[int], Floats]:
+def element_columns(
+    source: SeriesTable, elements: Elements, day: WholeDay
+) -> tuple[list[int], Floats]:
     """A table of MW or MVAr with a column per element: their positions, and [period, column]."""
     if source.lost():
         raise InputError([])

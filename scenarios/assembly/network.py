@@ -12,7 +12,7 @@ from ..spec.base import require_file
 from ..spec.network import OperatorFile
 from .devices import DeviceBuilder
 from .file_day import build_file_day
-from .horizon import Day
+from .horizon import WholeDay
 from .loads import build_loads
 from .profiles import ProfileBook
 
@@ -42,11 +42,11 @@ class GridShelf:
                 )
                 raise InputError(faults) from None
         for note in self._read[source].notes:
-            file.findings.notice(f"{source}: {note}")
+            file.diagnostics.notice(f"{source}: {note}")
         return self._read[source]
 
 
-def check_size(file: OperatorFile, source: GridFile, day: Day, outages: int = 0) -> None:
+def check_size(file: OperatorFile, source: GridFile, day: WholeDay, outages: int = 0) -> None:
     buses, plants = len(source.grid.buses), len(file.plants) + len(source.plants)
     scenarios = len(day.horizon.scenarios)
     bus_states = scenarios * day.horizon.periods * (1 + outages) * buses

@@ -35,7 +35,7 @@ def build_outages(grid: Grid, section: Outages) -> tuple[int, ...]:
         (branch, complain) for branch in elements.several(section, "branches")
     ]
     if section.table is not None and not section.lost():
-        with section.findings.collecting():
+        with section.diagnostics.collecting():
             listed += _from_table(grid, section, elements)
     outages = []
     for branch, complain in listed:
@@ -112,7 +112,7 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
     for row in table.rows:
 
         def complain(problem: str, remedy: str, row: Row = row) -> None:
-            section.findings.add(table.fault(problem, remedy, row))
+            section.diagnostics.add(table.fault(problem, remedy, row))
 
         words = [whole_number_or_text(row[end]) for end in end_columns if row[end] != ""]
         if unknown := [word for word in words if buses.find(word) is None]:

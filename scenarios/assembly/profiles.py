@@ -15,7 +15,7 @@ from ..tables.series import Series
 from ..tables.table import Table
 from ..tables.units import MEGA_PER_ENERGY, MEGA_PER_POWER, m_per_s
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
-from .horizon import Day
+from .horizon import WholeDay
 from .series import fit_to_day, open_series
 
 MAX_DRAWN_VALUES = 20_000_000
@@ -24,7 +24,7 @@ MAX_DRAWN_VALUES = 20_000_000
 class ProfileBook:
     """Each profile is worked out once, as [1 or scenario, period] for the part that is run."""
 
-    def __init__(self, profiles: Mapping[str, Profile], day: Day, in_doubt: bool) -> None:
+    def __init__(self, profiles: Mapping[str, Profile], day: WholeDay, in_doubt: bool) -> None:
         self.day = day
         self._profiles = profiles
         self._in_doubt = in_doubt
@@ -66,12 +66,12 @@ class ProfileBook:
         if name not in self._values:
             profile = self._profiles[name]
             self._values[name] = None
-            with profile.findings.collecting():
+            with profile.diagnostics.collecting():
                 self._values[name] = _whole_day(name, profile, self.day)[:, self.day.run_periods]
         return self._values[name]
 
 
-def _whole_day(name: str, profile: Profile, day: Day) -> Floats:
+def _whole_day(name: str, profile: Profile, day: WholeDay) -> Floats:
     parts = (profile, profile.arima, profile.turbine, profile.clear_sky)
     if any(part.lost() for part in parts if part is not None):
         raise InputError([])
@@ -122,7 +122,7 @@ def _converted(values: Floats, profile: Profile) -> Floats:
     return values if profile.turbine is None else power_curve(values, profile.turbine)
 
 
-def _drawn(profile: Profile, day: Day) -> Floats:
+def _drawn(profile: Profile, day: WholeDay) -> Floats:
     model = profile.arima
     assert model is not None
     if not is_stationary(model.ar):
@@ -138,7 +138,7 @@ def _drawn(profile: Profile, day: Day) -> Floats:
     return period_means(shares, model.step_hours, day.periods, day.period_hours)
 
 
-def _from_values(profile: Profile, day: Day) -> Floats:
+def _from_values(profile: Profile, day: WholeDay) -> Floats:
     values = profile.values or []
     if not values or not isinstance(values[0], list):
         return np.array([values], dtype=float)
@@ -154,7 +154,7 @@ def _from_values(profile: Profile, day: Day) -> Floats:
     return np.array(values, dtype=float)
 
 
-def _from_table(name: str, profile: Profile, day: Day) -> tuple[Floats, Table]:
+def _from_table(name: str, profile: Profile, day: WholeDay) -> tuple[Floats, Table]:
     named = [profile.column] if profile.column is not None else profile.columns or []
     wanted = [str(column) for column in named]
     expected = [word for word in wanted or day.scenarios if not word.isdecimal()]
@@ -177,7 +177,7 @@ def _from_table(name: str, profile: Profile, day: Day) -> tuple[Floats, Table]:
     return values.T, table
 
 
-def _default_columns(name: str, profile: Profile, series: Series, day: Day) -> list[int]:
+def _default_columns(name: str, profile: Profile, series: Series, day: WholeDay) -> list[int]:
     """Those named like the scenarios, the one named like the profile, or the only one."""
     table, offered = series.table, series.value_columns
     found = [table.find(s, s.removeprefix("s"), f"scenario{s[1:]}") for s in day.scenarios]

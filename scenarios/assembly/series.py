@@ -9,10 +9,10 @@ from ..spec.profiles import SeriesTable
 from ..tables.series import Series, in_time_order
 from ..tables.table import Table
 from ..weather.draw import period_means
-from .horizon import Day
+from .horizon import WholeDay
 
 
-def open_series(source: SeriesTable, day: Day, expected: Sequence[str] = ()) -> Series:
+def open_series(source: SeriesTable, day: WholeDay, expected: Sequence[str] = ()) -> Series:
     table = source.open(*expected, "scenario")
     label = table.find("scenario")
     if label is not None and len(table.names) > 1 and not set(expected) & set(table.names):
@@ -37,7 +37,7 @@ def open_series(source: SeriesTable, day: Day, expected: Sequence[str] = ()) -> 
     return series
 
 
-def fit_to_day(values: Floats, source: SeriesTable, day: Day, table: Table | None) -> Floats:
+def fit_to_day(values: Floats, source: SeriesTable, day: WholeDay, table: Table | None) -> Floats:
     """From [series, step] to [series, period], for the whole day."""
     step = source.step_hours or day.period_hours
     count, needed = values.shape[1], day.hours / step

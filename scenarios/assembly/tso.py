@@ -31,7 +31,7 @@ def build_tso(
     network = build_network(source, grid, file, book, copies=1, power_factor=POWER_FACTOR)
     network, interfaces = _connect(network, dsos, file)
     market_mw = None
-    with file.findings.collecting():
+    with file.diagnostics.collecting():
         market_mw = build_market(grid, file, book.day)
     return TsoCase(
         name=name,

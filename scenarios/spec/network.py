@@ -18,7 +18,7 @@ from .devices import (
     StoreEntry,
     TapChangerEntry,
 )
-from .profiles import Day, Profile, SeriesTable
+from .profiles import IsoDate, Profile, SeriesTable
 from .scenario import FORMAT, Format
 
 
@@ -74,7 +74,7 @@ class Loads(Section):
 class FromGrid(Section):
     """How the plants, stores and profiles of a pandapower or SimBench grid are used."""
 
-    day: Day | None = setting(None, "Loads and plants follow the grid's profiles on this day.")
+    day: IsoDate | None = setting(None, "Loads and plants follow the grid's profiles on this day.")
     plants: Literal["controlled", "fixed"] = setting(
         "controlled", "Static generators become plants, or a part of their bus's load."
     )

@@ -17,7 +17,7 @@ def _iso_date(value: Any) -> Any:
         raise ValueError(f"{value!r} is not a date", "Write it like 2024-03-31") from None
 
 
-Day = Annotated[date, BeforeValidator(_iso_date)]
+IsoDate = Annotated[date, BeforeValidator(_iso_date)]
 Coefficients = Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Field(max_length=50)]
 
 
@@ -43,7 +43,7 @@ class TableSource(Section):
 class SeriesTable(TableSource):
     """A table with a row per period."""
 
-    day: Day | None = setting(None, "Takes this day's rows from a longer table with dates.")
+    day: IsoDate | None = setting(None, "Takes this day's rows from a longer table with dates.")
     step_hours: float | None = setting(
         None,
         "The length of a row or value, if not a period's. Each period gets the mean over its time.",

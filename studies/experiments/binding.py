@@ -12,9 +12,9 @@ from ...reports.record import POWERS
 from ...scenarios.case import DsoCase
 from ...schemas.market import Delivery
 from .. import dso_problems
-from ..bench import Bench
 from ..findings import COST, FLOW, PERIOD, Findings, Outcome, Row, places, table
 from ..runs import Run
+from ..setup import StudySetup
 
 VARIANTS = {"binding": True, "non-binding": False}
 _FIGURES = (
@@ -30,15 +30,15 @@ class _Dispatch:
     effort: Effort
 
 
-def conduct(bench: Bench) -> Findings:
-    cases = {case.name: case for case in bench.dso_cases()}
-    run = bench.whole_run("run")
+def conduct(setup: StudySetup) -> Findings:
+    cases = {case.name: case for case in setup.dso_cases()}
+    run = setup.whole_run("run")
     rows: list[Row] = []
     flows: list[Row] = []
-    for dso in bench.dso_names():
+    for dso in setup.dso_names():
         for variant in VARIANTS:
             labels: Row = {"dso": dso, "setpoint": variant}
-            found = _dispatch(bench, run, cases[dso], variant) if dso in cases else _OUTSIDE
+            found = _dispatch(setup, run, cases[dso], variant) if dso in cases else _OUTSIDE
             if isinstance(found, Outcome):
                 rows.append(labels | found.cells)
             elif isinstance(run, Run):
@@ -53,7 +53,9 @@ def conduct(bench: Bench) -> Findings:
     return Findings({"dispatch": dispatch}, charts, notes, {"flows": series})
 
 
-def _dispatch(bench: Bench, run: Run | Outcome, case: DsoCase, variant: str) -> _Dispatch | Outcome:
+def _dispatch(
+    setup: StudySetup, run: Run | Outcome, case: DsoCase, variant: str
+) -> _Dispatch | Outcome:
     """The run has solved one of the two variants already."""
     if isinstance(run, Outcome):
         return run
@@ -63,8 +65,8 @@ def _dispatch(bench: Bench, run: Run | Outcome, case: DsoCase, variant: str) -> 
     if case.binding == VARIANTS[variant]:
         delivery = run.record.deliveries[case.name]
         return _Dispatch(delivery, result.curtailed_mwh, result.effort["redispatch"])
-    bench.notice(f"{case.name}: dispatch, {variant}")
-    with bench.workers(case) as workers:
+    setup.notice(f"{case.name}: dispatch, {variant}")
+    with setup.workers(case) as workers:
         changed = replace(case, binding=VARIANTS[variant])
         agreed = run.record.setpoints[case.name]
         found = dso_problems.dispatch(changed, agreed, result.offered, workers)

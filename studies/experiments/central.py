@@ -12,9 +12,9 @@ from ...reports.disclosure import grid_bytes, sent_bytes
 from ...reports.page.study import Axis, Chart
 from ...reports.record import operator_folder
 from ...schemas.errors import GridpactError, InputError
-from ..bench import Bench
 from ..findings import CENT_EUR, Findings, Outcome, Row, places, table
 from ..runs import Run
+from ..setup import StudySetup
 
 NONE, JOINT = "none", "joint"
 KINDS = ("paper", "envelope")
@@ -24,20 +24,20 @@ _METHOD = (
 )
 
 
-def conduct(bench: Bench) -> Findings:
-    tso, dsos = bench.tso_case(), bench.dso_cases()
-    if outside := [name for name in bench.dso_names() if name not in {each.name for each in dsos}]:
+def conduct(setup: StudySetup) -> Findings:
+    tso, dsos = setup.tso_case(), setup.dso_cases()
+    if outside := [name for name in setup.dso_names() if name not in {each.name for each in dsos}]:
         problem = f"The joint problem needs every grid, and {outside[0]} is not built in"
-        raise InputError.at(bench.federation.path, "dsos", problem, "Use built-in DSOs only")
-    runs = {kind: _run(bench, kind) for kind in KINDS}
+        raise InputError.at(setup.federation.path, "dsos", problem, "Use built-in DSOs only")
+    runs = {kind: _run(setup, kind) for kind in KINDS}
     finished = [run for run in runs.values() if isinstance(run, Run)]
     rows: dict[str, Row] = {}
     operations: dict[str, Operation | Outcome] = {}
     if finished:
         record = finished[0].record
         market_mw = clear_market(tso, baseline_flows(tso, record.offers, record.stages).mw)
-        bench.notice("Solving the day with no coordination, jointly, and at the delivered flows")
-        with bench.workers(tso) as workers:
+        setup.notice("Solving the day with no coordination, jointly, and at the delivered flows")
+        with setup.workers(tso) as workers:
             operations = _operate(System(tso, dsos, market_mw), runs, workers)
     disclosed = {NONE: 0, JOINT: sum(grid_bytes(case) for case in dsos)}
     disclosed |= {
@@ -65,10 +65,10 @@ def conduct(bench: Bench) -> Findings:
     return Findings(tables={"costs": costs}, charts=[chart], notes=[*_answer(rows), _METHOD])
 
 
-def _run(bench: Bench, kind: str) -> Run | Outcome:
-    if all(case.offer_kind == kind for case in bench.dso_cases()):
-        return bench.whole_run(kind)
-    return bench.whole_run(kind, f"dsos.offer.kind={kind}")
+def _run(setup: StudySetup, kind: str) -> Run | Outcome:
+    if all(case.offer_kind == kind for case in setup.dso_cases()):
+        return setup.whole_run(kind)
+    return setup.whole_run(kind, f"dsos.offer.kind={kind}")
 
 
 def _operate(

@@ -12,28 +12,28 @@ from ...operators.dso.offer import Offer
 from ...reports.page.study import Plot
 from ...schemas.market import STAGES, Quantity
 from .. import dso_problems
-from ..bench import Bench
 from ..findings import CENT_EUR, FLOW, Findings, Outcome, Row, effort_cells, table
+from ..setup import StudySetup
 
 V_POINTS, FINE_POINTS = 3, 10
 _SAMPLES = 201
 _FIGURES = "mean_eur error_percent most_above_eur most_below_eur solves iterations solver_seconds"
 
 
-def conduct(bench: Bench) -> Findings:
-    case = bench.dso_cases()[0]
+def conduct(setup: StudySetup) -> Findings:
+    case = setup.dso_cases()[0]
     fine = case.cost_points if case.cost_points > V_POINTS else FINE_POINTS
-    stages = list(STAGES[bench.federation.order] or STAGES["pq"])
-    run = bench.reuse(bench.finished) if bench.finished and len(stages) > 1 else None
+    stages = list(STAGES[setup.federation.order] or STAGES["pq"])
+    run = setup.reuse(setup.finished) if setup.finished and len(stages) > 1 else None
     rows: list[Row] = []
     points: list[Row] = []
     charts, notes = [], [f"The cost curves of {case.name}, for all of its feeders."]
-    with bench.workers(case) as workers:
+    with setup.workers(case) as workers:
         for quantity in stages:
             agreed = run and run.agreed_before(case.name, f"offer_{quantity}")
             found: dict[int, Offer | Outcome] = {}
             for count in (V_POINTS, fine):
-                bench.notice(f"{case.name}: {quantity.upper()} curve through {count} points")
+                setup.notice(f"{case.name}: {quantity.upper()} curve through {count} points")
                 changed = replace(case, cost_points=count)
                 found[count] = dso_problems.offer(changed, quantity, agreed, workers)
             offers = {count: each for count, each in found.items() if isinstance(each, Offer)}

@@ -4,21 +4,21 @@ from collections.abc import Iterator
 
 from ...reports.page.study import Axis, Chart
 from ...scenarios.federation import Member
-from ..bench import Bench
 from ..findings import Findings, Outcome, Row, effort_cells, table
 from ..runs import Run
+from ..setup import StudySetup
 from ..stage_costs import PlannedDay
 
 _OUTSIDE = Outcome("unavailable", "It is not built in, and reports no effort.")
 _FIGURES = "solves iterations solver_seconds"
 
 
-def conduct(bench: Bench) -> Findings:
-    run = bench.whole_run("run")
+def conduct(setup: StudySetup) -> Findings:
+    run = setup.whole_run("run")
     if isinstance(run, Outcome):
-        rows = [{"operator": each.name, "problem": "all", **run.cells} for each in _members(bench)]
+        rows = [{"operator": each.name, "problem": "all", **run.cells} for each in _members(setup)]
         return Findings({"problems": table(rows, "operator problem", _FIGURES)}, [])
-    rows = [row for member in _members(bench) for row in _rows(run, member)]
+    rows = [row for member in _members(setup) for row in _rows(run, member)]
     problems = table(rows, "operator problem", _FIGURES)
     steps = [{"step": step, "seconds": each} for step, each in run.record.step_seconds.items()]
     waited = table(steps, "step", "seconds")
@@ -41,8 +41,8 @@ def conduct(bench: Bench) -> Findings:
     return Findings({"problems": problems, "steps": waited}, charts)
 
 
-def _members(bench: Bench) -> tuple[Member, ...]:
-    return (*bench.federation.dsos, bench.federation.tso)
+def _members(setup: StudySetup) -> tuple[Member, ...]:
+    return (*setup.federation.dsos, setup.federation.tso)
 
 
 def _rows(run: Run, member: Member) -> Iterator[Row]:

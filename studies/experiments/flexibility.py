@@ -2,20 +2,20 @@
 
 from ...audit.outcomes import Effort, Plan
 from ...schemas.market import Quantity
-from ..bench import Bench
 from ..findings import Findings, Outcome, Row, effort_cells, table
 from ..runs import Run
+from ..setup import StudySetup
 from ..stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part, stages_of
 
 
-def conduct(bench: Bench) -> Findings:
-    case = bench.tso_case()
-    bench.require_dsos()
-    if bench.finished and case.dso_flexibility and case.compare_without_flexibility:
-        run = bench.reuse(bench.finished)
+def conduct(setup: StudySetup) -> Findings:
+    case = setup.tso_case()
+    setup.require_dsos()
+    if setup.finished and case.dso_flexibility and case.compare_without_flexibility:
+        run = setup.reuse(setup.finished)
     else:
         both = ("tso.dso_flexibility=true", "tso.compare_without_flexibility=true")
-        run = bench.whole_run("run", *both)
+        run = setup.whole_run("run", *both)
     days = _days(run)
     rows: list[Row] = []
     for stage in stages_of(days):

@@ -10,8 +10,8 @@ from ...reports.page.document import COLOURS
 from ...reports.page.study import Axis, Chart, Plot
 from ...scenarios.case import Controls, DsoCase
 from .. import dso_problems
-from ..bench import Bench
 from ..findings import FLOW, PERIOD, Findings, Outcome, Row, places, table
+from ..setup import StudySetup
 
 _KEY = (
     "APC is curtailment, OLTC tap changers, ADPF the plants' power factor, "
@@ -40,9 +40,9 @@ _PANELS = {"plants and tap changers": "C1 C2 C3 C4", "storage and flexible load"
 _FIGURES = "lowest_mwh highest_mwh width_mwh most_down_mw most_up_mw"
 
 
-def conduct(bench: Bench) -> Findings:
-    case = bench.dso_cases()[0]
-    offers = _offers(bench, case)
+def conduct(setup: StudySetup) -> Findings:
+    case = setup.dso_cases()[0]
+    offers = _offers(setup, case)
     rows: list[Row] = []
     flows: list[Row] = []
     for option, offer in offers.items():
@@ -70,11 +70,11 @@ def conduct(bench: Bench) -> Findings:
     return Findings({"options": options}, charts, notes, {"ranges": ranges})
 
 
-def _offers(bench: Bench, case: DsoCase) -> dict[str, Offer | Outcome]:
+def _offers(setup: StudySetup, case: DsoCase) -> dict[str, Offer | Outcome]:
     """Options that differ only in devices that the DSO lacks are solved once."""
     solved: dict[Controls, Offer | Outcome] = {}
     offers = {}
-    with bench.workers(case) as workers:
+    with setup.workers(case) as workers:
         for option, used in OPTIONS.items():
             controls = Controls(
                 **{
@@ -83,7 +83,7 @@ def _offers(bench: Bench, case: DsoCase) -> dict[str, Offer | Outcome]:
                 }
             )
             if controls not in solved:
-                bench.notice(f"{case.name}: range with {option}, {'+'.join(used)}")
+                setup.notice(f"{case.name}: range with {option}, {'+'.join(used)}")
                 network = replace(case.network, controls=controls)
                 changed = replace(case, network=network, cost_points=3)
                 solved[controls] = dso_problems.offer(changed, "p", None, workers)

@@ -7,9 +7,9 @@ import pandas as pd
 from ...reports.page.study import Chart
 from ...reports.record import POWERS
 from ...schemas.market import STAGES
-from ..bench import Bench
 from ..findings import FLOW, PERIOD, Findings, Outcome, Row, table
 from ..runs import Run
+from ..setup import StudySetup
 from ..stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part
 
 ORDERS = ("pq", "qp")
@@ -17,10 +17,10 @@ _INCREMENTS = "A second stage costs what it adds to the first, which can be less
 _AMOUNTS = ("p_down_mwh", "p_up_mwh", "q_down_mvarh", "q_up_mvarh")
 
 
-def conduct(bench: Bench) -> Findings:
-    bench.tso_case()  # Only the built-in TSO has costs to compare.
-    bench.require_dsos()
-    runs = {order: _run(bench, order) for order in ORDERS}
+def conduct(setup: StudySetup) -> Findings:
+    setup.tso_case()  # Only the built-in TSO has costs to compare.
+    setup.require_dsos()
+    runs = {order: _run(setup, order) for order in ORDERS}
     days = {order: PlannedDay.of(run) for order, run in runs.items()}
     secure = {o: run for o, run in runs.items() if isinstance(run, Run) and run.outcome.is_ok}
     rows = [
@@ -44,10 +44,10 @@ def conduct(bench: Bench) -> Findings:
     )
 
 
-def _run(bench: Bench, order: str) -> Run | Outcome:
-    if bench.finished and bench.finished.record.stages == STAGES[order]:
-        return bench.reuse(bench.finished)
-    return bench.whole_run(order, f"order={order}")
+def _run(setup: StudySetup, order: str) -> Run | Outcome:
+    if setup.finished and setup.finished.record.stages == STAGES[order]:
+        return setup.reuse(setup.finished)
+    return setup.whole_run(order, f"order={order}")
 
 
 def _bought(run: Run) -> Row:

@@ -17,12 +17,12 @@ OUTSIDE = "command=['{python}', 'elsewhere.py']"
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import functools, os, pathlib, time
 from gridpact.federates.planning.workers import Task
-from gridpact.launch.studies.bench import Bench
+from gridpact.launch.studies.setup import StudySetup
 from gridpact.scenarios.load import check_scenario
 
 print("started", flush=True)
-bench = Bench(check_scenario("tiny"), (), pathlib.Path(), "casadi", 2, None, None, False)
-with bench.workers(bench.dso_cases()[0]) as workers:
+setup = StudySetup(check_scenario("tiny"), (), pathlib.Path(), "casadi", 2, None, None, False)
+with setup.workers(setup.dso_cases()[0]) as workers:
     tasks = [Task("slow", functools.partial(time.sleep, 3)), Task("other", os.getpid)]
     print(workers.map(tasks, "")[1] != os.getpid())
 """

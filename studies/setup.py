@@ -16,7 +16,7 @@ from .runs import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class StudySetup:
     """`finished` is the user's run if it is of this very scenario, overrides and solver.
 
     `runs` gathers each whole run that the study used, with how it ended, and `caveats` what a

@@ -15,7 +15,7 @@ _EXPORTS = {
     "scenarios.load": ("load_tso", "load_dso"),
     "operators.notebook": ("offer_p", "procure_p", "offer_q", "procure_q", "dispatch"),
     "reports.summary": ("Summary",),
-    "reports.results": ("load_run",),
+    "reports.tables.run_tables": ("load_run",),
     "reports.record": ("read_record",),
     "federates.sdk": ("join_as_dso", "join_as_tso"),
     "operators.roles": (

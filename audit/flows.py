@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
-from ..grids.ac.balancing import Schedule
+from ..grids.ac.balancing import PlannedControls
 from ..grids.ac.newton import Newton, Problem
 from ..grids.grid import BusKind, Floats, Grid
 from ..grids.naming import labels
@@ -54,10 +54,12 @@ def demand_mva(network: Network, interfaces: Sequence[Interface], states: States
     return demand
 
 
-def schedule_of(network: Network, interfaces: Sequence[Interface], states: States) -> Schedule:
+def planned_controls(
+    network: Network, interfaces: Sequence[Interface], states: States
+) -> PlannedControls:
     """The states' controls, with their voltages as the generators' setpoints."""
     switching = switching_of(network, states)
-    return Schedule(
+    return PlannedControls(
         demand_mva=demand_mva(network, interfaces, states),
         vm_set_pu=states.vm_pu,
         generator_mw=states.generator_mw,

@@ -24,7 +24,7 @@ class Record(BaseModel):
 
 
 class Violation(Record):
-    """A limit that is passed, in the user's names; `period` counts from 1.
+    """A limit that is violated, in the user's names; `period` counts from 1.
 
     `kind` is "voltage", "flow", "generator", "ramp" and so on. `excess_pu` ranks violations.
     """

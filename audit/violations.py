@@ -1,4 +1,4 @@
-"""Collects the limits that states pass, and how close each kind of limit comes."""
+"""Collects the limits that states violate, and how close each kind of limit comes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

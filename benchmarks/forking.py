@@ -29,7 +29,7 @@ _MODULES = (
     "gridpact.federates.client.loading",
     "gridpact.launch.run",
     "gridpact.scenarios.assembly.cases",
-    "gridpact.scenarios.resolve",
+    "gridpact.scenarios.assembly.resolve",
     "support.cheap",
 )
 CHEAP_DSO = {"class": "support.cheap:CheapDso"}

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..operators.roles import Context, Workspace
 from ..scenarios.federation import Federation
 from ..scenarios.load import load_federation, resolve_inputs
-from ..scenarios.reading.faults import Diagnostics
+from ..scenarios.reading.faults import Findings
 from .client.loading import load_class
 from .coordinator.loop import terms_of
 
@@ -17,7 +17,7 @@ ADAPTERS = ("gridpact:PandapowerDso", "gridpact:OpenDssDso", "gridpact:HelicsDso
 def check_adapters(federation: Federation, overrides: Sequence[str] = ()) -> list[str]:
     """The names of those members. This raises all their faults, and runs no user's class."""
     names = [member.name for member in federation.dsos if member.python_class in ADAPTERS]
-    diagnostics = Diagnostics()
+    findings = Findings()
     with tempfile.TemporaryDirectory() as scratch:
         if names and overrides:
             inputs = resolve_inputs(federation.path, overrides, Path(scratch) / "inputs")
@@ -25,7 +25,7 @@ def check_adapters(federation: Federation, overrides: Sequence[str] = ()) -> lis
         day, workspace = terms_of(federation).day, Workspace(Path(scratch), "")
         for member in (each for each in federation.dsos if each.name in names):
             adapter, base = load_class(str(member.python_class)), federation.path.parent
-            with diagnostics.collecting():
+            with findings.collecting():
                 getattr(adapter, "check", adapter)(
                     Context(
                         member.name,
@@ -37,5 +37,5 @@ def check_adapters(federation: Federation, overrides: Sequence[str] = ()) -> lis
                         federation.path,
                     )
                 )
-    diagnostics.raise_faults()
+    findings.raise_faults()
     return names

@@ -109,7 +109,7 @@ class GridFile:
         return replace(fixed.snapshot(), generators=Generators(**columns))
 
 
-def check_size(source: str, buses: int, branches: int) -> None:
+def check_grid_size(source: str, buses: int, branches: int) -> None:
     for what, count, limit in (("buses", buses, MAX_BUSES), ("branches", branches, MAX_BRANCHES)):
         if count > limit:
             problem = f"has {count:,} {what}, and the limit is {limit:,}"

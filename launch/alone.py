@@ -11,7 +11,7 @@ from ..brokers.client import Client
 from ..brokers.journal import JOURNAL_FILE
 from ..brokers.keys import Credentials
 from ..federates.coordinator.loop import coordinate, terms_of
-from ..reports.audit.report import describe
+from ..reports.audit.report import describe_violation
 from ..reports.record import operator_folder
 from ..reports.summary_text import answer_text, violations_text
 from ..scenarios.federation import Federation, Member
@@ -68,7 +68,7 @@ def _verdict(folder: Path) -> int:
         return 0
     say(f"The grid is NOT secure: the plan has {violations_text(violations)}.")
     for violation in violations.worst:
-        say(f"  {describe(violation)}")
+        say(f"  {describe_violation(violation)}")
     return 3
 
 

@@ -3,29 +3,29 @@
 from pathlib import Path
 
 from ..reports.audit.report import AuditReport
-from ..reports.interface import INTERFACE_FILE, interface_csv
 from ..reports.page.report import REPORT_FILE, write_report
-from ..reports.settlement import SETTLEMENT_FILE, settle, settlement_csv
-from ..reports.sources import Sources
+from ..reports.run_files import RunFiles
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
+from ..reports.tables.interface import INTERFACE_FILE, interface_csv
+from ..reports.tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 from ..schemas.files import write_text
 
 
 def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary:
-    sources = Sources(folder)
-    record, result = sources.record, sources.tso_result
+    files = RunFiles(folder)
+    record, result = files.record, files.tso_result
     write_text(folder / INTERFACE_FILE, interface_csv(record))
-    settlement = settle(record, result, sources.dso_cases)
+    settlement = settle(record, result, files.dso_cases)
     write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
     summary = summarize(record, result, _audit(folder) if with_audit else None, settlement, solver)
-    write_summary(folder, summary, sources)
+    write_summary(folder, summary, files)
     return summary
 
 
-def write_summary(folder: Path, summary: Summary, sources: Sources | None = None) -> None:
+def write_summary(folder: Path, summary: Summary, files: RunFiles | None = None) -> None:
     """And the page that shows it, so that the two never disagree."""
     write_text(folder / SUMMARY_FILE, summary.model_dump_json(indent=1) + "\n")
-    write_report(sources or Sources(folder), summary, folder / REPORT_FILE)
+    write_report(files or RunFiles(folder), summary, folder / REPORT_FILE)
 
 
 def _audit(folder: Path) -> AuditReport:

@@ -21,7 +21,7 @@ from ..schemas.market import Delivery, Quantity, Setpoint
 
 @dataclass(frozen=True)
 class RunRecord:
-    """The offers, setpoints and deliveries that stood when the journal ends, by DSO name.
+    """The accepted offers, setpoints and deliveries at the journal's end, by DSO name.
 
     `stages` are the powers that were traded, in order. A DSO in `left_out` has no delivery; its
     offers are its baseline alone, or are absent if it made none. `step_seconds` has the finished

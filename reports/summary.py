@@ -12,7 +12,7 @@ from ..schemas.errors import InputError
 from ..schemas.market import Quantity
 from .audit.report import AuditReport, DeliveredAudit
 from .record import POWERS, RunRecord
-from .settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
+from .tables.settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
 
 SUMMARY_FILE = "summary.json"
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..audit.outcomes import Violations
 from ..schemas.text import counted
-from .audit.report import describe
+from .audit.report import describe_violation
 from .summary import Costs, DsoSummary, Summary
 
 _MAX_DSOS = 20
@@ -119,7 +119,7 @@ def delivered_lines(summary: Summary) -> list[str]:
     return [
         f"{flows} the TSO is not secure in {delivered.insecure_states:,} of "
         f"{delivered.states:,} states.",
-        *(f"  The worst: {describe(each)}" for each in delivered.violations.worst[:1]),
+        *(f"  The worst: {describe_violation(each)}" for each in delivered.violations.worst[:1]),
     ]
 
 
@@ -199,7 +199,7 @@ def _comparison(costs: Costs) -> list[str]:
 
 def _violations(summary: Summary) -> list[str]:
     worst = summary.violations.worst if summary.violations else ()
-    return [f"  {describe(each)}" for each in worst[:_MAX_LISTED]]
+    return [f"  {describe_violation(each)}" for each in worst[:_MAX_LISTED]]
 
 
 def _periods(periods: Sequence[int]) -> str:

@@ -8,7 +8,7 @@ from ..schemas.errors import InputError
 from .assembly.horizon import build_day
 from .federation import Federation, Member, MemberKind
 from .reading.document import Items, Node, Text, is_file, plain, read_document
-from .reading.faults import Diagnostics, choose_from
+from .reading.faults import Findings, choose_from
 from .reading.overrides import Override
 from .spec.base import file_path, require_file
 from .spec.scenario import DsoEntry, MemberEntry, ScenarioFile
@@ -42,13 +42,13 @@ class ScenarioFiles:
 
     def __init__(self, path: str | Path, overrides: Sequence[str] = ()) -> None:
         self.path = find_scenario(path)
-        self.diagnostics = Diagnostics()
+        self.findings = Findings()
         self.document = read_document(self.path)
         self._pending: list[tuple[str, Override]] = []
         for text in overrides:
-            with self.diagnostics.collecting():
+            with self.findings.collecting():
                 self._route(Override.parse(text))
-        self.scenario = ScenarioFile.read(self.document, self.diagnostics)
+        self.scenario = ScenarioFile.read(self.document, self.findings)
         self.day = build_day(self.scenario.horizon)
         self.dsos = [entry for entry in self.scenario.dsos if not entry.lost("name")]
         self._check_names()
@@ -89,7 +89,7 @@ class ScenarioFiles:
         place = entry.place("file") if entry.file else entry.place()
         document = _with_bases(require_file(member.file, place), ())
         for override in self.overrides_of(member):
-            with self.diagnostics.collecting():
+            with self.findings.collecting():
                 if override.keys[0] == "based_on":
                     raise override.error("This cannot be overridden", "Set the operator's file")
                 override.apply(document)
@@ -131,7 +131,7 @@ class ScenarioFiles:
             seen.add(entry.name.casefold())
         for target, override in self._pending:
             if target not in ("tso", "dsos", *(entry.name for entry in self.dsos)):
-                with self.diagnostics.collecting():
+                with self.findings.collecting():
                     raise override.error(f"No DSO is named '{target}' any more", "Remove this")
 
     def _member(self, entry: MemberEntry) -> Member:

@@ -17,7 +17,7 @@ from .reading.faults import choose_from
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
+class CheckedScenario:
     """A sound scenario, with its built-in operators' cases and what the user should be told."""
 
     federation: Federation
@@ -28,7 +28,7 @@ class Checked:
 def load_federation(path: str | Path, overrides: Sequence[str] = ()) -> Federation:
     """Reads `scenario.toml` and its table of probabilities, and no operator's file."""
     files = ScenarioFiles(path, overrides)
-    files.diagnostics.raise_faults()
+    files.findings.raise_faults()
     return files.federation
 
 
@@ -43,7 +43,7 @@ def load_dso(path: str | Path, name: str, overrides: Sequence[str] = ()) -> DsoC
     files = ScenarioFiles(path, overrides)
     names = [member.name for member in files.federation.dsos]
     if name not in names:
-        files.diagnostics.raise_faults()
+        files.findings.raise_faults()
         raise InputError.at(
             files.path, "dsos", f"No DSO is named '{name}'", choose_from(name, names)
         )
@@ -55,26 +55,26 @@ def load_dso(path: str | Path, name: str, overrides: Sequence[str] = ()) -> DsoC
 def _load_case(files: ScenarioFiles, position: int) -> TsoCase | DsoCase:
     from .assembly.cases import CaseBuilder
 
-    with files.diagnostics.collecting():
+    with files.findings.collecting():
         case = CaseBuilder(files).case(*files.members[position])
-        if not files.diagnostics.faults:
+        if not files.findings.faults:
             return case
-    raise files.diagnostics.error()
+    raise files.findings.error()
 
 
-def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> Checked:
+def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> CheckedScenario:
     """Reads every file of the scenario. It solves nothing, and runs no outside operator's code."""
     from .assembly.cases import CaseBuilder
 
     files = ScenarioFiles(path, overrides)
     cases = CaseBuilder(files).all_cases()
-    return Checked(files.federation, files.diagnostics.notices, tuple(cases))
+    return CheckedScenario(files.federation, files.findings.notices, tuple(cases))
 
 
 def resolve_inputs(path: str | Path, overrides: Sequence[str], into: Path) -> Path:
     """Check the scenario, write it self-contained into `into`, and return its `scenario.toml`."""
     from .assembly.cases import CaseBuilder
-    from .resolve import write_resolved
+    from .assembly.resolve import write_resolved
 
     builder = CaseBuilder(ScenarioFiles(path, overrides))
     builder.all_cases()

@@ -1,4 +1,4 @@
-"""A study's findings as text for the terminal, as CSV files and as a page."""
+"""A study's results as text for the terminal, as CSV files and as a page."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,35 +6,35 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..reports.page.study import Section, write_page
+from ..reports.page.study import PageSection, write_page
 from ..schemas.files import write_text
 from ..schemas.text import spreadsheet_text
-from .catalog import Entry
-from .findings import Findings, caption
+from .catalog import StudyInfo
+from .results import Results, caption
 
 PAGE_FILE = "study.html"
 
 
-def write_findings(folder: Path, entry: Entry, scenario: str, findings: Findings) -> None:
-    for name, frame in {**findings.tables, **findings.series}.items():
+def write_results(folder: Path, info: StudyInfo, scenario: str, results: Results) -> None:
+    for name, frame in {**results.tables, **results.series}.items():
         safe = frame.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
         text = safe.astype(frame.dtypes).to_csv(
             index=False, lineterminator="\n", float_format="%.10g"
         )
         write_text(folder / f"{name}.csv", text)
     sections = [
-        Section(caption(name), [_shown(frame).rename(columns=caption), *_details(frame)])
-        for name, frame in findings.tables.items()
+        PageSection(caption(name), [_shown(frame).rename(columns=caption), *_details(frame)])
+        for name, frame in results.tables.items()
     ]
-    if findings.charts:
-        sections.insert(1, Section("Charts", findings.charts))
-    introduction = "\n\n".join((entry.purpose, " ".join(findings.notes)))
-    write_page(folder / PAGE_FILE, f"{entry.title}: {scenario}", introduction, sections)
+    if results.charts:
+        sections.insert(1, PageSection("Charts", results.charts))
+    introduction = "\n\n".join((info.purpose, " ".join(results.notes)))
+    write_page(folder / PAGE_FILE, f"{info.title}: {scenario}", introduction, sections)
 
 
-def findings_text(findings: Findings) -> str:
-    blocks = ["\n".join((*_aligned(_shown(f)), *_details(f))) for f in findings.tables.values()]
-    return "\n\n".join(filter(None, (*blocks, "\n".join(findings.notes))))
+def results_text(results: Results) -> str:
+    blocks = ["\n".join((*_aligned(_shown(f)), *_details(f))) for f in results.tables.values()]
+    return "\n\n".join(filter(None, (*blocks, "\n".join(results.notes))))
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:

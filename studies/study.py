@@ -16,11 +16,11 @@ from ..scenarios.load import check_scenario
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import GridpactError, InputError, LimitsError
 from ..schemas.files import write_error, write_text
-from .catalog import STUDIES, Entry
-from .findings import Findings
-from .output import findings_text, write_findings
-from .runs import Run, finished_run
-from .setup import StudySetup
+from .catalog import STUDIES, StudyInfo
+from .output import results_text, write_results
+from .results import Results
+from .variants.runs import Run, finished_run
+from .variants.study_setup import StudySetup
 
 STUDY_FILE = "study.json"
 FORMAT_VERSION = 1
@@ -52,13 +52,13 @@ def study(
     `scenario` is as for `run`, or the folder of a finished run, which is used again where it is
     the run that the study needs. A variant that fails is a row that says so; bad input raises.
     """
-    entry = _entry(name, dso)
+    info = _info(name, dso)
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
     cores = cores_for(jobs)
     given = finished_run(Path(scenario))
     checked = check_scenario(given.scenario if given else scenario, overrides)
     choice = choose_solver(solver or (given.summary.solver if given else None))
-    misfit = given and _misfit(given, choice.name, overrides)
+    why_not_reused = given and _why_not_reused(given, choice.name, overrides)
     setup = StudySetup(
         checked=checked,
         overrides=overrides,
@@ -66,23 +66,23 @@ def study(
         solver=choice.name,
         jobs=cores,
         dso=dso,
-        finished=None if misfit else given,
+        finished=None if why_not_reused else given,
         progress=progress,
     )
     with _claimed(setup.folder):
         _write_record(setup, name, None)
-        for text in filter(None, (*checked.notices, choice.notice, misfit)):
+        for text in filter(None, (*checked.notices, choice.notice, why_not_reused)):
             setup.notice(text)
         module = importlib.import_module(f".experiments.{name.replace('-', '_')}", __package__)
-        findings: Findings = module.conduct(setup)
-        findings = replace(findings, notes=[*findings.notes, *setup.caveats])
-        write_findings(setup.folder, entry, checked.federation.name, findings)
-        _write_record(setup, name, findings)
-    tables = {**findings.tables, **findings.series}
-    return Study(setup.folder, tables, findings_text(findings), _exit_code(setup, findings))
+        results: Results = module.conduct(setup)
+        results = replace(results, notes=[*results.notes, *setup.caveats])
+        write_results(setup.folder, info, checked.federation.name, results)
+        _write_record(setup, name, results)
+    tables = {**results.tables, **results.series}
+    return Study(setup.folder, tables, results_text(results), _exit_code(setup, results))
 
 
-def _entry(name: str, dso: str | None) -> Entry:
+def _info(name: str, dso: str | None) -> StudyInfo:
     if name not in STUDIES:
         raise InputError.at("study", "", f"None is named '{name}'", choose_from(name, STUDIES))
     if dso is not None and STUDIES[name].dso_help is None:
@@ -90,7 +90,7 @@ def _entry(name: str, dso: str | None) -> Entry:
     return STUDIES[name]
 
 
-def _misfit(given: Run, solver: str, overrides: Sequence[str]) -> str | None:
+def _why_not_reused(given: Run, solver: str, overrides: Sequence[str]) -> str | None:
     """Why the results of the user's run do not serve."""
     if not given.is_of(overrides):
         reason = "--set changes them"
@@ -129,16 +129,16 @@ def _claimed(folder: Path) -> Iterator[None]:
         raise
 
 
-def _exit_code(setup: StudySetup, findings: Findings) -> int:
+def _exit_code(setup: StudySetup, results: Results) -> int:
     """A variant beyond its limits is an answer, as long as another keeps them."""
-    if "failed" in findings.statuses:
+    if "failed" in results.statuses:
         return GridpactError.exit_code
     of_runs = {outcome.status for outcome in setup.runs.values()}
-    is_violated = {"violated"} in (of_runs, findings.statuses - {"unavailable"})
+    is_violated = {"violated"} in (of_runs, results.statuses - {"unavailable"})
     return LimitsError.exit_code if is_violated else 0
 
 
-def _write_record(setup: StudySetup, name: str, findings: Findings | None) -> None:
+def _write_record(setup: StudySetup, name: str, results: Results | None) -> None:
     """`exit_code` is null until the study has ended."""
     record = {
         "format_version": FORMAT_VERSION,
@@ -148,7 +148,7 @@ def _write_record(setup: StudySetup, name: str, findings: Findings | None) -> No
         "solver": setup.solver,
         "dso": setup.dso,
         "runs": [str(folder) for folder in setup.runs],
-        "notes": list(findings.notes) if findings else [],
-        "exit_code": _exit_code(setup, findings) if findings else None,
+        "notes": list(results.notes) if results else [],
+        "exit_code": _exit_code(setup, results) if results else None,
     }
     write_text(setup.folder / STUDY_FILE, json.dumps(record, indent=1) + "\n")

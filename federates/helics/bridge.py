@@ -101,7 +101,7 @@ class HelicsDso:
         if not (settings.command or settings.broker or settings.port or settings.lost()):
             remedy = "Give a command that starts it, or a broker or port where it joins"
             settings.fault(None, "No federate could find the bridge", remedy)
-        settings.diagnostics.raise_faults()
+        settings.findings.raise_faults()
         require_tool("helics", "helics")
         return settings
 

@@ -19,7 +19,7 @@ _RELEASES = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule(PerState):
+class PlannedControls(PerState):
     """Per state: net demand and voltage setpoints by bus, and planned output by generator.
 
     `generator_mvar` counts only for generators that hold no voltage.
@@ -64,33 +64,33 @@ class Balancer:
         self._q_max = self._by_bus(generators.q_max_mvar) / grid.base_mva
         self._flat = phasors(np.ones(count), estimate_angles_deg(grid, roles, np.zeros(count)))
 
-    def solve(self, schedule: Schedule, near: BalancedFlow | None = None) -> BalancedFlow:
+    def solve(self, controls: PlannedControls, near: BalancedFlow | None = None) -> BalancedFlow:
         """`near` holds a close solution for each state, such as the one before an outage."""
-        shape = schedule.demand_mva.shape
+        shape = controls.demand_mva.shape
         voltage, at_limit = np.tile(self._flat, (shape[0], 1)), np.zeros(shape, dtype=np.int64)
         if near is not None:
             voltage[near.converged] = near.voltage[near.converged]
             at_limit[near.converged] = near.at_limit[near.converged]
-        flow = self._solve_from(schedule, voltage, at_limit, one_at_a_time=False)
+        flow = self._solve_from(controls, voltage, at_limit, one_at_a_time=False)
         # Switching many buses at once can overshoot into a collapse that is not real.
         again = np.flatnonzero(~flow.converged)
         if len(again):
             buses = self._grid.buses
             own = phasors(np.where(buses.vm_pu > 0, buses.vm_pu, 1), buses.va_deg)
             voltage, free = np.tile(own, (len(again), 1)), np.zeros_like(at_limit[again])
-            flow.put(again, self._solve_from(schedule.take(again), voltage, free, True))
+            flow.put(again, self._solve_from(controls.take(again), voltage, free, True))
         return flow
 
     def _solve_from(
-        self, schedule: Schedule, voltage: Complexes, at_limit: Ints, one_at_a_time: bool
+        self, controls: PlannedControls, voltage: Complexes, at_limit: Ints, one_at_a_time: bool
     ) -> BalancedFlow:
         regulating, base_mva = self._roles.holds_voltage, self._grid.base_mva
-        up, down = self._shares(schedule.generator_mw)
-        fixed_mvar = self._by_bus(schedule.generator_mvar) * ~regulating
-        output = self._by_bus(schedule.generator_mw) + 1j * fixed_mvar
+        up, down = self._shares(controls.generator_mw)
+        fixed_mvar = self._by_bus(controls.generator_mvar) * ~regulating
+        output = self._by_bus(controls.generator_mw) + 1j * fixed_mvar
         whole = Problem(
-            admittance=self._newton.matrix.entries(Switching(schedule.closed, schedule.ratio)),
-            injection=(output - schedule.demand_mva) / base_mva,
+            admittance=self._newton.matrix.entries(Switching(controls.closed, controls.ratio)),
+            injection=(output - controls.demand_mva) / base_mva,
             start=voltage,
             holds_voltage=regulating & (at_limit == 0),
             share_up=self._by_bus(up),
@@ -100,7 +100,7 @@ class Balancer:
         converged, releases = np.zeros(len(voltage), dtype=bool), np.zeros_like(at_limit)
         rows = np.arange(len(voltage))
         while len(rows):
-            part, limit, vm_set = whole.take(rows), at_limit[rows], schedule.vm_set_pu[rows]
+            part, limit, vm_set = whole.take(rows), at_limit[rows], controls.vm_set_pu[rows]
             fixed_q = 1j * np.where(limit > 0, self._q_max, np.where(limit < 0, self._q_min, 0))
             holds, start = regulating & (limit == 0), voltage[rows]
             start = np.where(holds, start * vm_set / np.abs(start), start)
@@ -122,9 +122,9 @@ class Balancer:
         return BalancedFlow(
             converged=converged,
             voltage=voltage,
-            generator_mw=(schedule.generator_mw + slack * np.where(slack >= 0, up, down))
+            generator_mw=(controls.generator_mw + slack * np.where(slack >= 0, up, down))
             * self._running,
-            generator_mvar=np.where(regulates, shared_mvar, schedule.generator_mvar)
+            generator_mvar=np.where(regulates, shared_mvar, controls.generator_mvar)
             * self._running,
             at_limit=at_limit,
         )

@@ -19,7 +19,7 @@ from ..grid import (
     PiecewiseCost,
     PolynomialCost,
 )
-from ..gridfile import check_size
+from ..gridfile import check_grid_size
 from ..textfile import read_text
 from .extras import is_empty, review_extras
 from .matlab.arrays import Value
@@ -84,7 +84,7 @@ class _Case:
         if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
             self._fault("baseMVA", "is not one positive number", "Set it, such as to 100")
         tables = {name: self._numbers(name) for name in COLUMNS}
-        check_size(self.source, len(tables["bus"]), len(tables["branch"]))
+        check_grid_size(self.source, len(tables["bus"]), len(tables["branch"]))
         if not len(tables["bus"]):
             self._fault("bus", "has no rows", "List the buses")
         if self._version(tables["gen"]) == "1":

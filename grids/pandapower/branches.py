@@ -5,13 +5,13 @@ import math
 from dataclasses import dataclass, replace
 
 from .builder import Branch, Builder
-from .tables import Net, Row, RowError
+from .tables import Element, ElementError, Net
 
 _SIDES = ("hv", "mv", "lv")
 _TAP_TYPES = ("", "Ratio", "Symmetrical", "Ideal", "Tabular")
 
 
-def add_line(builder: Builder, row: Row) -> None:
+def add_line(builder: Builder, row: Element) -> None:
     start, end = builder.terminal(row, "from_bus"), builder.terminal(row, "to_bus")
     kv, circuits, km = (
         builder.buses[start].base_kv,
@@ -34,21 +34,23 @@ def add_line(builder: Builder, row: Row) -> None:
     )
 
 
-def add_impedance(builder: Builder, row: Row) -> None:
+def add_impedance(builder: Builder, row: Element) -> None:
     scale = builder.base_mva / row.positive("sn_mva")
     forward = [row.number("rft_pu"), row.number("xft_pu")]
     forward += [row.number("gf_pu", 0.0), row.number("bf_pu", 0.0)]
     for column, value in zip(("rtf_pu", "xtf_pu", "gt_pu", "bt_pu"), forward, strict=True):
         if row.in_service and not math.isclose(row.number(column, value), value, abs_tol=1e-12):
             problem = f"differs by direction ({column}), which cannot be modelled"
-            raise RowError(problem, "Make it symmetric, with a shunt for any difference in g or b")
+            raise ElementError(
+                problem, "Make it symmetric, with a shunt for any difference in g or b"
+            )
     r, x, g, b = forward
     ends = builder.position(row, "from_bus"), builder.position(row, "to_bus")
     values = (r * scale, x * scale, 2 * g / scale, 2 * b / scale)
     builder.add_branch(Branch(row.id, row.name, *ends, row.in_service, *values))
 
 
-def add_switch(builder: Builder, row: Row) -> None:
+def add_switch(builder: Builder, row: Element) -> None:
     """A bus-bus switch is a branch only if it has an impedance."""
     if row.text("et") == "b" and row.number("z_ohm", 0.0) > 0:
         start, end = builder.position(row), builder.position(row, "element")
@@ -59,7 +61,7 @@ def add_switch(builder: Builder, row: Row) -> None:
         builder.add_branch(Branch(row.id, row.name, start, end, closed, z.real, z.imag))
 
 
-def _rating(row: Row, thermal_mva: float) -> float:
+def _rating(row: Element, thermal_mva: float) -> float:
     rating = thermal_mva * row.number("df", 1.0) * row.number("max_loading_percent", 100.0) / 100
     return rating if rating > 0 else math.inf
 
@@ -87,10 +89,10 @@ class _Winding:
         return replace(self, lv_kv=self.lv_kv * factor)
 
 
-def add_transformer(builder: Builder, row: Row) -> None:
+def add_transformer(builder: Builder, row: Element) -> None:
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
         if row.number(column, 0.5) != 0.5 and row.in_service and _magnetising_mva(row, 1.0):
-            raise RowError(f"{column} is not 0.5, which cannot be modelled", "Set it to 0.5")
+            raise ElementError(f"{column} is not 0.5, which cannot be modelled", "Set it to 0.5")
     row, mva = _at_tap_position(builder.net, row), row.positive("sn_mva")
     winding = _Winding(
         id=row.id,
@@ -109,7 +111,7 @@ def add_transformer(builder: Builder, row: Row) -> None:
     _add_winding(builder, row, winding)
 
 
-def add_three_winding_transformer(builder: Builder, row: Row) -> None:
+def add_three_winding_transformer(builder: Builder, row: Element) -> None:
     """Three windings that meet in a star point at the high voltage."""
     row = _at_tap_position(builder.net, row)
     ends = [builder.terminal(row, f"{side}_bus") for side in _SIDES]
@@ -122,7 +124,7 @@ def add_three_winding_transformer(builder: Builder, row: Row) -> None:
     ]
     loss_side = row.text("loss_side") or builder.net.settings.text("trafo3w_losses") or "hv"
     if loss_side not in _SIDES:
-        raise RowError(f"has its iron losses at {loss_side!r}", "Put them at hv, mv or lv")
+        raise ElementError(f"has its iron losses at {loss_side!r}", "Put them at hv, mv or lv")
     for at, side in enumerate(_SIDES):
         winding = _Winding(
             id=f"{row.id} {side}",
@@ -145,7 +147,7 @@ def add_three_winding_transformer(builder: Builder, row: Row) -> None:
         _add_winding(builder, row, winding)
 
 
-def _add_winding(builder: Builder, row: Row, winding: _Winding) -> None:
+def _add_winding(builder: Builder, row: Element, winding: _Winding) -> None:
     hv_pu = winding.hv_kv / builder.buses[winding.hv_bus].base_kv
     lv_pu = winding.lv_kv / builder.buses[winding.lv_bus].base_kv
     to_grid_base = abs(lv_pu) ** 2 * builder.base_mva / winding.mva
@@ -165,14 +167,14 @@ def _add_winding(builder: Builder, row: Row, winding: _Winding) -> None:
     )
 
 
-def _short_circuit(row: Row, side: str) -> complex:
+def _short_circuit(row: Element, side: str) -> complex:
     size, resistance = row.number(f"vk{side}_percent"), row.number(f"vkr{side}_percent")
     if abs(resistance) > abs(size):
-        raise RowError(f"vkr{side}_percent is above vk{side}_percent", "Check both")
+        raise ElementError(f"vkr{side}_percent is above vk{side}_percent", "Check both")
     return complex(resistance, math.copysign(math.sqrt(size**2 - resistance**2), size)) / 100
 
 
-def _magnetising_mva(row: Row, rated_mva: float) -> complex:
+def _magnetising_mva(row: Element, rated_mva: float) -> complex:
     iron_mw, size = (
         row.number("pfe_kw", 0.0) / 1000,
         row.number("i0_percent", 0.0) / 100 * rated_mva,
@@ -180,11 +182,11 @@ def _magnetising_mva(row: Row, rated_mva: float) -> complex:
     return complex(iron_mw, -math.sqrt(max(size**2 - iron_mw**2, 0)))
 
 
-def _at_tap_position(net: Net, row: Row) -> Row:
+def _at_tap_position(net: Net, row: Element) -> Element:
     """The row with what its characteristic table gives for the present tap."""
     if row.flag("tap_dependent_impedance"):
         remedy = "Convert it to a tap_dependency_table, with pandapower 3"
-        raise RowError("has a spline for its impedance, which cannot be read", remedy)
+        raise ElementError("has a spline for its impedance, which cannot be read", remedy)
     if not row.flag("tap_dependency_table"):
         return row
     step = characteristic(net, "trafo_characteristic_table", row, row.number("tap_pos"))
@@ -193,15 +195,15 @@ def _at_tap_position(net: Net, row: Row) -> Row:
     return replace(row, values={**row.values, **{k: v for k, v in given.items() if step.has(k)}})
 
 
-def characteristic(net: Net, table: str, row: Row, step: float) -> Row:
+def characteristic(net: Net, table: str, row: Element, step: float) -> Element:
     wanted = (row.number("id_characteristic_table"), step)
     for entry in net.rows(table):
         if (entry.number("id_characteristic"), entry.number("step")) == wanted:
             return entry
-    raise RowError(f"{table} has no row for its step {step:g}", "Add that row")
+    raise ElementError(f"{table} has no row for its step {step:g}", "Add that row")
 
 
-def _tap_factor(net: Net, row: Row, tap: str) -> complex:
+def _tap_factor(net: Net, row: Element, tap: str) -> complex:
     """What the tap changer multiplies its winding's rated voltage by."""
     if tap == "tap" and row.flag("tap_dependency_table"):
         return cmath.rect(row.positive("voltage_ratio"), math.radians(row.number("angle_deg", 0.0)))
@@ -214,7 +216,7 @@ def _tap_factor(net: Net, row: Row, tap: str) -> complex:
     if f"{tap}_changer_type" not in row.values:  # Before pandapower 3.
         kind = "Ideal" if row.flag(f"{tap}_phase_shifter") else "Ratio"
     if kind not in _TAP_TYPES:
-        raise RowError(f"{tap}_changer_type is {kind!r}", "Use Ratio, Symmetrical or Ideal")
+        raise ElementError(f"{tap}_changer_type is {kind!r}", "Use Ratio, Symmetrical or Ideal")
     if kind == "Ideal":
         return cmath.rect(1, steps * step_rad or 2 * math.asin(change / 2))
     if kind in ("Ratio", "Symmetrical"):

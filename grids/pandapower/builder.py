@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..grid import Branches, Buses, BusKind, Cost, FusedBus, Generators, Grid
 from ..naming import listing
-from .tables import Net, Row, RowError
+from .tables import Element, ElementError, Net
 
 DEFAULT_VOLTAGE_PU = (0.9, 1.1)
 # A bus that the user did not list has no limits of theirs; these only keep a solver sane.
@@ -93,10 +93,12 @@ class Builder:
         self._fuse(self._read_switches())
         self._listed = len(self.buses)
 
-    def position(self, row: Row, column: str = "bus") -> int:
+    def position(self, row: Element, column: str = "bus") -> int:
         number = row.number(column)
         if not number.is_integer() or int(number) not in self._position:
-            raise RowError(f"{column} is {number:g}, which is no bus", "Use an index of net.bus")
+            raise ElementError(
+                f"{column} is {number:g}, which is no bus", "Use an index of net.bus"
+            )
         return self._position[int(number)]
 
     def is_live(self, position: int) -> bool:
@@ -109,7 +111,7 @@ class Builder:
         self._next_id += 1
         return len(self.buses) - 1
 
-    def terminal(self, row: Row, column: str) -> int:
+    def terminal(self, row: Element, column: str) -> int:
         """Where a branch ends. Behind an open switch it is still charged from its other end."""
         position = self.position(row, column)
         switch_kind = {"line": "l", "trafo": "t", "trafo3w": "t3"}[row.table]
@@ -120,7 +122,7 @@ class Builder:
 
     def add_branch(self, branch: Branch) -> None:
         if branch.in_service and branch.r_pu == branch.x_pu == 0:
-            raise RowError("has no impedance", "Give it one, or replace it by a bus-bus switch")
+            raise ElementError("has no impedance", "Give it one, or replace it by a bus-bus switch")
         self.branches.append(branch)
 
     def add_generator(self, generator: Generator, reference_deg: float | None = None) -> None:
@@ -131,7 +133,7 @@ class Builder:
         held_pu = self._held_pu.setdefault(generator.bus, generator.vm_set_pu)
         if abs(held_pu - generator.vm_set_pu) > 1e-5:
             problem = f"holds bus {bus.id} at {generator.vm_set_pu:g} p.u., another at {held_pu:g}"
-            raise RowError(problem, "Give both the same vm_pu")
+            raise ElementError(problem, "Give both the same vm_pu")
         bus.vm_pu = held_pu
         if reference_deg is not None and bus.kind != BusKind.REFERENCE:
             bus.kind, bus.va_deg = BusKind.REFERENCE, reference_deg
@@ -144,7 +146,7 @@ class Builder:
         island = _components(len(live), [(a, b) for a, b in links if live[a] and live[b]])
         fed = {island[at] for at, bus in enumerate(self.buses) if bus.kind == BusKind.REFERENCE}
         if not fed:
-            raise RowError("no ext_grid or slack generator is in service", "Add one")
+            raise ElementError("no ext_grid or slack generator is in service", "Add one")
         cut_off = [at for at in range(self._listed) if live[at] and island[at] not in fed]
         if cut_off:
             numbers = listing([self.buses[at].id for at in cut_off])
@@ -177,13 +179,13 @@ class Builder:
             with self.net.reading(row):
                 kind, closed = row.text("et"), row.flag("closed", default=True)
                 if kind not in ("b", "l", "t", "t3"):
-                    raise RowError(f"et is {kind!r}", "Use b, l, t or t3")
+                    raise ElementError(f"et is {kind!r}", "Use b, l, t or t3")
                 if kind != "b" and not closed:
                     self._open.add((kind, row.number("element"), row.number("bus")))
                 elif kind == "b" and closed and row.number("z_ohm", 0.0) <= 0:
                     ends = (self.position(row), self.position(row, "element"))
                     if not math.isclose(*(self.buses[end].base_kv for end in ends)):
-                        raise RowError("joins two voltage levels", "Give its buses one vn_kv")
+                        raise ElementError("joins two voltage levels", "Give its buses one vn_kv")
                     if all(map(self.is_live, ends)):
                         pairs.append(ends)
         return pairs

@@ -8,12 +8,12 @@ from ..grid import Cost, PiecewiseCost, PolynomialCost
 from ..gridfile import FilePlant, FileStore
 from .branches import characteristic
 from .builder import Branch, Builder, Generator
-from .tables import Net, Row, RowError
+from .tables import Element, ElementError, Net
 
 _VOLTAGE_DEPENDENCE = tuple(f"const_{kind}{of}_percent" for kind in "zi" for of in ("", "_p", "_q"))
 
 
-def drawn_mva(row: Row) -> complex:
+def drawn_mva(row: Element) -> complex:
     """The constant power of a load, motor, ward or store, or the output of a static generator."""
     if not row.in_service:
         return 0
@@ -32,18 +32,20 @@ def drawn_mva(row: Row) -> complex:
     return power * row.number("scaling", 1.0)
 
 
-def add_load(builder: Builder, row: Row) -> None:
+def add_load(builder: Builder, row: Element) -> None:
     if row.in_service and builder.net.settings.flag("voltage_depend_loads", default=True):
         for column in _VOLTAGE_DEPENDENCE:
             if row.number(column, 0.0):
                 problem = f"depends on voltage ({column}), and only constant power is modelled"
-                raise RowError(problem, "Set that to 0, or enter a constant impedance as a shunt")
+                raise ElementError(
+                    problem, "Set that to 0, or enter a constant impedance as a shunt"
+                )
     bus, power = builder.buses[builder.position(row)], drawn_mva(row)
     bus.load_mw += power.real
     bus.load_mvar += power.imag
 
 
-def add_shunt(builder: Builder, row: Row) -> None:
+def add_shunt(builder: Builder, row: Element) -> None:
     bus = builder.buses[builder.position(row)]
     if row.in_service:
         rated, steps = row, row.number("step", 1.0)
@@ -54,7 +56,7 @@ def add_shunt(builder: Builder, row: Row) -> None:
         bus.shunt_mvar -= rated.number("q_mvar") * scale
 
 
-def add_ward(builder: Builder, row: Row) -> None:
+def add_ward(builder: Builder, row: Element) -> None:
     """An extended ward also has a voltage source behind an impedance."""
     add_load(builder, row)
     position = builder.position(row)
@@ -71,7 +73,7 @@ def add_ward(builder: Builder, row: Row) -> None:
         builder.add_generator(Generator(row.id, row.name, source, True, vm_pu, 0.0, 0.0, 0.0))
 
 
-def add_generator(builder: Builder, row: Row, costs: Mapping[tuple[str, str], Cost]) -> None:
+def add_generator(builder: Builder, row: Element, costs: Mapping[tuple[str, str], Cost]) -> None:
     """An ext_grid or a gen. Without limits, the first is unbounded and the second never draws."""
     is_grid = row.table == "ext_grid"
     is_slack = is_grid or row.flag("slack")
@@ -90,7 +92,7 @@ def add_generator(builder: Builder, row: Row, costs: Mapping[tuple[str, str], Co
     builder.add_generator(generator, row.number("va_degree", 0.0) if is_slack else None)
 
 
-def add_dc_line(builder: Builder, row: Row) -> None:
+def add_dc_line(builder: Builder, row: Element) -> None:
     """Two converters that hold their voltage and their scheduled power."""
     sent = abs(row.number("p_mw"))
     received = sent * (1 - row.number("loss_percent", 0.0) / 100) - row.number("loss_mw", 0.0)
@@ -123,7 +125,7 @@ def read_costs(net: Net) -> dict[tuple[str, str], Cost]:
     return costs
 
 
-def _piecewise(row: Row) -> PiecewiseCost:
+def _piecewise(row: Element) -> PiecewiseCost:
     """From stretches of [start, end, slope], whose first line passes through the origin."""
     try:
         stretches = [(float(a), float(b), float(slope)) for a, b, slope in row.values["points"]]
@@ -134,21 +136,21 @@ def _piecewise(row: Row) -> PiecewiseCost:
         start < end and math.isfinite(end - start + slope) for start, end, slope in stretches
     )
     if not (stretches and joined and rising):
-        raise RowError("its points do not form a curve", "Give [start, end, slope], end to end")
+        raise ElementError("its points do not form a curve", "Give [start, end, slope], end to end")
     points = [(stretches[0][0], stretches[0][0] * stretches[0][2])]
     for start, end, slope in stretches:
         points.append((end, points[-1][1] + (end - start) * slope))
     return PiecewiseCost(tuple(points))
 
 
-def plant_of(builder: Builder, row: Row) -> FilePlant:
+def plant_of(builder: Builder, row: Element) -> FilePlant:
     power, rating = drawn_mva(row), row.optional("sn_mva") or None
     bus = builder.position(row)
     return FilePlant(row.id, row.name, bus, power.real, power.imag, rating, row.text("type"))
 
 
 def dispatchable_plant(
-    row: Row, plant: FilePlant, costs: Mapping[tuple[str, str], Cost]
+    row: Element, plant: FilePlant, costs: Mapping[tuple[str, str], Cost]
 ) -> Generator:
     """Without limits, it runs from zero to its present output, at its present reactive power."""
     low, high = sorted((0.0, plant.p_mw))
@@ -164,7 +166,7 @@ def dispatchable_plant(
     )
 
 
-def store_of(builder: Builder, row: Row) -> FileStore:
+def store_of(builder: Builder, row: Element) -> FileStore:
     power, rating, most_mwh = drawn_mva(row), row.optional("sn_mva"), row.optional("max_e_mwh")
     least_mw, charge_percent = row.optional("min_p_mw"), row.optional("soc_percent")
     efficiency = row.optional("efficiency_percent")

@@ -12,13 +12,13 @@ from ..grid import BusKind, Floats, Grid
 from ..gridfile import DayProfiles, Profiles
 from .builder import Builder
 from .injections import drawn_mva
-from .tables import Row, Table
+from .tables import Element, NetTable
 
 _PLANT_TABLES = ("renewables", "powerplants")
 
 
 def read_profiles(
-    builder: Builder, grid: Grid, plants: Sequence[Row], stores: Sequence[Row]
+    builder: Builder, grid: Grid, plants: Sequence[Element], stores: Sequence[Element]
 ) -> Profiles | None:
     """None unless the network has SimBench's `profiles`, each a table with a time column."""
     net = builder.net
@@ -26,7 +26,7 @@ def read_profiles(
     tables = {
         name: table
         for name, table in (found.items() if isinstance(found, dict) else ())
-        if isinstance(table, Table) and "time" in table.columns and len(table.data) > 1
+        if isinstance(table, NetTable) and "time" in table.columns and len(table.data) > 1
     }
     if not tables:
         return None
@@ -41,7 +41,7 @@ def read_profiles(
     def day(wanted: date) -> DayProfiles:
         periods = year.periods(wanted)
 
-        def powers(rows: Sequence[Row], names: Sequence[str]) -> Floats:
+        def powers(rows: Sequence[Element], names: Sequence[str]) -> Floats:
             columns = [drawn_mva(row).real * year.shape(row, names, "", periods) for row in rows]
             return np.array(columns).reshape(len(rows), len(periods)).T
 
@@ -70,7 +70,7 @@ def read_profiles(
 
 
 class _Year:
-    def __init__(self, source: str, tables: Mapping[str, Table]) -> None:
+    def __init__(self, source: str, tables: Mapping[str, NetTable]) -> None:
         self._source, self._tables = source, tables
         first, *others = (_column(t, "time", range(len(t.data))) for t in tables.values())
         if any(times != first for times in others):
@@ -86,7 +86,9 @@ class _Year:
             raise InputError.at(self._source, "profiles", f"there are none for {day}", remedy)
         return periods
 
-    def shape(self, row: Row, names: Sequence[str], suffix: str, periods: Sequence[int]) -> Floats:
+    def shape(
+        self, row: Element, names: Sequence[str], suffix: str, periods: Sequence[int]
+    ) -> Floats:
         """An element that names no profile keeps its power all day."""
         if not row.has("profile"):
             return np.ones(len(periods))
@@ -100,7 +102,7 @@ class _Year:
         raise InputError.at(self._source, row.id, problem, "Add the values to net.profiles")
 
 
-def _column(table: Table, title: str, rows: Sequence[int]) -> list[object]:
+def _column(table: NetTable, title: str, rows: Sequence[int]) -> list[object]:
     at = table.columns.index(title)
     return [table.data[row][at] for row in rows]
 

@@ -8,15 +8,15 @@ import numpy as np
 from ...schemas.errors import InputError
 from ..ac.admittance import sum_at
 from ..grid import BusKind, Cost, Grid
-from ..gridfile import GridFile, check_size
+from ..gridfile import GridFile, check_grid_size
 from ..naming import listing
 from ..powerflow import BusRoles, estimate_angles_deg
 from . import branches, injections
 from .builder import Builder, generator_table
 from .profiles import read_profiles
-from .tables import Net, Row, RowError, Table
+from .tables import Element, ElementError, Net, NetTable
 
-_ADDERS: dict[str, Callable[[Builder, Row], None]] = {
+_ADDERS: dict[str, Callable[[Builder, Element], None]] = {
     "line": branches.add_line,
     "trafo": branches.add_transformer,
     "trafo3w": branches.add_three_winding_transformer,
@@ -45,7 +45,9 @@ _TRANSMISSION_KV = 100.0
 
 
 def read_net(net: Net) -> GridFile:
-    check_size(net.source, net.count("bus"), sum(map(net.count, ("line", "trafo", "impedance"))))
+    check_grid_size(
+        net.source, net.count("bus"), sum(map(net.count, ("line", "trafo", "impedance")))
+    )
     if not net.count("bus"):
         raise InputError.at(net.source, "", "has no buses", "Save the network that you built")
     if any("p_kw" in row.values for name in ("load", "gen") for row in net.rows(name)[:1]):
@@ -53,7 +55,7 @@ def read_net(net: Net) -> GridFile:
         raise InputError.at(net.source, "", "is from pandapower 1, in kW", remedy)
     try:
         return _read(net)
-    except RowError as error:
+    except ElementError as error:
         net.stop_at_faults()
         raise InputError.at(net.source, "", *error.args) from None
 
@@ -106,7 +108,7 @@ def _base_mva(net: Net) -> float:
     return 100.0 if own == 1 and has_high_lines else own
 
 
-def _is_high_voltage(bus: Row) -> bool:
+def _is_high_voltage(bus: Element) -> bool:
     kv = bus.values.get("vn_kv")
     return isinstance(kv, int | float) and kv >= _TRANSMISSION_KV
 
@@ -114,12 +116,12 @@ def _is_high_voltage(bus: Row) -> bool:
 def _refuse_other_elements(net: Net) -> None:
     """Any table with an in_service column is of elements, also one that pandapower adds later."""
     for name, table in net.items.items():
-        if isinstance(table, Table) and "in_service" in table.columns and name not in _READ:
+        if isinstance(table, NetTable) and "in_service" in table.columns and name not in _READ:
             for row in net.rows(name):
                 with net.reading(row):
                     if row.in_service:
                         remedy = "Replace it by a gen, shunt or impedance, or set it out of service"
-                        raise RowError(f"a {name} cannot be modelled", remedy)
+                        raise ElementError(f"a {name} cannot be modelled", remedy)
 
 
 def _note_simplifications(net: Net, costs: Mapping[tuple[str, str], Cost]) -> None:

@@ -16,19 +16,19 @@ _MOST_FAULTS = 50
 _SAVE_AGAIN = "Save the network with pandapower.to_json"
 
 
-class RowError(Exception):
+class ElementError(Exception):
     """The problem and the remedy, for the row that is being read."""
 
 
 @dataclass(frozen=True)
-class Table:
+class NetTable:
     columns: Sequence[Any]
     index: Sequence[Any]
     data: Sequence[Sequence[Any]]
 
 
 @dataclass(frozen=True)
-class Row:
+class Element:
     table: str
     index: int
     values: Mapping[str, Any]
@@ -57,25 +57,25 @@ class Row:
     def flag(self, column: str, default: bool = False) -> bool:
         value = self.values[column] if self.has(column) else default
         if value not in (True, False):
-            raise RowError(f"{column} is {value!r:.40}", "Use true or false")
+            raise ElementError(f"{column} is {value!r:.40}", "Use true or false")
         return bool(value)
 
     def number(self, column: str, default: float | None = None) -> float:
         """Only a column whose default is infinite, which is a limit, may be infinite."""
         if not self.has(column):
             if default is None:
-                raise RowError(f"{column} is missing", "Give it a value")
+                raise ElementError(f"{column} is missing", "Give it a value")
             return default
         value = self.values[column]
         is_limit = default is not None and math.isinf(default)
         if not isinstance(value, int | float) or not (is_limit or math.isfinite(value)):
-            raise RowError(f"{column} is {value!r:.40}", "Give a finite number")
+            raise ElementError(f"{column} is {value!r:.40}", "Give a finite number")
         return float(value)
 
     def positive(self, column: str, default: float | None = None) -> float:
         value = self.number(column, default)
         if value <= 0:
-            raise RowError(f"{column} is {value:g}", "Give a positive number")
+            raise ElementError(f"{column} is {value:g}", "Give a positive number")
         return value
 
     def limit(self, column: str, default: float) -> float:
@@ -88,7 +88,7 @@ class Row:
 
 @dataclass
 class Net:
-    """`items` is what a pandapowerNet holds, with each DataFrame as a Table."""
+    """`items` is what a pandapowerNet holds, with each DataFrame as a NetTable."""
 
     source: str
     items: Mapping[str, Any]
@@ -97,35 +97,37 @@ class Net:
     ignored_taps: list[str] = field(default_factory=list)
 
     @cached_property
-    def settings(self) -> Row:
+    def settings(self) -> Element:
         options = self.items.get("user_pf_options")
-        return Row("network", 0, {**self.items, **(options if isinstance(options, dict) else {})})
+        return Element(
+            "network", 0, {**self.items, **(options if isinstance(options, dict) else {})}
+        )
 
     def count(self, name: str) -> int:
         table = self.items.get(name)
-        return len(table.index) if isinstance(table, Table) else 0
+        return len(table.index) if isinstance(table, NetTable) else 0
 
-    def rows(self, name: str) -> list[Row]:
+    def rows(self, name: str) -> list[Element]:
         table = self.items.get(name)
         if table is None:
             return []
-        if not isinstance(table, Table):
+        if not isinstance(table, NetTable):
             raise InputError.at(self.source, name, "is not a table", _SAVE_AGAIN)
         whole = all(isinstance(each, int) and abs(each) < 2**53 for each in table.index)
         if not whole or len(set(table.index)) != len(table.index):
             problem = "its index is not of distinct whole numbers"
             raise InputError.at(self.source, name, problem, "Number its rows afresh")
         return [
-            Row(name, index, dict(zip(table.columns, values, strict=True)))
+            Element(name, index, dict(zip(table.columns, values, strict=True)))
             for index, values in zip(table.index, table.data, strict=True)
         ]
 
     @contextmanager
-    def reading(self, row: Row) -> Iterator[None]:
+    def reading(self, row: Element) -> Iterator[None]:
         """A fault in the row is kept, so that all are reported together."""
         try:
             yield
-        except RowError as error:
+        except ElementError as error:
             self._fault(row, *error.args)
         except (ArithmeticError, ValueError) as error:
             self._fault(row, f"its values do not fit together ({error})", "Check their units")
@@ -134,7 +136,7 @@ class Net:
         if self.faults:
             raise InputError(self.faults)
 
-    def _fault(self, row: Row, problem: str, remedy: str) -> None:
+    def _fault(self, row: Element, problem: str, remedy: str) -> None:
         place = f"{row.id} ({row.name!r})" if row.name else row.id
         self.faults.append(
             Fault(self.source, "" if row.table == "network" else place, problem, remedy)
@@ -156,7 +158,7 @@ def net_from_json(path: Path, source: str) -> Net:
         raise InputError.at(source, place, f"is not JSON ({error.msg})", _SAVE_AGAIN) from None
     except (RecursionError, ValueError, TypeError, KeyError) as error:
         raise InputError.at(source, "", f"has a damaged table ({error})", _SAVE_AGAIN) from None
-    if not isinstance(items, dict) or not isinstance(items.get("bus"), Table):
+    if not isinstance(items, dict) or not isinstance(items.get("bus"), NetTable):
         raise InputError.at(source, "", "is not a pandapower network", _SAVE_AGAIN)
     return Net(source, items)
 
@@ -177,7 +179,9 @@ def _plain(value: Any) -> Any:
 def _table(frame: Any) -> Any:
     if not isinstance(frame, dict) or "data" not in frame:
         return frame
-    table = Table([str(title) for title in frame["columns"]], list(frame["index"]), frame["data"])
+    table = NetTable(
+        [str(title) for title in frame["columns"]], list(frame["index"]), frame["data"]
+    )
     rectangular = all(
         isinstance(row, list) and len(row) == len(table.columns) for row in table.data
     )
@@ -193,7 +197,7 @@ def net_from_object(network: Mapping[str, Any], source: str) -> Net:
     def plain(value: Any) -> Any:
         if isinstance(value, pd.DataFrame):
             rows = value.to_numpy(dtype=object, na_value=None).tolist()
-            return Table(list(value.columns), value.index.tolist(), rows)
+            return NetTable(list(value.columns), value.index.tolist(), rows)
         if isinstance(value, dict):
             return {key: plain(each) for key, each in value.items()}
         return value

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 from ...scenarios.assembly.horizon import WholeDay
-from ...scenarios.assembly.profiles import ProfileBook
+from ...scenarios.assembly.profiles import ProfileSet
 from ...scenarios.case import Horizon
 from ...scenarios.files import ScenarioFiles
 from ...scenarios.reading.document import Node, Place, locate, plain, read_document
-from ...scenarios.reading.faults import Diagnostics
+from ...scenarios.reading.faults import Findings
 from ...scenarios.spec.base import Section, subsection
 from ...scenarios.spec.dso import DsoFile, InterfaceSection
 from ...scenarios.spec.network import voltage
@@ -53,11 +53,11 @@ class Sources:
         if context.scenario is None:
             return Sources(context, None)
         files = ScenarioFiles(context.scenario)
-        files.diagnostics.raise_faults()
+        files.findings.raise_faults()
         return Sources(context, files)
 
     def read(self, model: type[Keys]) -> Keys:
-        """The options win over the file. Faults are left in the result's `diagnostics`."""
+        """The options win over the file. Faults are left in the result's `findings`."""
         context, file = self.context, self.context.file
         place = Place(context.name, "options", "", context.base)
         options, document = locate(dict(context.options), place, {}), None
@@ -79,9 +79,9 @@ class Sources:
                 problem = f"The entry's file, {file.name}, is the grid already"
                 raise InputError([options.place_of("grid").fault(problem, "Remove one of them")])
             options.put("grid", locate(str(file), place, {}), Place(str(file), "", "", file.parent))
-        return model.read(options, Diagnostics())
+        return model.read(options, Findings())
 
-    def profiles(self, settings: Settings) -> ProfileBook:
+    def profiles(self, settings: Settings) -> ProfileSet:
         day = self.context.day
         horizon = Horizon(day.periods, day.period_hours, day.scenarios, day.probabilities)
         if self.scenario is None:
@@ -95,15 +95,15 @@ class Sources:
             if _outline(whole.horizon) != _outline(horizon):
                 problem = f"It has {_outline(whole.horizon)}, and the run has {_outline(horizon)}"
                 raise InputError.at(self.scenario.path, "horizon", problem, "Use the run's horizon")
-        book = ProfileBook(shared | settings.profiles, whole, settings.lost("profiles"))
-        book.check(settings.profiles)
-        return book
+        profile_set = ProfileSet(shared | settings.profiles, whole, settings.lost("profiles"))
+        profile_set.check(settings.profiles)
+        return profile_set
 
     def raise_faults(self, settings: Section) -> None:
         """Those of shared profiles too, which show only when one is used."""
-        for fault in self.scenario.diagnostics.faults if self.scenario else ():
-            settings.diagnostics.add(fault)
-        settings.diagnostics.raise_faults()
+        for fault in self.scenario.findings.faults if self.scenario else ():
+            settings.findings.add(fault)
+        settings.findings.raise_faults()
 
 
 def _outline(horizon: Horizon) -> str:

@@ -50,11 +50,11 @@ class SimulatedDso(ABC):
         self.profile_book = sources.profiles(self.settings)
         sources.raise_faults(self.settings)
         controls = []
-        with self.settings.diagnostics.collecting():
+        with self.settings.findings.collecting():
             controls = list(self.controls())
         voltages = self._interface_voltages()
         sources.raise_faults(self.settings)
-        for notice in self.settings.diagnostics.notices:
+        for notice in self.settings.findings.notices:
             log.info("%s", notice)
         tables = ControlTable.of(controls, context.day, voltages)
         progress = context.workspace.progress

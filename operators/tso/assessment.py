@@ -9,8 +9,8 @@ from ...audit.flows import (
     check_generator_power,
     check_grid_limits,
     chunks,
+    planned_controls,
     report_collapses,
-    schedule_of,
 )
 from ...audit.outcomes import Violation
 from ...audit.states import NORMAL, States
@@ -42,7 +42,7 @@ def assess_market(
     grid = case.network.grid
     balancer, checker = Balancer(grid), LimitChecker(grid, case.horizon)
     normal = planned.take(planned.outage == NORMAL)
-    before = balancer.solve(schedule_of(case.network, case.interfaces, normal))
+    before = balancer.solve(planned_controls(case.network, case.interfaces, normal))
     parts = []
     for part in chunks(grid, planned):
         near = before.take(part.scenario * case.horizon.periods + part.period)
@@ -69,7 +69,7 @@ def balance_states(
 ) -> States:
     """Where the grid comes to rest under the planned controls, and the limits passed there."""
     network = case.network
-    flow = balancer.solve(schedule_of(network, case.interfaces, planned), near)
+    flow = balancer.solve(planned_controls(network, case.interfaces, planned), near)
     states = replace(
         planned,
         vm_pu=np.abs(flow.voltage),

@@ -20,7 +20,7 @@ from ...schemas.errors import SolveError
 from ..evaluate import evaluator_of
 from ..model import Program
 from .attempt import Attempt, IpoptOptions
-from .gekko_text import fold, to_text
+from .gekko_text import fold_constants, to_text
 
 IPOPT_BANNER = "This is Ipopt version"
 ACCEPTABLE = "Solved To Acceptable Level"
@@ -90,9 +90,11 @@ class _Translation:
         self._declare_variables()
         for symbol, cosine in program.block.cosines:
             angle = [((cosine.first,), 1.0), ((cosine.second,), -1.0), ((), cosine.phase)]
-            self._names[symbol] = f"cos({to_text(fold(angle, self._known), self._names)})"
+            self._names[symbol] = f"cos({to_text(fold_constants(angle, self._known), self._names)})"
         self._declare_rows()
-        costs = [term for term in fold(program.block.objective, self._known).items() if term[0]]
+        costs = [
+            term for term in fold_constants(program.block.objective, self._known).items() if term[0]
+        ]
         for first in range(0, len(costs), OBJECTIVE_TERMS_PER_LINE):
             line = dict(costs[first : first + OBJECTIVE_TERMS_PER_LINE])
             gekko.Minimize(to_text(line, self._names))
@@ -160,7 +162,7 @@ class _Translation:
         }
         for row, terms in enumerate(program.block.rows):
             lower, upper = program.row_lower[:, row], program.row_upper[:, row]
-            folded = fold(terms, self._known)
+            folded = fold_constants(terms, self._known)
             # Gekko refuses a row with no variable. The check after each solve covers it instead.
             if not any(symbol in moving for monomial in folded for symbol in monomial):
                 continue

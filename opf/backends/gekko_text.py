@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from ..algebra import Monomial, Terms
 
 
-def fold(terms: Iterable[tuple[Monomial, float]], known: Mapping[int, float]) -> Terms:
+def fold_constants(terms: Iterable[tuple[Monomial, float]], known: Mapping[int, float]) -> Terms:
     folded: Terms = {}
     for monomial, coefficient in terms:
         for symbol in monomial:

@@ -14,7 +14,7 @@ from ...brokers.journal import JOURNAL_FILE, Entry, Journal, read_journal, write
 from ...federates.coordinator.ledger import ANSWERS
 from ...federates.steps import ANSWER_TYPES
 from ...launch.run_folder import INPUTS, RUN_FILE
-from ...scenarios.reading.faults import Diagnostics
+from ...scenarios.reading.faults import Findings
 from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
 from ...schemas.control import Grant, body_of, parse
 from ...schemas.errors import Fault
@@ -72,27 +72,27 @@ def build_run(recorded: Path, export: Path, out: Path) -> Built:
 
 class _Editor:
     def __init__(self, original: Journal, export: Path) -> None:
-        self._original, self._export, self._diagnostics = original, export, Diagnostics()
-        self._lines = read_lines(export, self._diagnostics)
+        self._original, self._export, self._findings = original, export, Findings()
+        self._lines = read_lines(export, self._findings)
         self._is_whole = any(line.message.type == "terms" for line in self._lines)
         self._edits: dict[_Kind, list[Edit]] = {}
 
     def build(self) -> tuple[Journal, Built]:
         self._find_edits()
-        self._diagnostics.raise_faults()
+        self._findings.raise_faults()
         start = self._original.entries
         if self._is_whole:
             start = tuple(Entry(line.time_s, line.message) for line in self._lines)
         entries = tuple(replace(entry, message=self._carried(entry.message)) for entry in start)
         journal = Journal(self._original.run, entries)
         self._check(Recording(journal, self._export))
-        self._diagnostics.raise_faults()
+        self._findings.raise_faults()
         edits = sorted(
             (e for same in self._edits.values() for e in same), key=lambda e: e.line.number
         )
         changed = sum(before != after for before, after in zip(start, entries, strict=True))
         carried = changed if self._is_whole else changed - len(edits)
-        return journal, Built(len(entries), tuple(edits), carried, self._diagnostics.notices)
+        return journal, Built(len(entries), tuple(edits), carried, self._findings.notices)
 
     def _find_edits(self) -> None:
         known: dict[tuple[_Kind, int], list[Envelope]] = {}
@@ -122,7 +122,7 @@ class _Editor:
             return
         before = set(_fields(edit.old.body)) if edit.old else set()
         for field in sorted(set(_fields(line.message.body)) - before - understood):
-            self._diagnostics.notice(f"line {line.number}: built-in operators ignore '{field}'.")
+            self._findings.notice(f"line {line.number}: built-in operators ignore '{field}'.")
         for other in same_kind:
             if edit.old and other.old and other.old.body == edit.old.body:
                 if other.line.message.body != line.message.body:
@@ -146,7 +146,7 @@ class _Editor:
 
     def _check(self, recording: Recording) -> None:
         if recording.finish is None:
-            self._diagnostics.notice(f"The journal ends with step {list(recording.steps)[-1]}.")
+            self._findings.notice(f"The journal ends with step {list(recording.steps)[-1]}.")
         for closed, name in recording.lost_answers():
             line = next((each for each in self._lines if each.message == closed), None)
             problem = f"Step {closed.step} closes, but lacks the grant or an answer of {name}"
@@ -159,7 +159,7 @@ class _Editor:
                     note = (
                         f"line {edit.line.number}: no operator's replay reads a '{message.type}'."
                     )
-                    self._diagnostics.notice(note)
+                    self._findings.notice(note)
                 continue
             parts = step.answers.get(message.sender, {}) if step else {}
             standing = parts.get(message.type)
@@ -176,7 +176,7 @@ class _Editor:
 
     def _fault(self, line: Line | None, problem: str, remedy: str) -> None:
         place = f"line {line.number}" if line else ""
-        self._diagnostics.add(Fault(str(self._export), place, problem, remedy))
+        self._findings.add(Fault(str(self._export), place, problem, remedy))
 
 
 def _kind(message: Envelope) -> _Kind:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...grids.textfile import read_text
-from ...scenarios.reading.faults import Diagnostics, choose_from
+from ...scenarios.reading.faults import Findings, choose_from
 from ...schemas import codec
 from ...schemas.codec import Envelope, ProtocolError
 from ...schemas.errors import Fault, InputError
@@ -24,8 +24,8 @@ class Line:
     message: Envelope
 
 
-def read_lines(path: Path, diagnostics: Diagnostics) -> list[Line]:
-    """The sound lines; the others' faults go to `diagnostics`. A message may span several lines."""
+def read_lines(path: Path, findings: Findings) -> list[Line]:
+    """The sound lines; the others' faults go to `findings`. A message may span several lines."""
     text, decoder = read_text(path), json.JSONDecoder(object_pairs_hook=_without_repeats)
     lines, position, number, counted_to = [], 0, 1, 0
     while start := _START.search(text, position):
@@ -35,15 +35,13 @@ def read_lines(path: Path, diagnostics: Diagnostics) -> list[Line]:
             fields, position = decoder.raw_decode(text, start.start())
         except (ValueError, RecursionError) as error:
             problem = f"This is not JSON: {_reason(error, number)}"
-            diagnostics.add(
-                Fault(str(path), place, problem, "Write one whole message on each line")
-            )
+            findings.add(Fault(str(path), place, problem, "Write one whole message on each line"))
             following = _NEXT_MESSAGE.search(text, start.start())
             position = following.end() if following else len(text)
             continue
-        with diagnostics.collecting():
+        with findings.collecting():
             lines.append(Line(number, *_timed_message(fields, path, place)))
-    if not lines and not diagnostics.faults:
+    if not lines and not findings.faults:
         raise InputError.at(path, "", "holds no message", "Make it with --export, and edit it")
     return lines
 

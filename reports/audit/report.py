@@ -161,7 +161,7 @@ class AuditReport(Record):
         return lines + [f"  {line}" for line in _worst(delivered.violations)]
 
 
-def describe(violation: Violation) -> str:
+def describe_violation(violation: Violation) -> str:
     if violation.kind in _STATE_FAULTS:
         return f"{_STATE_FAULTS[violation.kind]} ({violation.state})"
     if violation.kind in _EQUALITIES:
@@ -175,7 +175,7 @@ def describe(violation: Violation) -> str:
 def _worst(violations: Violations) -> Iterator[str]:
     for kind, count in violations.counts.items():
         shown = [each for each in violations.worst if each.kind == kind][:_SHOWN_PER_KIND]
-        yield from map(describe, shown)
+        yield from map(describe_violation, shown)
         if count > len(shown):
             yield f"and {count - len(shown):,} more of the kind {kind}"
 

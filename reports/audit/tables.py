@@ -11,8 +11,8 @@ from ...audit.states import States
 from ...grids.naming import printable
 from ...operators.planning.tables import write_tables
 from ...scenarios.case import DsoCase, TsoCase
-from ..interface import INTERFACE_FILE, interface_csv
 from ..record import RunRecord
+from ..tables.interface import INTERFACE_FILE, interface_csv
 
 # In each column's own unit. The tables are rounded to six decimals or more.
 _TOLERANCE = 1e-4

@@ -9,10 +9,10 @@ import numpy as np
 from ...audit.outcomes import TsoResult, Violation, Violations
 from ...grids.naming import labels
 from .. import summary_text as words
-from ..audit.report import describe
+from ..audit.report import describe_violation
 from ..record import RunRecord
-from ..settlement import Settlement
 from ..summary import Summary, cost_by_part
+from ..tables.settlement import Settlement
 from .document import Part, numbers, panels, plot
 from .markup import MISSING, Content, Html, figure, folded, note, paragraphs, table, tag
 
@@ -81,11 +81,11 @@ def unfinished_part(summary: Summary) -> Part:
 
 
 def violation_row(violation: Violation) -> tuple[object, ...]:
-    is_figure = violation.element in describe(violation)
+    is_figure = violation.element in describe_violation(violation)
     decimals = 4 if violation.unit == "p.u." else 2
     return (
         violation.kind.replace("_", " "),
-        violation.element if is_figure else describe(violation).partition(" (")[0],
+        violation.element if is_figure else describe_violation(violation).partition(" (")[0],
         *(
             figure(each if is_figure else None, decimals)
             for each in (violation.value, violation.limit)

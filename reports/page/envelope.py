@@ -6,8 +6,8 @@ from ...federates.offers import Offer
 from ...operators.roles import ActiveOffer
 from ...schemas.envelope import free_limits_mw, shifted_energy_mwh
 from ...schemas.market import Quantity, Setpoint
-from ..pricing import curve_price_eur, flow_on_curve
 from ..record import RunRecord
+from ..tables.pricing import curve_price_eur, flow_on_curve
 from .document import numbers
 
 

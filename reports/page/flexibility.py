@@ -8,11 +8,11 @@ import numpy as np
 from ...operators.roles import ActiveOffer
 from ...schemas.envelope import free_limits_mw
 from ...schemas.market import Quantity
-from ..pricing import cost_points, hull_at
 from ..record import POWERS, RunRecord
-from ..settlement import Account, Settlement
-from ..sources import Sources
+from ..run_files import RunFiles
 from ..summary import Summary
+from ..tables.pricing import cost_points, hull_at
+from ..tables.settlement import Account, Settlement
 from .answer import POWER_NAMES
 from .document import Part, numbers, panels, plot
 from .envelope import envelope_data, spread_data
@@ -37,8 +37,8 @@ def dso_choice(names: Sequence[str]) -> Html:
     return choice("DSO", "dso", enumerate(names))
 
 
-def ranges_part(sources: Sources, settlement: Settlement, names: Sequence[str]) -> Part:
-    count, pages = len(sources.record.terms.dsos), range(0, len(names), PANELS)
+def ranges_part(files: RunFiles, settlement: Settlement, names: Sequence[str]) -> Part:
+    count, pages = len(files.record.terms.dsos), range(0, len(names), PANELS)
     groups = [(first, f"{first + 1} to {min(first + PANELS, len(names))}") for first in pages]
     content = [
         paragraphs(
@@ -58,7 +58,7 @@ def ranges_part(sources: Sources, settlement: Settlement, names: Sequence[str]) 
             else ""
         ),
     ]
-    dsos = [_dso(sources, name, settlement.accounts[name]) for name in names]
+    dsos = [_dso(files, name, settlement.accounts[name]) for name in names]
     return Part("ranges", "Offers and orders", content, {"dsos": dsos}, "flexibility.js")
 
 
@@ -66,7 +66,7 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
     traded = [power for power, _, _ in POWERS if power in record.stages]
     is_alone = len(traded) == 1
     receipts = [settlement.accounts[names[0]].columns[f"{each}_received_eur"] for each in "pq"]
-    dearest = int(np.sum(np.array(receipts), axis=0).argmax())
+    best_paid_period = int(np.sum(np.array(receipts), axis=0).argmax())
     content = [
         dso_choice(names),
         panels(
@@ -91,7 +91,7 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
                 )
                 for each in traded
             ),
-            choice("Period", "period", period_options(record.terms.day.periods), dearest),
+            choice("Period", "period", period_options(record.terms.day.periods), best_paid_period),
             panels(
                 plot("curve", f"{POWER_NAMES[each]}: cost curve", wide=is_alone, power=each)
                 for each in traded
@@ -104,8 +104,8 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
     return Part("detail", "One DSO in detail", content)
 
 
-def _dso(sources: Sources, name: str, account: Account) -> dict[str, Any]:
-    record, result = sources.record, sources.dso_result(name)
+def _dso(files: RunFiles, name: str, account: Account) -> dict[str, Any]:
+    record, result = files.record, files.dso_result(name)
     setpoint, delivery = record.setpoints.get(name), record.deliveries.get(name)
     dso: dict[str, Any] = {"name": name, "leftOut": name in record.left_out}
     for power, field, _ in (*POWERS, ("v", "v_pu", "pu")):

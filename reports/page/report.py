@@ -5,41 +5,41 @@ from pathlib import Path
 
 from ...schemas.text import counted
 from ..record import RunRecord, has_started
-from ..settlement import settle
-from ..sources import Sources
+from ..run_files import RunFiles
 from ..summary import Summary
-from .accounts import settlement_part
+from ..tables.settlement import settle
 from .answer import answer_part, unfinished_part
+from .audit import audit_part
 from .document import Part, write_document
 from .flexibility import charted_dsos, detail_part, ranges_part
-from .margins import audit_part
 from .security import security_part
+from .settlement import settlement_part
 from .timeline import timeline_part
 
 REPORT_FILE = "report.html"
 
 
-def write_report(sources: Sources, summary: Summary, path: Path) -> None:
+def write_report(files: RunFiles, summary: Summary, path: Path) -> None:
     """A run that did not finish gets its reason and its messages."""
-    record = sources.record if summary.run or has_started(sources.folder) else None
-    parts = _plan_parts(sources, summary) if summary.run else [unfinished_part(summary)]
+    record = files.record if summary.run or has_started(files.folder) else None
+    parts = _plan_parts(files, summary) if summary.run else [unfinished_part(summary)]
     if record is not None:
         parts.append(timeline_part(record))
     write_document(path, summary.name, _subtitle(summary, record), parts)
 
 
-def _plan_parts(sources: Sources, summary: Summary) -> list[Part]:
-    record, result = sources.record, sources.tso_result
-    settlement = settle(record, result, sources.dso_cases)
+def _plan_parts(files: RunFiles, summary: Summary) -> list[Part]:
+    record, result = files.record, files.tso_result
+    settlement = settle(record, result, files.dso_cases)
     periods = record.terms.day.periods
     names = charted_dsos(summary, periods)
     parts = [answer_part(summary, record, result, settlement)]
     if names:
-        parts += [ranges_part(sources, settlement, names), detail_part(record, settlement, names)]
-    parts.append(security_part(sources))
+        parts += [ranges_part(files, settlement, names), detail_part(record, settlement, names)]
+    parts.append(security_part(files))
     if names:
         parts.append(settlement_part(settlement, names, periods))
-    return [*parts, audit_part(summary, sources.audit)]
+    return [*parts, audit_part(summary, files.audit)]
 
 
 def _subtitle(summary: Summary, record: RunRecord | None) -> str:

@@ -11,8 +11,8 @@ from ...grids.grid import Floats, Grid, Ints
 from ...grids.naming import labels
 from ...scenarios.case import TsoCase
 from ...schemas.errors import InputError
-from ..grid_states import Observed, When, observe
-from ..sources import Sources
+from ..run_files import RunFiles
+from ..tables.loadings import Loadings, When, read_loadings
 from .document import Part, numbers, panels, plot
 from .markup import choice, note, paragraphs, tag
 
@@ -42,7 +42,7 @@ class _Worst:
 class _Survey:
     """All states of one schedule. `outside` is how far a voltage is beyond its nearer limit."""
 
-    def __init__(self, case: TsoCase, parts: Iterable[Observed]) -> None:
+    def __init__(self, case: TsoCase, parts: Iterable[Loadings]) -> None:
         grid = case.network.grid
         buses, shape = grid.buses, (1 + len(case.outages), case.horizon.periods)
         row_of = np.zeros(len(grid.branches) + 1, dtype=np.int64)
@@ -77,14 +77,14 @@ class _Survey:
         return np.where(self.collapsed.any(axis=1), np.inf, worst)
 
 
-def security_part(sources: Sources) -> Part:
-    case, title = sources.tso_case, "Loading and voltage"
+def security_part(files: RunFiles) -> Part:
+    case, title = files.tso_case, "Loading and voltage"
     if case is None:
         why = "The TSO keeps its grid and its states to itself, so they cannot be shown here."
         return Part("security", title, paragraphs(why))
     grid, periods = case.network.grid, case.horizon.periods
     try:
-        surveys = {when: _Survey(case, observe(sources, case, when)) for when in WHEN}
+        surveys = {when: _Survey(case, read_loadings(files, case, when)) for when in WHEN}
     except InputError as error:
         # The audit has judged the run on this; the rest of the page still holds.
         return Part("security", title, paragraphs(str(error), class_="warning"))

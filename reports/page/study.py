@@ -48,7 +48,7 @@ def label(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class PageSection:
     """A text is a paragraph. A table's index is shown unless it only numbers the rows."""
 
     title: str
@@ -56,7 +56,7 @@ class Section:
 
 
 def write_page(
-    path: str | Path, title: str, introduction: str, sections: Sequence[Section]
+    path: str | Path, title: str, introduction: str, sections: Sequence[PageSection]
 ) -> None:
     """Write one HTML file that works offline. All texts stay text."""
     parts = [Part("introduction", "", paragraphs(*introduction.split("\n\n"), class_="lead"))]
@@ -64,7 +64,7 @@ def write_page(
     write_document(Path(path), title, "gridpact study", parts)
 
 
-def _part(id: str, section: Section) -> Part:
+def _part(id: str, section: PageSection) -> Part:
     content, data = [], {}
     for item in section.items:
         key = f"{id}-{len(data)}"

@@ -16,8 +16,8 @@ from ..spec.network import OperatorFile
 from ..spec.scenario import MemberEntry
 from ..spec.tso import TsoFile
 from .dso import build_dso
-from .network import GridShelf
-from .profiles import ProfileBook
+from .network import GridCache
+from .profiles import ProfileSet
 from .tso import build_tso
 
 
@@ -27,18 +27,22 @@ class CaseBuilder:
     def __init__(self, files: ScenarioFiles) -> None:
         self.files = files
         self.documents: dict[str, Node] = {}
-        self._shelf = GridShelf()
+        self._grids = GridCache()
         scenario = files.scenario
-        self._shared = ProfileBook(scenario.profiles, files.day, scenario.lost("profiles"))
+        self._shared = ProfileSet(scenario.profiles, files.day, scenario.lost("profiles"))
 
     def case(self, entry: MemberEntry, member: Member) -> TsoCase | DsoCase:
         files = self.files
         document = self.documents[member.name] = files.operator_document(entry, member)
         if member is files.federation.tso:
-            tso = TsoFile.read(document, files.diagnostics)
-            return build_tso(member.name, tso, files.scenario.dsos, self._book(tso), self._shelf)
-        dso = DsoFile.read(document, files.diagnostics)
-        return build_dso(member.name, dso, files.scenario.offer, self._book(dso), self._shelf)
+            tso = TsoFile.read(document, files.findings)
+            return build_tso(
+                member.name, tso, files.scenario.dsos, self._profiles_of(tso), self._grids
+            )
+        dso = DsoFile.read(document, files.findings)
+        return build_dso(
+            member.name, dso, files.scenario.offer, self._profiles_of(dso), self._grids
+        )
 
     def all_cases(self) -> list[TsoCase | DsoCase]:
         """Those of the built-in operators; it raises every fault of the scenario."""
@@ -46,7 +50,7 @@ class CaseBuilder:
         values = 0
         self._shared.check(self.files.scenario.profiles)
         for entry, member in self.files.members:
-            with self.files.diagnostics.collecting():
+            with self.files.findings.collecting():
                 if member.kind == "builtin":
                     cases.append(self.case(entry, member))
                     values += _value_count(cases[-1].network)
@@ -56,7 +60,7 @@ class CaseBuilder:
                 problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
                 self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
                 break
-        self.files.diagnostics.raise_faults()
+        self.files.findings.raise_faults()
         self._note_what_misses_outside_dsos()
         return cases
 
@@ -71,16 +75,16 @@ class CaseBuilder:
         if offer.confidence is not None:
             offer.notice("confidence", text)
         for override in files.overrides_of_all_dsos:
-            files.diagnostics.notice(f"--set {override.name}: {text}.")
+            files.findings.notice(f"--set {override.name}: {text}.")
 
-    def _book(self, file: OperatorFile) -> ProfileBook:
+    def _profiles_of(self, file: OperatorFile) -> ProfileSet:
         if not file.profiles and not file.lost("profiles"):
             return self._shared
         scenario = self.files.scenario
         in_doubt = scenario.lost("profiles") or file.lost("profiles")
-        book = ProfileBook(scenario.profiles | file.profiles, self.files.day, in_doubt)
-        book.check(file.profiles)
-        return book
+        profile_set = ProfileSet(scenario.profiles | file.profiles, self.files.day, in_doubt)
+        profile_set.check(file.profiles)
+        return profile_set
 
     def _check_outside(self, entry: MemberEntry, member: Member) -> None:
         """A remote operator's file is on its own machine, so it need not be here."""
@@ -89,7 +93,7 @@ class CaseBuilder:
                 entry.fault("files", f"No file matches '{pattern}'", "Correct it, or remove it")
         where = (member.python_class or "").rpartition(":")[0]
         if where.endswith(".py"):
-            with entry.diagnostics.collecting():
+            with entry.findings.collecting():
                 require_file(Path(where), entry.place("class"))
         if member.file is not None and member.kind != "remote":
             require_file(member.file, entry.place("file"))

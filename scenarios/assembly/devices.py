@@ -13,7 +13,7 @@ from ..spec.devices import PlantTerms, StoreTerms, TapChangerTerms
 from ..spec.network import OperatorFile
 from .elements import Elements, branch_label, live_bus
 from .file_day import FileDay
-from .profiles import ProfileBook
+from .profiles import ProfileSet
 
 
 @dataclass
@@ -54,8 +54,8 @@ class DeviceBuilder:
         self.buses = Elements.buses(grid)
         self.names = DeviceNames.of(file)
 
-    def plants(self, book: ProfileBook, power_factor: float) -> Iterator[Plant]:
-        horizon, defaults = book.day.horizon, self.file.defaults.plants
+    def plants(self, profile_set: ProfileSet, power_factor: float) -> Iterator[Plant]:
+        horizon, defaults = profile_set.day.horizon, self.file.defaults.plants
         shape = (len(horizon.scenarios), horizon.periods)
 
         def plant(name: str, bus: int, mw: Floats, terms: PlantTerms, mva: float | None) -> Plant:
@@ -78,7 +78,9 @@ class DeviceBuilder:
         for given in self.file.plants:
             entry = given.with_defaults(defaults)
             bus = live_bus(self.grid, self.buses, entry)
-            shares = book.get(entry.profile, entry, "profile", 1.0) if entry.profile else None
+            shares = (
+                profile_set.get(entry.profile, entry, "profile", 1.0) if entry.profile else None
+            )
             capacity_mw = _needed(entry, "plants", "capacity_mw")
             _needed(entry, "plants", "profile")
             if bus is not None and shares is not None and capacity_mw is not None:

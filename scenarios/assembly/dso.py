@@ -9,25 +9,27 @@ from ..spec.dso import DsoFile
 from ..spec.scenario import OfferSection
 from .changes import with_common_limits, with_single_changes, without_dead_islands
 from .feeder import with_interface, with_one_reference, with_reference_limits, with_substation
-from .network import GridShelf, build_network
-from .profiles import ProfileBook
+from .network import GridCache, build_network
+from .profiles import ProfileSet
 
 POWER_FACTOR = 0.9
 
 
 def build_dso(
-    name: str, file: DsoFile, common_offer: OfferSection, book: ProfileBook, shelf: GridShelf
+    name: str, file: DsoFile, common_offer: OfferSection, profile_set: ProfileSet, grids: GridCache
 ) -> DsoCase:
     offer = file.offer.with_defaults(common_offer)
-    source = shelf.grid_of(file)
+    source = grids.grid_of(file)
     grid = with_reference_limits(with_common_limits(source.grid, file), file)
     grid = with_single_changes(grid, file, file.generators)
     grid = without_dead_islands(with_one_reference(grid, file), file)
-    network = build_network(source, grid, file, book, copies=file.copies, power_factor=POWER_FACTOR)
+    network = build_network(
+        source, grid, file, profile_set, copies=file.copies, power_factor=POWER_FACTOR
+    )
     voltage_pu = file.market_voltage_pu or float(grid.generators.vm_set_pu[0])
     if file.substation is not None:
         # The whole day sizes the transformer, so that running a part of it changes no grid.
-        whole = book.for_whole_day()
+        whole = profile_set.for_whole_day()
         sizing = build_network(source, grid, file, whole, copies=file.copies, power_factor=1.0)
         network = with_substation(network, file, file.substation, _largest_flow_mva(sizing, file))
         voltage_pu = file.market_voltage_pu or 1.0
@@ -39,7 +41,7 @@ def build_dso(
         file.fault("market_voltage_pu", problem, "Change it, or the limits under [interface]")
     return DsoCase(
         name=name,
-        horizon=book.day.horizon,
+        horizon=profile_set.day.horizon,
         network=network,
         copies=file.copies,
         market_voltage_pu=voltage_pu,

@@ -62,7 +62,7 @@ class Elements:
                 found = self.find(fold(header).removeprefix(prefix))
         return found
 
-    def complaint(self, word: str) -> tuple[str, str]:
+    def not_found(self, word: str) -> tuple[str, str]:
         if len(self._names.get(_key(word), ())) > 1:
             return f"More than one {self.kind} is named '{word}'", "Use its id"
         meant = None if word.isdecimal() else closest(word, [*self._names, *self.ids][:5000])
@@ -87,7 +87,7 @@ class Elements:
         positions = [self.find(word) for word in words]
         for word, position in zip(words, positions, strict=True):
             if position is None:
-                user.fault(key, *self.complaint(word))
+                user.fault(key, *self.not_found(word))
         return [position for position in positions if position is not None]
 
 

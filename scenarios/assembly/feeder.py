@@ -59,16 +59,18 @@ def with_one_reference(grid: Grid, file: DsoFile) -> Grid:
     if not references:
         raise file.error("grid", "The grid has no reference bus", "Mark the substation as one")
     first, *others = references
-    home = np.arange(len(buses))
-    home[others] = first
+    fused_into = np.arange(len(buses))
+    fused_into[others] = first
     feeds = [np.flatnonzero((generators.bus == bus) & generators.in_service) for bus in references]
     slacks = [int(found[0]) for found in feeds if len(found)]
     if not slacks:
         slacks = [len(generators)]
         generators = _appended(generators, id="interface", name="", bus=first, vm_set_pu=1.0)
     kept = [slacks[0], *(i for i in range(len(generators)) if i not in slacks)]
-    generators = _taken(replace(generators, bus=home[generators.bus]), kept)
-    branches = replace(branches, from_bus=home[branches.from_bus], to_bus=home[branches.to_bus])
+    generators = _taken(replace(generators, bus=fused_into[generators.bus]), kept)
+    branches = replace(
+        branches, from_bus=fused_into[branches.from_bus], to_bus=fused_into[branches.to_bus]
+    )
     looped = np.flatnonzero((branches.from_bus == branches.to_bus) & branches.in_service)
     if others:
         text = f"The substations at bus {listing(buses.id[references])} are joined into one"
@@ -78,7 +80,7 @@ def with_one_reference(grid: Grid, file: DsoFile) -> Grid:
     for name in ("shunt_mw", "shunt_mvar"):
         total = getattr(buses, name)[references].sum()
         buses = assign(assign(buses, others, **{name: 0.0}), first, **{name: total})
-    fused = [replace(bus, bus=int(home[bus.bus])) for bus in grid.fused_buses]
+    fused = [replace(bus, bus=int(fused_into[bus.bus])) for bus in grid.fused_buses]
     fused += [FusedBus(int(buses.id[bus]), buses.name[bus], first) for bus in others]
     return replace(
         grid,

@@ -13,7 +13,7 @@ from ...schemas.errors import InputError
 from ..spec.network import FromGrid
 from ..weather.draw import period_means
 from .horizon import WholeDay
-from .profiles import ProfileBook
+from .profiles import ProfileSet
 
 MAX_PLANT_FACTOR = 10.0
 
@@ -32,27 +32,27 @@ class FileDay:
     stores: tuple[tuple[FileStore, int], ...]
 
 
-def homes(grid: Grid) -> Ints:
+def fused_positions(grid: Grid) -> Ints:
     """Per bus, the position that stands for it: its own, unless it was joined to another."""
     positions = grid.bus_positions()
     return np.array([positions[number] for number in grid.buses.id.tolist()])
 
 
-def build_file_day(source: GridFile, grid: Grid, use: FromGrid, book: ProfileBook) -> FileDay:
-    day = book.day
+def build_file_day(source: GridFile, grid: Grid, use: FromGrid, profile_set: ProfileSet) -> FileDay:
+    day = profile_set.day
     loads = None
     plant_mw = np.tile([plant.p_mw for plant in source.plants], (day.periods, 1))
     store_mw = np.tile([store.p_mw for store in source.stores], (day.periods, 1))
-    with use.diagnostics.collecting():
+    with use.findings.collecting():
         if (profiles := _profiles(source, use)) is not None:
             load_mw, load_mvar, plant_mw, store_mw = _fitted(profiles, use, day)
             loads = load_mw + 1j * load_mvar
-    home = homes(grid)
+    fused_into = fused_positions(grid)
     fixed = np.zeros((day.horizon.periods, len(grid.buses)), dtype=complex)
     plants, stores, cut_off = [], [], []
-    factors = _factors(source.plants, use, book)
+    factors = _factors(source.plants, use, profile_set)
     for plant, output, factor in zip(source.plants, plant_mw.T, factors, strict=True):
-        bus, output = int(home[plant.bus]), output[day.run_periods] * factor
+        bus, output = int(fused_into[plant.bus]), output[day.run_periods] * factor
         if grid.buses.kind[bus] == BusKind.ISOLATED:
             cut_off.append(plant.id)
         elif use.plants == "controlled":
@@ -65,7 +65,7 @@ def build_file_day(source: GridFile, grid: Grid, use: FromGrid, book: ProfileBoo
         else:
             fixed[:, bus] -= output[0] + 1j * plant.q_mvar
     for store, drawn in zip(source.stores, store_mw.T, strict=True):
-        bus = int(home[store.bus])
+        bus = int(fused_into[store.bus])
         if grid.buses.kind[bus] == BusKind.ISOLATED:
             cut_off.append(store.id)
         elif use.stores == "controlled":
@@ -120,11 +120,11 @@ def _fitted(profiles: DayProfiles, use: FromGrid, day: WholeDay) -> list[Floats]
     ]
 
 
-def _factors(plants: tuple[FilePlant, ...], use: FromGrid, book: ProfileBook) -> list[Floats]:
+def _factors(plants: tuple[FilePlant, ...], use: FromGrid, profile_set: ProfileSet) -> list[Floats]:
     """Per plant, the last profile that applies to it."""
     factors = [np.ones((1, 1))] * len(plants)
     for word, name in sorted(use.plant_profiles.items(), key=lambda item: item[0] != "all"):
-        values = book.get(name, use, "plant_profiles", MAX_PLANT_FACTOR)
+        values = profile_set.get(name, use, "plant_profiles", MAX_PLANT_FACTOR)
         matching = [
             i
             for i, plant in enumerate(plants)

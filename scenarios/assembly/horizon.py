@@ -80,7 +80,7 @@ def _scenarios(section: HorizonSection) -> tuple[list[str], list[float], bool]:
     labels: list[str] | None = None
     values: list[float] | None = None
     if section.probabilities is not None:
-        with section.diagnostics.collecting():
+        with section.findings.collecting():
             labels, values = _read_probabilities(section.probabilities)
     unread = values is None and (section.given("probabilities") or section.lost("probabilities"))
     given = section.scenarios

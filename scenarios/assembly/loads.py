@@ -9,19 +9,19 @@ from ..spec.base import Section
 from ..spec.network import Loads, OperatorFile
 from ..spec.profiles import SeriesTable
 from .elements import Elements
-from .file_day import FileDay, homes
+from .file_day import FileDay, fused_positions
 from .horizon import WholeDay
-from .profiles import ProfileBook
+from .profiles import ProfileSet
 from .series import fit_to_day, open_series
 
 MAX_LOAD_FACTOR = 10.0
 
 
 def build_loads(
-    grid: Grid, file: OperatorFile, file_day: FileDay, book: ProfileBook, copies: int
+    grid: Grid, file: OperatorFile, file_day: FileDay, profile_set: ProfileSet, copies: int
 ) -> tuple[Floats, Floats]:
     """P and Q as [period, bus]."""
-    loads, day, buses = file.loads, book.day, Elements.buses(grid)
+    loads, day, buses = file.loads, profile_set.day, Elements.buses(grid)
     nominal = grid.buses.load_mw + 1j * grid.buses.load_mvar
     power = np.tile(nominal, (day.periods, 1)) if file_day.loads is None else file_day.loads.copy()
     for entry in file.buses if file_day.loads is not None else ():
@@ -29,20 +29,20 @@ def build_loads(
             if entry.given(key):
                 part[:, buses.several(entry, "id")] = getattr(entry, key)
     tabled = _put_tables(power, nominal, loads, buses, day)
-    home = homes(grid)
-    for bus in np.flatnonzero(home != np.arange(len(home))):
-        power[:, home[bus]] += power[:, bus]
+    fused_into = fused_positions(grid)
+    for bus in np.flatnonzero(fused_into != np.arange(len(fused_into))):
+        power[:, fused_into[bus]] += power[:, bus]
     power[:, grid.buses.kind == BusKind.ISOLATED] = 0
     p_mw, q_mvar = _fit_to_peak(power, loads, copies)
-    p_shape = np.tile(_shape(book, loads, "profile"), len(home))
+    p_shape = np.tile(_shape(profile_set, loads, "profile"), len(fused_into))
     q_key = "reactive_profile" if loads.reactive_profile else "profile"
-    q_shape = np.tile(_shape(book, loads, q_key), len(home))
+    q_shape = np.tile(_shape(profile_set, loads, q_key), len(fused_into))
     p_shape[:, tabled] = q_shape[:, tabled] = 1.0
-    scale = np.full(len(home), loads.scale)
+    scale = np.full(len(fused_into), loads.scale)
     for entry in file.buses:
         where = buses.several(entry, "id")
         if entry.load_profile is not None:
-            p_shape[:, where] = q_shape[:, where] = _shape(book, entry, "load_profile")
+            p_shape[:, where] = q_shape[:, where] = _shape(profile_set, entry, "load_profile")
         if entry.load_scale is not None:
             scale[where] *= entry.load_scale
     return (
@@ -51,14 +51,14 @@ def build_loads(
     )
 
 
-def _shape(book: ProfileBook, user: Section, key: str) -> Floats:
+def _shape(profile_set: ProfileSet, user: Section, key: str) -> Floats:
     """[period, 1]."""
     name = getattr(user, key)
-    values = None if name is None else book.get(name, user, key, MAX_LOAD_FACTOR)
+    values = None if name is None else profile_set.get(name, user, key, MAX_LOAD_FACTOR)
     if values is not None and np.ptp(values, axis=0).any():
         problem = f"The profile '{name}' varies by scenario, and loads cannot"
         user.fault(key, problem, "Use a profile with one series")
-    return np.ones((book.day.horizon.periods, 1)) if values is None else values[:1].T
+    return np.ones((profile_set.day.horizon.periods, 1)) if values is None else values[:1].T
 
 
 def _fit_to_peak(power: Complexes, loads: Loads, copies: int) -> tuple[Floats, Floats]:
@@ -85,13 +85,13 @@ def _put_tables(
     """Write the tables' values into `power`, and tell the buses whose P they give."""
     tabled: list[int] = []
     if loads.table_mw is not None:
-        with loads.diagnostics.collecting():
+        with loads.findings.collecting():
             tabled, values = element_columns(loads.table_mw, buses, day)
             own = nominal[tabled]
             ratio = np.divide(own.imag, own.real, out=np.zeros(len(own)), where=own.real != 0)
             power[:, tabled] = values * (1 + 1j * ratio)
     if loads.table_mvar is not None:
-        with loads.diagnostics.collecting():
+        with loads.findings.collecting():
             where, values = element_columns(loads.table_mvar, buses, day)
             if not set(where) <= set(tabled) and (tabled or loads.table_mw is None):
                 problem = "It has buses that table_mw has not"
@@ -118,7 +118,7 @@ def element_columns(
             remedy = f"Write its {elements.kind}'s id above it"
             faults.append(table.fault("The column has no name", remedy, column=column))
         elif position is None:
-            faults.append(table.fault(*elements.complaint(name), column=column))
+            faults.append(table.fault(*elements.not_found(name), column=column))
         elif position in positions:
             problem = f"An earlier column is for the same {elements.kind}"
             faults.append(table.fault(problem, "Add the two up in one column", column=column))

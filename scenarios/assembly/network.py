@@ -14,10 +14,10 @@ from .devices import DeviceBuilder
 from .file_day import build_file_day
 from .horizon import WholeDay
 from .loads import build_loads
-from .profiles import ProfileBook
+from .profiles import ProfileSet
 
 
-class GridShelf:
+class GridCache:
     """Reads each grid once, however many operators use it."""
 
     def __init__(self) -> None:
@@ -42,11 +42,11 @@ class GridShelf:
                 )
                 raise InputError(faults) from None
         for note in self._read[source].notes:
-            file.diagnostics.notice(f"{source}: {note}")
+            file.findings.notice(f"{source}: {note}")
         return self._read[source]
 
 
-def check_size(file: OperatorFile, source: GridFile, day: WholeDay, outages: int = 0) -> None:
+def check_case_size(file: OperatorFile, source: GridFile, day: WholeDay, outages: int = 0) -> None:
     buses, plants = len(source.grid.buses), len(file.plants) + len(source.plants)
     scenarios = len(day.horizon.scenarios)
     bus_states = scenarios * day.horizon.periods * (1 + outages) * buses
@@ -64,22 +64,22 @@ def build_network(
     source: GridFile,
     grid: Grid,
     file: OperatorFile,
-    book: ProfileBook,
+    profile_set: ProfileSet,
     *,
     copies: int,
     power_factor: float,
 ) -> Network:
     """`grid` is that of `source` with the operator's changes; positions are the same in both."""
-    check_size(file, source, book.day)
-    file_day = build_file_day(source, grid, file.from_grid, book)
-    load_mw, load_mvar = build_loads(grid, file, file_day, book, copies)
+    check_case_size(file, source, profile_set.day)
+    file_day = build_file_day(source, grid, file.from_grid, profile_set)
+    load_mw, load_mvar = build_loads(grid, file, file_day, profile_set, copies)
     devices = DeviceBuilder(grid, file, file_day)
     return Network(
         grid=grid,
         flow_limit=file.flow_limit,
         load_mw=load_mw,
         load_mvar=load_mvar,
-        plants=tuple(devices.plants(book, power_factor)),
+        plants=tuple(devices.plants(profile_set, power_factor)),
         stores=tuple(devices.stores()),
         flexible_loads=tuple(devices.flexible_loads(load_mw)),
         tap_changers=tuple(devices.tap_changers()),

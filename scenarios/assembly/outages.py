@@ -35,7 +35,7 @@ def build_outages(grid: Grid, section: Outages) -> tuple[int, ...]:
         (branch, complain) for branch in elements.several(section, "branches")
     ]
     if section.table is not None and not section.lost():
-        with section.diagnostics.collecting():
+        with section.findings.collecting():
             listed += _from_table(grid, section, elements)
     outages = []
     for branch, complain in listed:
@@ -112,17 +112,17 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
     for row in table.rows:
 
         def complain(problem: str, remedy: str, row: Row = row) -> None:
-            section.diagnostics.add(table.fault(problem, remedy, row))
+            section.findings.add(table.fault(problem, remedy, row))
 
         words = [whole_number_or_text(row[end]) for end in end_columns if row[end] != ""]
         if unknown := [word for word in words if buses.find(word) is None]:
-            complain(*buses.complaint(unknown[0]))
+            complain(*buses.not_found(unknown[0]))
             continue
         ends = {bus for bus in map(buses.find, words) if bus is not None}
         if column is not None and row[column] != "":
             branch = elements.find(whole_number_or_text(row[column]))
             if branch is None:
-                complain(*elements.complaint(whole_number_or_text(row[column])))
+                complain(*elements.not_found(whole_number_or_text(row[column])))
             elif not ends <= {branches.from_bus[branch], branches.to_bus[branch]}:
                 problem = f"Branch {branch_label(grid, branch)} does not join {' and '.join(words)}"
                 complain(problem, "Correct the row; a MATPOWER branch's id is its 1-based row")

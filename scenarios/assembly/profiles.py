@@ -21,7 +21,7 @@ from .series import fit_to_day, open_series
 MAX_DRAWN_VALUES = 20_000_000
 
 
-class ProfileBook:
+class ProfileSet:
     """Each profile is worked out once, as [1 or scenario, period] for the part that is run."""
 
     def __init__(self, profiles: Mapping[str, Profile], day: WholeDay, in_doubt: bool) -> None:
@@ -30,13 +30,13 @@ class ProfileBook:
         self._in_doubt = in_doubt
         self._values: dict[str, Floats | None] = {}
 
-    def for_whole_day(self) -> "ProfileBook":
+    def for_whole_day(self) -> "ProfileSet":
         day = self.day
         if day.horizon.periods == day.periods:
             return self
         horizon = replace(day.horizon, periods=day.periods)
         whole = replace(day, run_periods=slice(None), horizon=horizon)
-        return ProfileBook(self._profiles, whole, self._in_doubt)
+        return ProfileSet(self._profiles, whole, self._in_doubt)
 
     def check(self, names: Iterable[str]) -> None:
         """Report the faults of these profiles, whether or not anything uses them."""
@@ -66,7 +66,7 @@ class ProfileBook:
         if name not in self._values:
             profile = self._profiles[name]
             self._values[name] = None
-            with profile.diagnostics.collecting():
+            with profile.findings.collecting():
                 self._values[name] = _whole_day(name, profile, self.day)[:, self.day.run_periods]
         return self._values[name]
 

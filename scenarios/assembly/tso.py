@@ -11,31 +11,31 @@ from ..spec.tso import TsoFile
 from .changes import with_common_limits, with_single_changes, without_dead_islands
 from .elements import Elements, live_bus
 from .generation import build_market, build_terms
-from .network import GridShelf, build_network, check_size
+from .network import GridCache, build_network, check_case_size
 from .outages import build_outages
-from .profiles import ProfileBook
+from .profiles import ProfileSet
 
 POWER_FACTOR = 1.0
 
 
 def build_tso(
-    name: str, file: TsoFile, dsos: Sequence[DsoEntry], book: ProfileBook, shelf: GridShelf
+    name: str, file: TsoFile, dsos: Sequence[DsoEntry], profile_set: ProfileSet, grids: GridCache
 ) -> TsoCase:
-    source = shelf.grid_of(file)
+    source = grids.grid_of(file)
     grid = with_single_changes(with_common_limits(source.grid, file), file, file.generators)
     grid = without_dead_islands(grid, file)
     if not grid.generators.in_service.any():
         file.fault("grid", "No generator is in service", "Add one, or switch one in")
     outages = build_outages(grid, file.outages)
-    check_size(file, source, book.day, len(outages))
-    network = build_network(source, grid, file, book, copies=1, power_factor=POWER_FACTOR)
+    check_case_size(file, source, profile_set.day, len(outages))
+    network = build_network(source, grid, file, profile_set, copies=1, power_factor=POWER_FACTOR)
     network, interfaces = _connect(network, dsos, file)
     market_mw = None
-    with file.diagnostics.collecting():
-        market_mw = build_market(grid, file, book.day)
+    with file.findings.collecting():
+        market_mw = build_market(grid, file, profile_set.day)
     return TsoCase(
         name=name,
-        horizon=book.day.horizon,
+        horizon=profile_set.day.horizon,
         network=network,
         interfaces=interfaces,
         terms=build_terms(grid, file),

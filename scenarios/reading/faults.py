@@ -8,7 +8,7 @@ from ...grids.naming import listing
 from ...schemas.errors import Fault, InputError
 
 
-class Diagnostics:
+class Findings:
     """Each is kept once, however many operators share the file that has it."""
 
     def __init__(self) -> None:

@@ -25,7 +25,7 @@ from pydantic import (
 
 from ...schemas.errors import InputError
 from ..reading.document import Items, Node, Place, Text, is_file
-from ..reading.faults import Diagnostics, choose_from, closest
+from ..reading.faults import Findings, choose_from, closest
 from .messages import explain
 
 
@@ -52,16 +52,16 @@ class Section(BaseModel):
     short_forms: ClassVar[dict[type, str]] = {}
 
     _node: Node = PrivateAttr(default_factory=lambda: Node(Place("", "", "", Path())))
-    _diagnostics: Diagnostics = PrivateAttr(default_factory=Diagnostics)
+    _findings: Findings = PrivateAttr(default_factory=Findings)
     _lost: frozenset[str] = PrivateAttr(frozenset())
 
     @classmethod
-    def read(cls, node: Node, diagnostics: Diagnostics) -> Self:
-        return cls.model_validate(node, context=diagnostics)
+    def read(cls, node: Node, findings: Findings) -> Self:
+        return cls.model_validate(node, context=findings)
 
     @property
-    def diagnostics(self) -> Diagnostics:
-        return self._diagnostics
+    def findings(self) -> Findings:
+        return self._findings
 
     def lost(self, *keys: str) -> bool:
         """Whether one of these keys, or any key at all, has been reported as bad or missing."""
@@ -79,7 +79,7 @@ class Section(BaseModel):
 
     def fault(self, key: str | None, problem: str, remedy: str) -> None:
         if key not in self._lost:
-            self._diagnostics.add(self.place(key).fault(problem, remedy))
+            self._findings.add(self.place(key).fault(problem, remedy))
 
     def error(self, key: str | None, problem: str, remedy: str) -> InputError:
         """For a fault that ends the work on this table; it is empty if already reported."""
@@ -87,7 +87,7 @@ class Section(BaseModel):
 
     def notice(self, key: str | None, text: str) -> None:
         place = self.place(key)
-        self._diagnostics.notice(f"{place.file}, {place.where}: {text}.")
+        self._findings.notice(f"{place.file}, {place.where}: {text}.")
 
     def rising(self, low: str, high: str) -> bool:
         """Report a lower limit that lies above its upper limit."""
@@ -110,25 +110,25 @@ class Section(BaseModel):
     def _keep_what_is_sound(
         cls, data: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
     ) -> Self:
-        diagnostics = info.context
+        findings = info.context
         if isinstance(data, Text | Items) and (key := cls.short_forms.get(type(data))):
             value, data = data, Node(data.place)
             data.put(key, value, value.place)
-        if not isinstance(data, Node) or not isinstance(diagnostics, Diagnostics):
+        if not isinstance(data, Node) or not isinstance(findings, Findings):
             return handler(data)
-        node, lost = cls._known_keys(data, diagnostics), set[str]()
+        node, lost = cls._known_keys(data, findings), set[str]()
         try:
             section = handler(dict(node))
         except ValidationError as error:
             for key, fault in explain(error, node):
-                diagnostics.add(fault)
+                findings.add(fault)
                 lost.add(key)
             section = handler({key: value for key, value in node.items() if key not in lost})
-        section._node, section._diagnostics, section._lost = node, diagnostics, frozenset(lost)
+        section._node, section._findings, section._lost = node, findings, frozenset(lost)
         for name, field in cls.model_fields.items():
             inner = getattr(section, name)
             if isinstance(inner, Section) and not section.given(name):
-                inner._node, inner._diagnostics = Node(node.place_of(name)), diagnostics
+                inner._node, inner._findings = Node(node.place_of(name)), findings
                 inner._lost = frozenset(type(inner).model_fields if name in lost else ())
             extra, key = field.json_schema_extra, field.alias or name
             if isinstance(extra, dict) and extra.get("needed") and key not in node:
@@ -137,7 +137,7 @@ class Section(BaseModel):
         return section
 
     @classmethod
-    def _known_keys(cls, data: Node, diagnostics: Diagnostics) -> Node:
+    def _known_keys(cls, data: Node, findings: Findings) -> Node:
         """A misspelt key is reported, and then read as the key that was meant."""
         known = [field.alias or name for name, field in cls.model_fields.items()]
         node = Node(data.place)
@@ -146,7 +146,7 @@ class Section(BaseModel):
             if key in known:
                 node.put(key, value, place)
                 continue
-            diagnostics.add(place.fault(f"There is no key '{key}' here", cls._remedy(key, known)))
+            findings.add(place.fault(f"There is no key '{key}' here", cls._remedy(key, known)))
             if (meant := closest(key, known)) and meant not in data:
                 node.put(meant, value, place)
         return node

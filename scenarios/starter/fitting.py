@@ -11,7 +11,7 @@ from ...grids.powerflow import PowerFlow, solve_power_flow
 from ...grids.topology import splitting_branches
 from ..assembly.changes import assign
 from ..case import DsoCase
-from ..trial import Trial, loading, with_loads
+from ..peak_flow import PeakFlow, loading, with_loads
 
 OUTAGES = 3
 _OUTAGES_TRIED = 20
@@ -19,21 +19,21 @@ _MARGIN_PU = 0.01
 _TAP_REACH_PU = 0.08
 
 
-def bearable_outages(trial: Trial) -> list[int]:
-    """The most loaded lines whose loss neither splits the grid nor lets its voltages go."""
-    grid, flow = trial.grid, trial.flow
+def survivable_outages(peak: PeakFlow) -> list[int]:
+    """The most loaded lines whose loss neither splits the grid nor worsens its voltages much."""
+    grid, flow = peak.grid, peak.flow
     lines = np.flatnonzero(grid.branches.in_service & ~grid.branches.is_transformer)
     spare = sorted(set(lines.tolist()) - splitting_branches(grid))
     shares = loading(grid, flow)
     spare.sort(key=lambda line: (-shares[line], -abs(flow.from_mva[line])))
     allowed = max(*_voltage_excess(grid, flow), 0.0) + _MARGIN_PU
 
-    def is_bearable(line: int) -> bool:
+    def is_survivable(line: int) -> bool:
         branches = assign(grid.branches, line, in_service=False)
         after = solve_power_flow(replace(grid, branches=branches))
         return after.converged and max(_voltage_excess(grid, after)) <= allowed
 
-    return sorted(itertools.islice(filter(is_bearable, spare[:_OUTAGES_TRIED]), OUTAGES))
+    return sorted(itertools.islice(filter(is_survivable, spare[:_OUTAGES_TRIED]), OUTAGES))
 
 
 def _voltage_excess(grid: Grid, flow: PowerFlow) -> tuple[float, float]:

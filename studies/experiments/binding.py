@@ -11,10 +11,10 @@ from ...reports.page.study import Axis, Chart
 from ...reports.record import POWERS
 from ...scenarios.case import DsoCase
 from ...schemas.market import Delivery
-from .. import dso_problems
-from ..findings import COST, FLOW, PERIOD, Findings, Outcome, Row, places, table
-from ..runs import Run
-from ..setup import StudySetup
+from ..results import COST, FLOW, PERIOD, Outcome, Results, Row, axis_labels, table
+from ..variants import dso_problems
+from ..variants.runs import Run
+from ..variants.study_setup import StudySetup
 
 VARIANTS = {"binding": True, "non-binding": False}
 _FIGURES = (
@@ -30,7 +30,7 @@ class _Dispatch:
     effort: Effort
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     cases = {case.name: case for case in setup.dso_cases()}
     run = setup.whole_run("run")
     rows: list[Row] = []
@@ -50,7 +50,7 @@ def conduct(setup: StudySetup) -> Findings:
     if isinstance(run, Run) and not run.outcome.is_ok:
         notes.append(f"The setpoints are from a run that breaks limits. {run.outcome.detail}")
     charts = [_cost_chart(dispatch), *_flow_charts(series)]
-    return Findings({"dispatch": dispatch}, charts, notes, {"flows": series})
+    return Results({"dispatch": dispatch}, charts, notes, {"flows": series})
 
 
 def _dispatch(
@@ -102,7 +102,9 @@ def _flows(run: Run, dso: str, delivery: Delivery) -> Iterator[Row]:
 
 
 def _cost_chart(dispatch: pd.DataFrame) -> Chart:
-    data = dispatch[["dispatch_eur", "deviation_eur"]].set_axis(places(dispatch, "dso", "setpoint"))
+    data = dispatch[["dispatch_eur", "deviation_eur"]].set_axis(
+        axis_labels(dispatch, "dso", "setpoint")
+    )
     data = data.set_axis(["Dispatch", "Deviation"], axis="columns")
     return Chart("The cost of step 5", data, Axis("DSO and setpoint", ""), COST, "stacked")
 

@@ -8,13 +8,13 @@ from ...operators.joint import Operation, System, at_dispatches, joint_optimum, 
 from ...operators.planning.workers import Workers
 from ...operators.tso.buying.flows import baseline_flows
 from ...operators.tso.market import clear_market
-from ...reports.disclosure import grid_bytes, sent_bytes
 from ...reports.page.study import Axis, Chart
 from ...reports.record import operator_folder
 from ...schemas.errors import GridpactError, InputError
-from ..findings import CENT_EUR, Findings, Outcome, Row, places, table
-from ..runs import Run
-from ..setup import StudySetup
+from ..results import CENT_EUR, Outcome, Results, Row, axis_labels, table
+from ..variants.disclosure import grid_bytes, sent_bytes
+from ..variants.runs import Run
+from ..variants.study_setup import StudySetup
 
 NONE, JOINT = "none", "joint"
 KINDS = ("paper", "envelope")
@@ -24,7 +24,7 @@ _METHOD = (
 )
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     tso, dsos = setup.tso_case(), setup.dso_cases()
     if outside := [name for name in setup.dso_names() if name not in {each.name for each in dsos}]:
         problem = f"The joint problem needs every grid, and {outside[0]} is not built in"
@@ -53,7 +53,9 @@ def conduct(setup: StudySetup) -> Findings:
     figures = "total_eur tso_eur dso_eur saving_eur share_of_joint_saving disclosed_bytes"
     costs = table(list(rows.values()), "coordination", figures)
     savings = (
-        costs[["saving_eur"]].set_axis(places(costs, "coordination")).set_axis(["Saving"], axis=1)
+        costs[["saving_eur"]]
+        .set_axis(axis_labels(costs, "coordination"))
+        .set_axis(["Saving"], axis=1)
     )
     chart = Chart(
         "Saving over no coordination",
@@ -62,7 +64,7 @@ def conduct(setup: StudySetup) -> Findings:
         Axis("Expected saving", "EUR"),
         "bars",
     )
-    return Findings(tables={"costs": costs}, charts=[chart], notes=[*_answer(rows), _METHOD])
+    return Results(tables={"costs": costs}, charts=[chart], notes=[*_answer(rows), _METHOD])
 
 
 def _run(setup: StudySetup, kind: str) -> Run | Outcome:

@@ -11,16 +11,16 @@ from ...audit.outcomes import Effort
 from ...operators.dso.offer import Offer
 from ...reports.page.study import Plot
 from ...schemas.market import STAGES, Quantity
-from .. import dso_problems
-from ..findings import CENT_EUR, FLOW, Findings, Outcome, Row, effort_cells, table
-from ..setup import StudySetup
+from ..results import CENT_EUR, FLOW, Outcome, Results, Row, effort_cells, table
+from ..variants import dso_problems
+from ..variants.study_setup import StudySetup
 
 V_POINTS, FINE_POINTS = 3, 10
 _SAMPLES = 201
 _FIGURES = "mean_eur error_percent most_above_eur most_below_eur solves iterations solver_seconds"
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     case = setup.dso_cases()[0]
     fine = case.cost_points if case.cost_points > V_POINTS else FINE_POINTS
     stages = list(STAGES[setup.federation.order] or STAGES["pq"])
@@ -45,7 +45,7 @@ def conduct(setup: StudySetup) -> Findings:
                 notes.append(f"{quantity.upper()} is priced with {stages[0].upper()} at {held}.")
     tables = {"accuracy": table(rows, "quantity points", _FIGURES)}
     curves = table(points, "quantity points period", "flow cost_eur")
-    return Findings(tables, charts, notes, {"curves": curves})
+    return Results(tables, charts, notes, {"curves": curves})
 
 
 def _accuracy(offer: Offer, fine: Offer | None) -> Row:

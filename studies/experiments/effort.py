@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 from ...reports.page.study import Axis, Chart
 from ...scenarios.federation import Member
-from ..findings import Findings, Outcome, Row, effort_cells, table
-from ..runs import Run
-from ..setup import StudySetup
-from ..stage_costs import PlannedDay
+from ..results import Outcome, Results, Row, effort_cells, table
+from ..variants.runs import Run
+from ..variants.stage_costs import PlannedDay
+from ..variants.study_setup import StudySetup
 
 _OUTSIDE = Outcome("unavailable", "It is not built in, and reports no effort.")
 _FIGURES = "solves iterations solver_seconds"
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     run = setup.whole_run("run")
     if isinstance(run, Outcome):
         rows = [{"operator": each.name, "problem": "all", **run.cells} for each in _members(setup)]
-        return Findings({"problems": table(rows, "operator problem", _FIGURES)}, [])
+        return Results({"problems": table(rows, "operator problem", _FIGURES)}, [])
     rows = [row for member in _members(setup) for row in _rows(run, member)]
     problems = table(rows, "operator problem", _FIGURES)
     steps = [{"step": step, "seconds": each} for step, each in run.record.step_seconds.items()]
@@ -38,7 +38,7 @@ def conduct(setup: StudySetup) -> Findings:
     ]
     by_step = waited.set_index("step")["seconds"]
     charts.append(Chart("Time by step", by_step, Axis("Step", ""), Axis("Time on the clock", "s")))
-    return Findings({"problems": problems, "steps": waited}, charts)
+    return Results({"problems": problems, "steps": waited}, charts)
 
 
 def _members(setup: StudySetup) -> tuple[Member, ...]:

@@ -2,13 +2,13 @@
 
 from ...audit.outcomes import Effort, Plan
 from ...schemas.market import Quantity
-from ..findings import Findings, Outcome, Row, effort_cells, table
-from ..runs import Run
-from ..setup import StudySetup
-from ..stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part, stages_of
+from ..results import Outcome, Results, Row, effort_cells, table
+from ..variants.runs import Run
+from ..variants.stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part, stages_of
+from ..variants.study_setup import StudySetup
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     case = setup.tso_case()
     setup.require_dsos()
     if setup.finished and case.dso_flexibility and case.compare_without_flexibility:
@@ -27,7 +27,7 @@ def conduct(setup: StudySetup) -> Findings:
     figures = "cost_eur solves iterations solver_seconds"
     costs = costs_by_part(days)
     costs["saving_eur"] = costs["without_eur"] - costs["with_eur"]
-    return Findings(
+    return Results(
         tables={"totals": table(rows, "stage flexibility", figures), "costs": costs},
         charts=[cost_chart(days, "flexibility")],
         notes=_answer(days["without"], days["with"]),
@@ -38,18 +38,18 @@ def _days(run: Run | Outcome) -> dict[str, PlannedDay]:
     if isinstance(run, Outcome):
         return {"without": PlannedDay(run), "with": PlannedDay(run)}
     stages = run.tso_result.stages
-    rigid: dict[Quantity, Plan] = {
+    inflexible: dict[Quantity, Plan] = {
         each.quantity: plan for each in stages if (plan := each.without_flexibility)
     }
-    last = rigid[stages[-1].quantity].violations if stages else run.tso_result.market
+    last = inflexible[stages[-1].quantity].violations if stages else run.tso_result.market
     return {
-        "without": PlannedDay(Outcome.of_violations(last), rigid),
+        "without": PlannedDay(Outcome.of_violations(last), inflexible),
         "with": PlannedDay.of(run),
     }
 
 
-def _answer(rigid: PlannedDay, flexible: PlannedDay) -> list[str]:
-    without, with_ = rigid.cost_eur(WHOLE_DAY), flexible.cost_eur(WHOLE_DAY)
+def _answer(inflexible: PlannedDay, flexible: PlannedDay) -> list[str]:
+    without, with_ = inflexible.cost_eur(WHOLE_DAY), flexible.cost_eur(WHOLE_DAY)
     if with_ is None:
         return []
     if without is None:

@@ -9,9 +9,9 @@ from ...operators.dso.offer import Offer
 from ...reports.page.document import COLOURS
 from ...reports.page.study import Axis, Chart, Plot
 from ...scenarios.case import Controls, DsoCase
-from .. import dso_problems
-from ..findings import FLOW, PERIOD, Findings, Outcome, Row, places, table
-from ..setup import StudySetup
+from ..results import FLOW, PERIOD, Outcome, Results, Row, axis_labels, table
+from ..variants import dso_problems
+from ..variants.study_setup import StudySetup
 
 _KEY = (
     "APC is curtailment, OLTC tap changers, ADPF the plants' power factor, "
@@ -40,7 +40,7 @@ _PANELS = {"plants and tap changers": "C1 C2 C3 C4", "storage and flexible load"
 _FIGURES = "lowest_mwh highest_mwh width_mwh most_down_mw most_up_mw"
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     case = setup.dso_cases()[0]
     offers = _offers(setup, case)
     rows: list[Row] = []
@@ -67,7 +67,7 @@ def conduct(setup: StudySetup) -> Findings:
     ]
     plots = [_range_plot(title, names.split(), ranges) for title, names in _PANELS.items()]
     charts = [*plots, _gain_chart(options)] if len(ranges) else []
-    return Findings({"options": options}, charts, notes, {"ranges": ranges})
+    return Results({"options": options}, charts, notes, {"ranges": ranges})
 
 
 def _offers(setup: StudySetup, case: DsoCase) -> dict[str, Offer | Outcome]:
@@ -108,7 +108,7 @@ def _gain_chart(options: pd.DataFrame) -> Chart:
         "Lower import": first["lowest_mwh"] - options["lowest_mwh"],
         "Higher import": options["highest_mwh"] - first["highest_mwh"],
     }
-    data = pd.DataFrame(gains).set_axis(places(options, "option"))
+    data = pd.DataFrame(gains).set_axis(axis_labels(options, "option"))
     title = f"What each option adds to the range of {first['option']}"
     return Chart(title, data, Axis("Option", ""), Axis("Over the day", "MWh"), "stacked")
 

@@ -7,17 +7,17 @@ import pandas as pd
 from ...reports.page.study import Chart
 from ...reports.record import POWERS
 from ...schemas.market import STAGES
-from ..findings import FLOW, PERIOD, Findings, Outcome, Row, table
-from ..runs import Run
-from ..setup import StudySetup
-from ..stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part
+from ..results import FLOW, PERIOD, Outcome, Results, Row, table
+from ..variants.runs import Run
+from ..variants.stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part
+from ..variants.study_setup import StudySetup
 
 ORDERS = ("pq", "qp")
 _INCREMENTS = "A second stage costs what it adds to the first, which can be less than nothing."
 _AMOUNTS = ("p_down_mwh", "p_up_mwh", "q_down_mvarh", "q_up_mvarh")
 
 
-def conduct(setup: StudySetup) -> Findings:
+def conduct(setup: StudySetup) -> Results:
     setup.tso_case()  # Only the built-in TSO has costs to compare.
     setup.require_dsos()
     runs = {order: _run(setup, order) for order in ORDERS}
@@ -33,7 +33,7 @@ def conduct(setup: StudySetup) -> Findings:
         "order quantity dso period",
         "base lowest highest setpoint",
     )
-    return Findings(
+    return Results(
         tables={
             "orders": table(rows, "order", " ".join(("cost_eur", *_AMOUNTS))),
             "costs": costs_by_part(days),

@@ -30,7 +30,7 @@ class Shortfall(Record):
         )
 
 
-class Trial(Record):
+class Shortfalls(Record):
     """`worst` is by the power that was sampled. `unsolved` has the redispatches with no answer."""
 
     redispatches: int
@@ -55,8 +55,8 @@ class DsoStress(Record):
 
     kind: str
     peak_load_mw: float
-    covered: Trial
-    fresh: Trial | None
+    covered: Shortfalls
+    fresh: Shortfalls | None
 
 
 class StressReport(Record):

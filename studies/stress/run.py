@@ -21,7 +21,7 @@ from ...scenarios.load import load_dso
 from ...scenarios.weather.fresh import with_fresh_weather
 from ...schemas.errors import InputError, LimitsError, SolveError
 from ...schemas.market import Firmness, Quantity, Series, Setpoint
-from .report import DsoStress, Shortfall, StressReport, Trial
+from .report import DsoStress, Shortfall, Shortfalls, StressReport
 from .trajectories import draw_trajectories
 
 MOST_FRESH_DAYS = 30
@@ -73,8 +73,8 @@ def stress(
             dsos[member.name] = DsoStress(
                 kind=case.offer_kind,
                 peak_load_mw=FeederDay(case, 0).peak_load_mw * case.copies,
-                covered=_try(case, covered_orders, workers),
-                fresh=fresh and _try(fresh, fresh_orders, workers),
+                covered=_shortfalls(case, covered_orders, workers),
+                fresh=fresh and _shortfalls(fresh, fresh_orders, workers),
             )
     return StressReport(
         samples=samples, seed=seed, solver=solver, dsos=dsos, not_stressed=not_stressed
@@ -118,7 +118,7 @@ def _spread(source: Firmness | Setpoint | None, quantity: Quantity) -> tuple[Ser
     return source and (source.p_spread_mw if quantity == "p" else source.q_spread_mvar)
 
 
-def _try(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Trial:
+def _shortfalls(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Shortfalls:
     label = f"{case.name}, stress"
     tasks = [Task(label, partial(_redispatch, case, workers.solver, order)) for order in orders]
     worst: dict[Quantity, Shortfall] = {}
@@ -128,11 +128,11 @@ def _try(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Trial:
             unsolved.append(found)
         elif found.offer not in worst or found.share > worst[found.offer].share:
             worst[found.offer] = found
-    return Trial(redispatches=len(orders), worst=worst, unsolved=tuple(unsolved))
+    return Shortfalls(redispatches=len(orders), worst=worst, unsolved=tuple(unsolved))
 
 
 def _redispatch(case: DsoCase, solver: str, order: _Order) -> Shortfall | str:
-    """The DSO does its utmost, whichever kind of offer it made."""
+    """The DSO comes as near as it can, whichever kind of offer it made."""
     day, name = FeederDay(case, order.scenario), case.horizon.scenarios[order.scenario]
     held: dict[Quantity, Floats] = {key: flow / case.copies for key, flow in order.flows.items()}
     try:

@@ -8,8 +8,8 @@ from support.replays import RECORDED, exported, find, fingerprint, write_lines
 import gridpact
 from gridpact.replay.messages.editing import build_run
 from gridpact.reports.audit.run import audit_run
-from gridpact.reports.interface import interface_csv
 from gridpact.reports.summary import Summary
+from gridpact.reports.tables.interface import interface_csv
 from gridpact.testing import assert_replays
 
 pytest.importorskip("casadi")

@@ -10,8 +10,8 @@ import pytest
 
 from gridpact import InputError
 from gridpact.studies.catalog import STUDIES
-from gridpact.studies.findings import Findings, Outcome, table
-from gridpact.studies.output import write_findings
+from gridpact.studies.output import write_results
+from gridpact.studies.results import Outcome, Results, table
 
 OUTSIDE = "command=['{python}', 'elsewhere.py']"
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
@@ -121,8 +121,8 @@ def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
         {"dso": "=1+1", **Outcome().cells, "cost_eur": -2.5, "solves": 3},
         {"dso": "south", **Outcome("failed", "@SUM(A1)").cells},
     ]
-    findings = Findings({"rows": table(rows, "dso", "cost_eur solves")}, [])
-    write_findings(tmp_path, STUDIES["binding"], "day", findings)
+    results = Results({"rows": table(rows, "dso", "cost_eur solves")}, [])
+    write_results(tmp_path, STUDIES["binding"], "day", results)
     assert (tmp_path / "rows.csv").read_text().splitlines() == [
         "dso,outcome,cost_eur,solves,detail",
         "'=1+1,ok,-2.5,3,",

@@ -14,8 +14,8 @@ from gridpact.brokers.journal import read_journal
 from gridpact.federates.client.environment import Seat
 from gridpact.federates.coordinator.loop import coordinate
 from gridpact.federates.sdk import take_part
-from gridpact.reports.interface import interface_csv
 from gridpact.reports.record import read_record
+from gridpact.reports.tables.interface import interface_csv
 from gridpact.schemas.control import Day, Terms
 
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))

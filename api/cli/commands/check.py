@@ -16,7 +16,7 @@ def check(
     """Report all of a scenario's faults, and run a power flow on each grid."""
     from ....federates.adapter_check import check_adapters
     from ....scenarios.load import check_scenario
-    from ....scenarios.trial import describe, run_trials
+    from ....scenarios.peak_flow import describe_peak_flow, peak_flows
     from ....schemas.errors import Fault, InputError
 
     checked = check_scenario(scenario, overrides or ())
@@ -26,18 +26,18 @@ def check(
         f"{federation.name}: {horizon.periods} x {horizon.period_hours:g} h, "
         f"{len(horizon.scenarios)} scenario(s), order {federation.order}"
     )
-    trials = {trial.case.name: trial for trial in run_trials(checked.cases)}
+    peaks = {peak.case.name: peak for peak in peak_flows(checked.cases)}
     faults = []
     for member in federation.members:
-        trial = trials.get(member.name)
-        if trial:
-            typer.echo("\n".join(describe(trial)))
+        peak = peaks.get(member.name)
+        if peak:
+            typer.echo("\n".join(describe_peak_flow(peak)))
         elif member.name in adapted:
             typer.echo(f"{member.name}: its keys and its model are sound")
         else:
             typer.echo(f"{member.name}: {member.kind}, so its grid is not checked here")
-        if trial and not trial.flow.converged:
-            problem = f"The power flow finds no solution in period {trial.period + 1}"
+        if peak and not peak.flow.converged:
+            problem = f"The power flow finds no solution in period {peak.period + 1}"
             remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"
             faults.append(Fault(str(member.file), "grid", problem, remedy))
     for notice in checked.notices:

@@ -22,7 +22,7 @@ def report(
     """Write a run's answer and charts as one HTML file that works offline."""
     from ....launch.display import say
     from ....reports.page.report import REPORT_FILE, write_report
-    from ....reports.sources import Sources
+    from ....reports.run_files import RunFiles
     from ....reports.summary import Summary
     from ....schemas.errors import InputError
 
@@ -32,5 +32,5 @@ def report(
     summary = Summary.load(folder)
     if not path.parent.is_dir():
         raise InputError.at(path.parent, "", "is not a folder", "Make it, or choose another -o")
-    write_report(Sources(folder), summary, path)
+    write_report(RunFiles(folder), summary, path)
     say(f"The report is {path}")

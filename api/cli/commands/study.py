@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ....studies.catalog import STUDIES, Entry
+from ....studies.catalog import STUDIES, StudyInfo
 from ..options import Jobs, NewFolder, Overrides, Solver
 
 _SCENARIO_HELP = "A scenario's file or folder, demo, nordic, or the folder of a finished run."
@@ -18,19 +18,19 @@ def register(app: typer.Typer) -> None:
     studies = typer.Typer(
         help="Run an experiment: one of the paper's, or the cost of privacy.", no_args_is_help=True
     )
-    for name, entry in STUDIES.items():
-        studies.command(name, help=entry.purpose)(_command(name, entry))
+    for name, info in STUDIES.items():
+        studies.command(name, help=info.purpose)(_command(name, info))
     app.add_typer(studies, name="study")
 
 
-def _command(name: str, entry: Entry) -> Callable[..., None]:
+def _command(name: str, info: StudyInfo) -> Callable[..., None]:
     def command(
         out: NewFolder,
         scenario: Annotated[str, typer.Argument(help=_SCENARIO_HELP)] = "demo",
         solver: Solver = None,
         jobs: Jobs = None,
         overrides: Overrides = None,
-        dso: Annotated[str | None, typer.Option(metavar="NAME", help=entry.dso_help)] = None,
+        dso: Annotated[str | None, typer.Option(metavar="NAME", help=info.dso_help)] = None,
     ) -> None:
         from ....launch.display import say
         from ....studies.output import PAGE_FILE
@@ -54,7 +54,7 @@ def _command(name: str, entry: Entry) -> Callable[..., None]:
         say(f"\n{done.text}\n\nThe tables are in {out}, and the charts in {out / PAGE_FILE}")
         raise typer.Exit(done.exit_code)
 
-    if entry.dso_help is None:
+    if info.dso_help is None:
         signature = inspect.signature(command)
         kept = [each for each in signature.parameters.values() if each.name != "dso"]
         command.__dict__["__signature__"] = signature.replace(parameters=kept)

@@ -72,7 +72,7 @@ def is_true(value: Value) -> bool:
     return bool(numbers(value).size and numbers(value).all())
 
 
-def check_size(*shape: float) -> None:
+def check_matrix_size(*shape: float) -> None:
     if not math.prod(shape) <= MAX_ELEMENTS or max(shape) > MAX_ELEMENTS:
         raise MatlabError(f"a matrix would have more than {MAX_ELEMENTS:,} elements")
 
@@ -87,11 +87,11 @@ def operate(symbol: str, operands: Sequence[Value]) -> Matrix:
         return _UNARY[symbol](matrices[0])
     left, right = matrices
     if symbol == "*" and 1 not in (left.size, right.size):
-        check_size(*left.shape, right.shape[1])
+        check_matrix_size(*left.shape, right.shape[1])
         return left @ right
     if (symbol == "/" and right.size != 1) or (symbol == "^" and left.size * right.size != 1):
         raise MatlabError(f"`{symbol}` on matrices is not supported; `.{symbol}` is")
-    check_size(*np.broadcast_shapes(left.shape, right.shape))
+    check_matrix_size(*np.broadcast_shapes(left.shape, right.shape))
     return _ELEMENTWISE[symbol if symbol in _ELEMENTWISE else "." + symbol](left, right)
 
 
@@ -100,7 +100,7 @@ def _range(bounds: list[float]) -> Matrix:
         raise MatlabError("a colon stands alone outside an index")
     first, last, step = bounds[0], bounds[-1], bounds[1] if len(bounds) == 3 else 1.0
     count = (last - first) / step + 1 + 1e-10 if step else 0
-    check_size(count)
+    check_matrix_size(count)
     return first + step * np.arange(max(int(count), 0), dtype=float)[None, :]
 
 
@@ -112,7 +112,7 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
     if name in ("zeros", "ones", "Inf", "inf") and len(arguments) in (1, 2):
         shape = np.hstack([numbers(argument).ravel() for argument in arguments])
         rows, columns = shape if len(shape) != 1 else (shape[0], shape[0])
-        check_size(rows, columns)
+        check_matrix_size(rows, columns)
         return np.full((int(rows), int(columns)), {"zeros": 0.0, "ones": 1.0}.get(name, math.inf))
     if arguments and isinstance(first := arguments[0], np.ndarray):
         result = _matrix_function(name, first, [numbers(each) for each in arguments[1:]])
@@ -128,7 +128,7 @@ def _matrix_function(name: str, x: Matrix, rest: list[Matrix]) -> Matrix | None:
         case _, [] if name in _REDUCTIONS:
             return _REDUCTIONS[name](numbers(x), axis=1 if len(x) == 1 else 0, keepdims=True)
         case "min" | "max", [other]:
-            check_size(*np.broadcast_shapes(x.shape, other.shape))
+            check_matrix_size(*np.broadcast_shapes(x.shape, other.shape))
             return (np.fmin if name == "min" else np.fmax)(numbers(x), other)
         case "find", []:
             found = np.flatnonzero(numbers(x).ravel(order="F")) + 1.0
@@ -144,7 +144,7 @@ def _matrix_function(name: str, x: Matrix, rest: list[Matrix]) -> Matrix | None:
         case "isempty", []:
             return scalar(x.size == 0)
         case "repmat", [rows, columns]:
-            check_size(*x.shape, rows.item(), columns.item())
+            check_matrix_size(*x.shape, rows.item(), columns.item())
             return np.tile(x, (int(rows.item()), int(columns.item())))
     return None
 
@@ -165,7 +165,7 @@ def _positions(index: Matrix | None, length: int, may_grow: bool = False) -> Mat
 def select(matrix: Matrix, indices: Sequence[Matrix | None]) -> Matrix:
     if len(indices) == 2:
         rows, columns = map(_positions, indices, matrix.shape)
-        check_size(len(rows), len(columns))
+        check_matrix_size(len(rows), len(columns))
         return matrix[np.ix_(rows, columns)]
     (index,) = indices
     found = matrix.ravel(order="F")[_positions(index, matrix.size)]
@@ -191,11 +191,11 @@ def overwrite(matrix: Matrix, indices: Sequence[Matrix | None], value: Matrix) -
         _positions(*pair, may_grow=True) for pair in zip(indices, lengths, strict=True)
     )
     block = (len(rows), len(columns))
-    check_size(*block)
+    check_matrix_size(*block)
     if value.size != 1 and [n for n in value.shape if n != 1] != [n for n in block if n != 1]:
         raise MatlabError(f"{value.shape} values do not fit {block} places")
     shape = np.maximum(matrix.shape, (rows.max(initial=-1) + 1, columns.max(initial=-1) + 1))
-    check_size(*shape.tolist())
+    check_matrix_size(*shape.tolist())
     result = np.zeros(shape, dtype=matrix.dtype)
     result[: matrix.shape[0], : matrix.shape[1]] = matrix
     result[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(block)

@@ -12,17 +12,17 @@ from .syntax import (
     WHOLE,
     Assignment,
     Call,
-    Choice,
     Command,
     Constant,
     Expression,
     Field,
+    If,
     MatlabError,
+    MatrixLiteral,
+    MatrixRow,
     Name,
     Operation,
-    Row,
     Statement,
-    Table,
 )
 
 # Numbers computed in the whole file, which bounds its time and memory.
@@ -83,14 +83,14 @@ class _Interpreter:
 
     def _execute(self, statement: Statement) -> bool:
         match statement:
-            case Choice(_, condition, then, otherwise):
+            case If(_, condition, then, otherwise):
                 return self.run(then if arrays.is_true(self._value(condition)) else otherwise)
             case Command(_, "return"):
                 return False
             case Command():
                 for names, values in _INDEX_FUNCTIONS.values():
                     self._define(names.split(), values)
-            case Assignment(_, Table((row,)), Name(name) | Call(Name(name), ())) if (
+            case Assignment(_, MatrixLiteral((row,)), Name(name) | Call(Name(name), ())) if (
                 name in _INDEX_FUNCTIONS
             ):
                 names = [item.name for item in row.items if isinstance(item, Name)]
@@ -98,7 +98,7 @@ class _Interpreter:
                 if not 0 < len(names) == len(row.items) <= len(values):
                     raise MatlabError(f"`{name}` fills a list of up to {len(values)} names")
                 self._define(names, values)
-            case Assignment(_, Call(target, arguments), Table((), False)):
+            case Assignment(_, Call(target, arguments), MatrixLiteral((), False)):
                 matrix = self._matrix(target)
                 self._store(target, arrays.delete(matrix, self._indices(matrix, arguments)))
             case Assignment(_, target, value):
@@ -177,10 +177,10 @@ class _Interpreter:
             case Operation(symbol, operands):
                 values = [self._value(operand) for operand in operands]
                 return self._counted(arrays.operate(symbol, values))
-            case Table(rows, is_cell):
+            case MatrixLiteral(rows, is_cell):
                 return self._counted(self._table(rows, is_cell))
 
-    def _table(self, rows: Sequence[Row], is_cell: bool) -> Value:
+    def _table(self, rows: Sequence[MatrixRow], is_cell: bool) -> Value:
         blocks = [(row.line, self._block(row, is_cell)) for row in rows]
         blocks = [(line, block) for line, block in blocks if block.size]
         if not blocks:
@@ -189,10 +189,10 @@ class _Interpreter:
         for line, block in blocks:
             if block.shape[1] != usual:
                 raise MatlabError(f"this row has {block.shape[1]} values, others {usual}", line)
-        arrays.check_size(sum(block.size for _, block in blocks))
+        arrays.check_matrix_size(sum(block.size for _, block in blocks))
         return np.concatenate([block for _, block in blocks])
 
-    def _block(self, row: Row, is_cell: bool) -> Matrix:
+    def _block(self, row: MatrixRow, is_cell: bool) -> Matrix:
         if not row.items:
             return np.array([row.numbers], dtype=object if is_cell else float)
         try:
@@ -202,7 +202,7 @@ class _Interpreter:
                     cells[0, column] = self._value(item)
                 return cells
             parts = [part for part in map(self._matrix, row.items) if part.size]
-            arrays.check_size(sum(part.size for part in parts))
+            arrays.check_matrix_size(sum(part.size for part in parts))
             self._counted(block := np.hstack(parts) if parts else np.zeros((0, 0)))
             return block
         except MatlabError as error:

@@ -6,18 +6,18 @@ from .syntax import (
     WHOLE,
     Assignment,
     Call,
-    Choice,
+    CaseFile,
     Command,
     Constant,
     Expression,
     Field,
+    If,
     MatlabError,
+    MatrixLiteral,
+    MatrixRow,
     Name,
     Operation,
-    Program,
-    Row,
     Statement,
-    Table,
 )
 
 _GAP = re.compile(r"(?:[ \t\f]+|\.\.\.[^\n]*\n?(?:[ \t]*[%#][^\n]*\n)*|[%#][^\n]*)*+")
@@ -40,7 +40,7 @@ _BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif", "function")
 _COMMANDS = ("return", "define_constants")
 
 
-def parse(text: str) -> Program:
+def parse(text: str) -> CaseFile:
     parser = _Parser(_without_block_comments(text))
     try:
         return parser.program()
@@ -77,7 +77,7 @@ class _Parser:
         self._counted = (self.at, line + self.text.count("\n", start, self.at))
         return self._counted[1]
 
-    def program(self) -> Program:
+    def program(self) -> CaseFile:
         outputs: tuple[str, ...] = ()
         self._skip_separators()
         header = self._match(_HEADER)
@@ -91,7 +91,7 @@ class _Parser:
         # Further functions can only matter if they are called, and a call is refused.
         if self.at < len(self.text) and not (header and self._word() == "function"):
             raise self._unexpected()
-        return Program(outputs, body)
+        return CaseFile(outputs, body)
 
     def _block(self) -> tuple[Statement, ...]:
         statements = []
@@ -118,20 +118,20 @@ class _Parser:
             raise self._unexpected()
         return statement
 
-    def _choice(self) -> Choice:
+    def _choice(self) -> If:
         line = self.line()
         self._match(_NAME)
         condition = self._expression(in_table=False)
         then, otherwise = self._block(), ()
         if self._word() == "elseif":
-            return Choice(line, condition, then, (self._choice(),))
+            return If(line, condition, then, (self._choice(),))
         if self._word() == "else":
             self._match(_NAME)
             otherwise = self._block()
         if self._word() not in ("end", "endif"):
             raise MatlabError("this `if` has no `end`", line)
         self._match(_NAME)
-        return Choice(line, condition, then, otherwise)
+        return If(line, condition, then, otherwise)
 
     def _expression(self, in_table: bool, lowest_rank: int = 1) -> Expression:
         left = self._signed(in_table)
@@ -217,7 +217,7 @@ class _Parser:
             return Constant(text[0][1:-1].replace(quote * 2, quote))
         raise self._unexpected()
 
-    def _table(self) -> Table:
+    def _table(self) -> MatrixLiteral:
         opened, is_cell = self.line(), self.text[self.at] == "{"
         closer = "}" if is_cell else "]"
         self.at += 1
@@ -230,28 +230,28 @@ class _Parser:
             else:
                 rows.append(self._plain_row() or self._row(closer))
         self.at += 1
-        return Table(tuple(rows), is_cell)
+        return MatrixLiteral(tuple(rows), is_cell)
 
-    def _plain_row(self) -> Row | None:
+    def _plain_row(self) -> MatrixRow | None:
         """The fast path: nearly every row of a large case is numbers and nothing else."""
         found = _PLAIN_ROW.match(self.text, self.at)
         if not found or found[1][0] == "," or _EMPTY_CELL.search(found[1]):
             return None
         try:
-            row = Row(self.line(), list(map(float, found[1].replace(",", " ").split())))
+            row = MatrixRow(self.line(), list(map(float, found[1].replace(",", " ").split())))
         except ValueError:
             return None
         self.at = found.end()
         return row
 
-    def _row(self, closer: str) -> Row:
+    def _row(self, closer: str) -> MatrixRow:
         line, items = self.line(), []
         while self._peek() not in (";", "\n", closer, ""):
             items.append(self._item())
             if not self.text.startswith((*" \t\n,;%#", "...", closer), self.at):
                 raise self._unexpected()
             self._take(",")
-        return Row(line, [], tuple(items))
+        return MatrixRow(line, [], tuple(items))
 
     def _item(self) -> Expression:
         # `[~, B] = idx_bus` skips an output.

@@ -46,7 +46,7 @@ class Operation:
 
 
 @dataclass(frozen=True)
-class Row:
+class MatrixRow:
     """Either plain `numbers` or `items` to evaluate."""
 
     line: int
@@ -55,12 +55,12 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
-    rows: tuple[Row, ...]
+class MatrixLiteral:
+    rows: tuple[MatrixRow, ...]
     is_cell: bool
 
 
-Expression: TypeAlias = Constant | Name | Field | Call | Operation | Table
+Expression: TypeAlias = Constant | Name | Field | Call | Operation | MatrixLiteral
 WHOLE = Operation(":", ())
 
 
@@ -80,18 +80,18 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Choice:
+class If:
     line: int
     condition: Expression
     then: tuple["Statement", ...]
     otherwise: tuple["Statement", ...]
 
 
-Statement: TypeAlias = Assignment | Command | Choice
+Statement: TypeAlias = Assignment | Command | If
 
 
 @dataclass(frozen=True)
-class Program:
+class CaseFile:
     """`outputs` are those of the function line; a script has none."""
 
     outputs: tuple[str, ...]

@@ -1,0 +1,55 @@
+"""What the results of a run are made from: its journal, its inputs and its operators' files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, TsoResult
+from ..scenarios.case import DsoCase, TsoCase
+from ..scenarios.load import check_scenario
+from .audit.report import AUDIT_FILE, AuditReport
+from .record import RunRecord, operator_folder, read_record
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """Each is read on first use. What an outside or remote operator keeps to itself is absent."""
+
+    folder: Path
+
+    @cached_property
+    def record(self) -> RunRecord:
+        return read_record(self.folder)
+
+    @cached_property
+    def tso_result(self) -> TsoResult | None:
+        folder = operator_folder(self.folder, self.record.terms.tso)
+        return TsoResult.load(folder) if (folder / RESULT_FILE).exists() else None
+
+    @cached_property
+    def audit(self) -> AuditReport | None:
+        return AuditReport.load(self.folder) if (self.folder / AUDIT_FILE).exists() else None
+
+    @cached_property
+    def dso_cases(self) -> Mapping[str, DsoCase]:
+        return {case.name: case for case in self._cases if isinstance(case, DsoCase)}
+
+    @cached_property
+    def tso_case(self) -> TsoCase | None:
+        return next((case for case in self._cases if isinstance(case, TsoCase)), None)
+
+    def dso_result(self, name: str) -> DsoResult | None:
+        folder = operator_folder(self.folder, name)
+        is_stored = name in self.dso_cases and (folder / RESULT_FILE).exists()
+        return DsoResult.load(folder) if is_stored else None
+
+    def stores_states(self, name: str) -> bool:
+        return (operator_folder(self.folder, name) / STATES_FILE).exists()
+
+    @cached_property
+    def _cases(self) -> tuple[TsoCase | DsoCase, ...]:
+        scenario, terms = self.folder / "inputs" / "scenario.toml", self.record.terms
+        if scenario.exists() and any(map(self.stores_states, (terms.tso, *terms.dsos))):
+            return check_scenario(scenario).cases
+        return ()

@@ -1,0 +1,61 @@
+"""The TSO's stored states as loadings and voltages, before and after the plan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ...audit.flows import chunks, switching_of
+from ...audit.outcomes import STATES_FILE
+from ...audit.states import NORMAL, States
+from ...grids.ac.admittance import branch_flows, phasors
+from ...grids.grid import Floats
+from ...grids.powerflow import BusRoles
+from ...scenarios.case import TsoCase
+from ...schemas.errors import InputError
+from ..record import operator_folder
+from ..run_files import RunFiles
+
+When: TypeAlias = Literal["before", "after"]
+
+
+@dataclass(frozen=True, eq=False)
+class Loadings:
+    """[state, bus] and [state, branch]. NaN is a dead bus, no rating, or no power flow solution."""
+
+    states: States
+    vm_pu: Floats
+    loading_percent: Floats
+
+
+def read_loadings(files: RunFiles, case: TsoCase, when: When) -> Iterator[Loadings]:
+    """In parts. "before" is the market schedule, and "after" is the plan."""
+    from ...operators.tso.operator import MARKET_STATES_FILE
+
+    name = MARKET_STATES_FILE if when == "before" else STATES_FILE
+    states = _load(operator_folder(files.folder, case.name) / name, case)
+    network, grid = case.network, case.network.grid
+    live, rating_mva = BusRoles.of(grid).live, grid.branches.rating_mva
+    rating_pu = np.where(np.isfinite(rating_mva), rating_mva, np.nan) / grid.base_mva
+    for part in chunks(grid, states):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            voltage = np.where(live, phasors(part.vm_pu, part.va_deg), 0)
+            flows = branch_flows(grid, switching_of(network, part), voltage)
+            percent = 100 * flows.loading(network.flow_limit) / rating_pu
+        yield Loadings(part, np.where(live, part.vm_pu, np.nan), percent)
+
+
+def _load(path: Path, case: TsoCase) -> States:
+    states, horizon, network = States.load(path), case.horizon, case.network
+    by_bus = (len(states), len(network.grid.buses))
+    if not (
+        states.vm_pu.shape == states.va_deg.shape == by_bus
+        and states.tap_ratio.shape == (len(states), len(network.tap_changers))
+        and np.isin(states.outage, [NORMAL, *case.outages]).all()
+        and np.isin(states.period, range(horizon.periods)).all()
+        and np.isin(states.scenario, range(len(horizon.scenarios))).all()
+    ):
+        raise InputError.at(path, "", "does not fit the run's inputs", "Run the scenario again")
+    return states

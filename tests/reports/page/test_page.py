@@ -1,0 +1,194 @@
+"""The pages in a real browser."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+import pytest
+from support.browser import chromium, opened, rows, traces, undrawn
+from support.played import DAY, ShiftingDso, ShiftingTso, play
+
+import gridpact
+from gridpact.launch.results import write_results
+from gridpact.reports.page.study import Axis, Chart, PageSection, Plot, label, write_page
+
+RECORDED = Path(__file__).parents[2] / "data" / "recorded_run"
+MARKUP = "<b>Süd</b></script><!--<script> &amp; %{x}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+def number(text):
+    return float(text.replace(",", ""))
+
+
+def headline(page):
+    return page.locator("[data-figure]").evaluate_all(
+        "all => Object.fromEntries(all.map(each => [each.dataset.figure, each.textContent]))"
+    )
+
+
+def test_the_report_of_demo(browser, demo_run):
+    summary = json.loads((demo_run / "summary.json").read_text())
+    run = gridpact.load_run(demo_run)
+    with opened(browser, demo_run / "report.html") as page:
+        assert page.locator(".verdict strong").inner_text().startswith("Secure")
+        assert {name: number(text) for name, text in headline(page).items()} == {
+            "market_violations": sum(summary["market_violations"]["counts"].values()),
+            "violations": 0,
+            "paid_eur": round(summary["settlement"]["payments_eur"]),
+            "total_eur": round(summary["costs"]["total_eur"]),
+            "saving_eur": round(summary["costs"]["saving_eur"]),
+        }
+        for name, down_mwh, up_mwh, *_ in rows(page, "purchases"):
+            dso = summary["dsos"][name]
+            bought = pytest.approx([dso["p_down_mwh"], dso["p_up_mwh"]], abs=0.006)
+            assert [number(down_mwh), number(up_mwh)] == bought
+
+        kinds = page.locator(".plot:visible").evaluate_all("all => all.map(a => a.dataset.kind)")
+        assert set(kinds) >= {
+            *("bought", "costs", "flow", "gap", "voltage", "held", "ends", "curve"),
+            *("map", "loadings", "voltages", "money", "timeline"),
+        }
+        assert undrawn(page) == []
+        south = run.interface.query("dso == 'south'")
+        active = traces(page, "flow")[2]
+        for name, column in (("range", "max"), ("baseline", "base"), ("setpoint", "set")):
+            assert active[name]["y"][1:-1] == pytest.approx(south[f"p_{column}_mw"], abs=1e-4)
+        assert active["delivered"]["y"] == pytest.approx(south.p_delivered_mw, abs=1e-4)
+
+        page.locator("#detail select[data-choice=dso]").select_option(label="south")
+        net_eur = [number(row[-1]) for row in rows(page, "account")]
+        assert net_eur == pytest.approx(run.settlement.query("dso == 'south'").net_eur, abs=0.006)
+
+        _check_loadings_and_voltages(page, run)
+        assert len(rows(page, "tso-margins")) == len(run.margins.query("operator == 'tso'"))
+        turns = [each for each in traces(page, "timeline")[0].values() if each.get("type") == "bar"]
+        assert [len(each["x"]) for each in turns] == [2, 1, 2, 1, 2]
+
+
+def _check_loadings_and_voltages(page, run):
+    """The maps against the same states in pandas, and a click on the last outage's period 1."""
+    maps = [each["heatmap"]["z"] for each in traces(page, "map")]
+    room = run.voltages.assign(room=0.05 - (run.voltages.vm_pu - 1).abs())
+    for drawn, when, (table, column, worst, digits) in zip(
+        maps,
+        ["before", "after"] * 2,
+        [(run.loadings, "loading_percent", "max", 0.06)] * 2 + [(room, "room", "min", 6e-5)] * 2,
+        strict=True,
+    ):
+        states = table[table.when == when].fillna({"outage": "0"}).astype({"outage": int})
+        expected = states.groupby(["outage", "period"])[column].agg(worst).unstack()
+        assert pd.DataFrame(drawn, dtype=float).to_numpy() == pytest.approx(
+            expected.to_numpy(), abs=digits, nan_ok=True
+        )
+
+    cells = page.locator(".plot[data-kind=map] .nsewdrag").first
+    cells.scroll_into_view_if_needed()
+    box = cells.bounding_box()
+    page.mouse.click(box["x"] + 5, box["y"] + box["height"] - 5)
+    page.locator("select[data-choice=state] option[value='0']:checked").wait_for(state="attached")
+    outage = str(expected.index[-1])
+    state = run.loadings[(run.loadings.outage == outage) & (run.loadings.period == 1)]
+    for when, bars in traces(page, "loadings")[0].items():
+        if when != "rating":
+            highest = state[state.when == when].loading_percent.max()
+            assert max(bars["y"]) == pytest.approx(highest, abs=0.06)
+
+
+def test_names_in_a_grid_stay_text_on_a_phone_and_on_paper(browser, tmp_path):
+    folder = shutil.copytree(RECORDED, tmp_path / "run")
+    with (folder / "inputs" / "tso.m").open("a", encoding="utf-8") as grid:
+        grid.write(f"mpc.bus_name = {{'<i>x</i>'; '=1+1'; '{MARKUP}'}};\n")
+    write_results(folder, "casadi", with_audit=False)
+    with opened(browser, folder / "report.html", width=360) as page:
+        assert undrawn(page) == []
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        chart = page.locator(".plot[data-kind=voltages]")
+        assert chart.locator(".xtick").all_text_contents()[:2] == [
+            "bus 1 (<i>x</i>)",
+            "bus 2 (=1+1)",
+        ]
+        chart.evaluate("area => Plotly.Fx.hover(area, [{curveNumber: 1, pointNumber: 6}])")
+        assert f"bus 3 ({MARKUP}): " in chart.locator(".hovertext").text_content()
+
+        # 182 mm is 688 px, and paper takes two charts side by side.
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        widths = page.locator(".plot:visible").evaluate_all("all => all.map(a => a.layout.width)")
+        assert set(widths) == {688, 332}
+        page.set_viewport_size({"width": 688, "height": 900})
+
+
+def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(browser, tmp_path):
+    names = ["<img src=x onerror=alert(1)>", "=1+1", "<i>late", *(f"d{n}" for n in range(4, 9))]
+    day = DAY.model_copy(update={"periods": 1, "scenarios": ("../x", MARKUP)})
+    silent = {"=1+1": "join", "<i>late": "dispatch"}
+    play(
+        tmp_path,
+        dsos=names,
+        day=day,
+        name=MARKUP,
+        order="p",
+        dso_class=ShiftingDso,
+        tso_class=ShiftingTso,
+        tso={"result": "violated"},
+        silent=silent,
+    )
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.locator("h1").text_content() == MARKUP
+        assert page.title().startswith(MARKUP)
+        assert page.locator(".verdict strong").inner_text() == "Not secure"
+        assert headline(page)["violations"] == "1"
+        assert "=1+1 was left out" in page.locator("#answer").inner_text()
+        assert [row[0] for row in rows(page, "settlement-totals")] == [*names, "All"]
+        lanes = page.locator(".plot[data-kind=timeline] .ytick").all_text_contents()
+        assert lanes[3:] == names[1:]
+        assert "keeps its grid and its states to itself" in page.locator("#security").inner_text()
+        assert f"{names[0]}: active power (90% confidence)" in page.locator("#ranges").inner_text()
+        flow = {name: each["y"][0] for name, each in traces(page, "flow")[0].items()}
+        assert (flow["range"], flow["with no shift"], flow["spread"]) == (12, 11, 8.1)
+        energy = {name: each["y"] for name, each in traces(page, "energy")[0].items()}
+        assert energy == {"shift 1": [-0.55], "shift 1, lowest": [-1], "shift 1, highest": [1]}
+        order = traces(page, "curve")[0]["order, less its shifts"]
+        assert (order["x"], order["y"]) == ([9], [5])
+        assert traces(page, "gap")[0]["delivered"]["y"] == [0]
+        page.locator("#detail select[data-choice=dso]").select_option(label="=1+1")
+        assert "It reported no delivery." in page.locator("#detail").inner_text()
+        assert undrawn(page) == []
+        page.locator("select[data-choice=first]").select_option(label="7 to 8")
+        assert [each["baseline"]["y"][1] for each in traces(page, "flow")] == [80, 40]
+        assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
+        assert page.locator("main img, main i").count() == 0
+
+
+def test_a_studys_page(browser, tmp_path):
+    table = pd.DataFrame(
+        {MARKUP: [1200.5, None], "runs": pd.array([3, None], "Int64"), "secure": [True, False]},
+        index=pd.Index(["<i>a</i>", "7"], name="case"),
+    )
+    saving = pd.Series([4.0, 1.0], index=[0.5, 1.0], name="saving")
+    items = [
+        MARKUP,
+        table,
+        Chart("Cost", table.iloc[:, :2], Axis("Case", ""), Axis("<b>Cost", "EUR")),
+        Chart("Saving", saving, Axis("Confidence", "share"), Axis("Saving", "EUR"), "lines"),
+        Plot("Own", go.Figure(go.Bar(y=[1]), {"yaxis_title": label(MARKUP)})),
+    ]
+    write_page(tmp_path / "study.html", MARKUP, "Why.", [PageSection(MARKUP, items)])
+    with opened(browser, tmp_path / "study.html") as page:
+        assert undrawn(page) == []
+        assert page.locator("h1, h2, th:nth-child(2)").all_text_contents() == [MARKUP] * 3
+        assert rows(page, "section-1") == [["<i>a</i>", "1,200", "3", "yes"], ["7", "–", "–", "no"]]
+        assert page.locator(".legendtext").all_text_contents() == [MARKUP, "runs"]
+        assert page.locator(".ytitle").all_text_contents() == [
+            "<b>Cost (EUR)",
+            "Saving (EUR)",
+            MARKUP,
+        ]
+        assert traces(page, "series")[1]["saving"]["x"] == [0.5, 1.0]

@@ -1,0 +1,47 @@
+"""The joint optimum by hand, and the share of its saving that each kind of offer captures."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.small_grids import CIRCUIT_MW, store, two_area_grid, two_bus_feeder
+from support.steps import BACK_ENDS
+
+import gridpact
+from gridpact.operators.joint import System, joint_optimum, uncoordinated
+from gridpact.operators.planning.workers import Workers
+from gridpact.operators.tso.market import clear_market
+
+STORAGE = Path(__file__).parents[3] / "examples" / "storage"
+
+
+@pytest.mark.parametrize("solver", BACK_ENDS)
+def test_the_joint_optimum_by_hand(solver):
+    """Ten stores move 10 MWh from 20 to 50 EUR/MWh, and each way costs 5 EUR/MWh."""
+    tso = replace(two_area_grid([10.0, 200.0], town=True), outages=(0,))
+    tso = replace(tso, terms=replace(tso.terms, corrective_mw=np.zeros(2)))
+    town = replace(two_bus_feeder([3.0, 3.0], stores=(store(1.0, 4.0),)), copies=10)
+    system = System(tso, [town], clear_market(tso, np.full((2, 1), 30.0)))
+    alone = uncoordinated(system, Workers(solver))
+    together = joint_optimum(system, alone, Workers(solver))
+    assert alone.total_eur == pytest.approx((230 - CIRCUIT_MW) * 30, abs=0.1)
+    assert alone.total_eur - together.total_eur == pytest.approx(10 * (30 - 2 * 5), abs=0.1)
+    assert together.dso_eur == pytest.approx(100.0, abs=0.1)
+    assert not alone.violations.total and not together.violations.total
+
+
+def test_on_the_storage_feeder_envelopes_capture_nine_tenths(tmp_path):
+    done = gridpact.study("central", STORAGE, out=tmp_path / "out", solver="casadi", jobs=1)
+    costs = done.tables["costs"].set_index("coordination")
+    assert costs.index.tolist() == ["none", "paper", "envelope", "joint"]
+    assert costs["total_eur"].is_monotonic_decreasing
+    assert costs["disclosed_bytes"].is_monotonic_increasing
+    assert costs.loc["paper", "share_of_joint_saving"] < 0.5
+    assert 0.9 <= costs.loc["envelope", "share_of_joint_saving"] < 1.0
+
+    flows = gridpact.load_run(tmp_path / "out" / "envelope").interface
+    half_mw = 24 * 1.5 / 2
+    assert (flows["p_base_mw"] - flows["p_min_mw"] >= half_mw).all()
+    assert (flows["p_max_mw"] - flows["p_base_mw"] >= half_mw).all()
+    assert gridpact.stress(tmp_path / "out" / "envelope", 8).worst_shortfall_share <= 0.02

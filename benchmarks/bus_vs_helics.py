@@ -33,7 +33,7 @@ from forking import CHEAP_DSO, CHEAP_TSO, TESTS, fork, fork_members
 from support.federation import write_scenario
 
 import gridpact
-from gridpact.federates.coordinator.ledger import ANSWERS
+from gridpact.federates.steps import ANSWERS
 from gridpact.reports.record import RunRecord
 from gridpact.schemas.codec import BROKER, COORDINATOR
 

@@ -17,7 +17,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from gridpact.launch import child, processes, reaper
+from gridpact.launch.processes import child, reaper
+from gridpact.launch.processes import manager as processes
 
 # The cheap operators and the scenario writer are those of the tests.
 TESTS = Path(__file__).resolve().parents[1] / "tests"

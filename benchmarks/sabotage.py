@@ -19,7 +19,7 @@ import psutil
 
 from gridpact.brokers.client import Client
 from gridpact.brokers.journal import JournalWriter
-from gridpact.schemas.codec import BROKER, Envelope, decode_broker_checked
+from gridpact.schemas.codec import BROKER, Message, decode_broker_checked
 from gridpact.schemas.errors import GridpactError
 
 LONGEST_DELAY_S = 0.7  # longer than a grant waits to be repeated
@@ -108,14 +108,14 @@ class Saboteur:
             for way in ("out", "in")
         )
 
-        def send_badly(client: Client, message: Envelope | None = None) -> None:
+        def send_badly(client: Client, message: Message | None = None) -> None:
             with lock:
                 if message is not None:
                     outbound.put(message)
                 for due in outbound.take():
                     send(client, due)
 
-        def receive_badly(client: Client, timeout_s: float) -> Envelope | None:
+        def receive_badly(client: Client, timeout_s: float) -> Message | None:
             until = time.monotonic() + timeout_s
             while True:
                 send_badly(client)
@@ -140,7 +140,7 @@ class Link:
     def __init__(self, weather: Weather, name: str, count: Callable[[str], None]) -> None:
         self._weather, self._count = weather, count
         self._generator = random.Random(f"{weather.seed} {name}")
-        self._queue: list[tuple[float, int, Envelope]] = []
+        self._queue: list[tuple[float, int, Message]] = []
         self._places = itertools.count()
         self._furthest = -1
 
@@ -148,14 +148,14 @@ class Link:
     def due_at(self) -> float:
         return self._queue[0][0] if self._queue else float("inf")
 
-    def put(self, message: Envelope) -> None:
+    def put(self, message: Message) -> None:
         if self._happens("dropped"):
             return
         for _ in range(1 + self._happens("duplicated")):
             delay_s = self._happens("delayed") * LONGEST_DELAY_S * self._generator.random() ** 3
             heapq.heappush(self._queue, (time.monotonic() + delay_s, next(self._places), message))
 
-    def take(self) -> Iterator[Envelope]:
+    def take(self) -> Iterator[Message]:
         while self.due_at <= time.monotonic():
             _, place, message = heapq.heappop(self._queue)
             if place < self._furthest:

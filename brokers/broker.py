@@ -13,13 +13,13 @@ import zmq
 from zmq.utils import z85
 
 from ..schemas import codec
-from ..schemas.codec import BROKER, COORDINATOR, EVERYONE, Envelope, ProtocolError
+from ..schemas.codec import BROKER, COORDINATOR, EVERYONE, Message, ProtocolError
 from ..schemas.errors import GridpactError
 from . import rates
 from .address import Address
 from .journal import JournalWriter
 from .keys import Keyring
-from .rates import Allowance, Rate
+from .rates import Rate, RateLimiter
 
 # Below the ports that systems give to outgoing connections, so that a broker that is restarted
 # finds its pair still free.
@@ -45,8 +45,8 @@ class Broker:
         self._context.linger = 0
         try:
             # CURVE admits any key unless this handler is there before the sockets bind.
-            self._gate = self._context.socket(zmq.REP)
-            self._gate.bind("inproc://zeromq.zap.01")
+            self._authenticator = self._context.socket(zmq.REP)
+            self._authenticator.bind("inproc://zeromq.zap.01")
             self._inbound = self._socket(zmq.SUB, listen, codec.MAX_MESSAGE_BYTES)
             self._inbound.subscribe(b"")
             self._outbound = self._socket(zmq.XPUB, listen, _MAX_SUBSCRIPTION_BYTES)
@@ -58,10 +58,10 @@ class Broker:
             raise
         self._batch: list[tuple[bytes, bytes]] = []
         self._sequence = itertools.count(time.time_ns() // 1000)
-        self._messages = Allowance(Rate(rates.MESSAGES_PER_S, rates.BURST_MESSAGES))
-        self._bytes = Allowance(Rate(rates.BYTES_PER_S, rates.BURST_BYTES))
-        self._refusals = Allowance(_REFUSALS)
-        self._grants_are_safe = True
+        self._messages = RateLimiter(Rate(rates.MESSAGES_PER_S, rates.BURST_MESSAGES))
+        self._bytes = RateLimiter(Rate(rates.BYTES_PER_S, rates.BURST_BYTES))
+        self._refusals = RateLimiter(_REFUSALS)
+        self._subscriptions_are_in_step = True
         self._finished_at: float | None = None
 
     def serve(self, stop: threading.Event | None = None, stay_s: float | None = None) -> None:
@@ -69,7 +69,7 @@ class Broker:
         handlers = {
             self._inbound: self._take_messages,
             self._outbound: self._take_subscriptions,
-            self._gate: self._check_key,
+            self._authenticator: self._check_key,
         }
         poller = zmq.Poller()
         for socket in handlers:
@@ -81,7 +81,7 @@ class Broker:
             while stop is None or not stop.is_set():
                 for socket, _ in poller.poll(100):
                     handlers[socket]()
-                if not self._grants_are_safe:
+                if not self._subscriptions_are_in_step:
                     self._take_subscriptions()
                 self._forward_batch()
                 now = time.monotonic()
@@ -173,7 +173,7 @@ class Broker:
                 f"{rates.BYTES_PER_S:,} bytes a second",
             )
 
-    def _check_route(self, message: Envelope, topic: bytes, sender: str) -> None:
+    def _check_route(self, message: Message, topic: bytes, sender: str) -> None:
         if topic != codec.topic(message):
             raise ProtocolError("malformed", "the topic is not 'TO/SENDER/' as in the envelope")
         if message.sender != sender or sender == BROKER:
@@ -182,38 +182,38 @@ class Broker:
             raise ProtocolError("forbidden_topic", "operators send to the coordinator only")
 
     def _take_subscriptions(self) -> None:
-        """Grant each member its own inbox and everyone's, and nothing else.
+        """Allow each member its own inbox and everyone's, and nothing else.
 
-        A grant goes to the next peer in a queue that ZeroMQ keeps beside the subscriptions. Any
+        A topic goes to the next peer in a queue that ZeroMQ keeps beside the subscriptions. Any
         other message on this socket puts the two out of step, which would hand one member's
-        topic to another. So after one, nothing is granted until both have run empty; members
+        topic to another. So after one, nothing is allowed until both have run empty; members
         repeat their subscriptions.
         """
         for _ in range(_BATCH_MESSAGES):
             try:
                 frame = self._outbound.recv(_DONT_WAIT, copy=False)
             except zmq.Again:
-                self._grants_are_safe = True
+                self._subscriptions_are_in_step = True
                 return
             action, prefix = frame.bytes[:1], frame.bytes[1:]
             if action not in (b"\0", b"\1"):
-                self._grants_are_safe = False
+                self._subscriptions_are_in_step = False
             elif action == b"\1":
                 name = self._owner(frame) or _named_in(prefix, 0)
                 if prefix not in (codec.inbox(name), codec.inbox(EVERYONE)) or name == BROKER:
                     reason = f"{name} may not subscribe to {prefix[:80].decode(errors='replace')!r}"
                     self._refuse(name, ProtocolError("forbidden_topic", reason))
-                elif self._grants_are_safe:
+                elif self._subscriptions_are_in_step:
                     self._outbound.subscribe(prefix)
 
     def _check_key(self) -> None:
         """Answer one request of the ZeroMQ authentication protocol, RFC 27."""
-        version, request, _, peer, _, mechanism, *credentials = self._gate.recv_multipart()
+        version, request, _, peer, _, mechanism, *credentials = self._authenticator.recv_multipart()
         key = z85.encode(credentials[0]).decode() if mechanism == b"CURVE" else ""
         if self._keyring is not None and key in self._keyring.names_by_key:
-            self._gate.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
+            self._authenticator.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
             return
-        self._gate.send_multipart([version, request, b"400", b"Unknown key", b"", b""])
+        self._authenticator.send_multipart([version, request, b"400", b"Unknown key", b"", b""])
         reason = f"the key {key} from {peer.decode(errors='replace')} is not on the list"
         self._refuse(BROKER, ProtocolError("unknown_key", reason))
 
@@ -227,16 +227,14 @@ class Broker:
             key = ""
         return self._keyring.names_by_key.get(key, BROKER)
 
-    def _refuse(self, to: str, error: ProtocolError, message: Envelope | None = None) -> None:
+    def _refuse(self, to: str, error: ProtocolError, message: Message | None = None) -> None:
         """A refusal that is addressed to the broker itself is for the journal alone."""
         if not self._refusals.spend(to, 1, time.monotonic()):
             return
-        body: dict[str, Any] = {"rule": error.rule, "reason": error.reason}
-        if message is not None:
-            body |= {"type": message.type, "sequence": message.sequence}
+        body = error.as_refusal(message)
         step = message.step if message else ""
         to = BROKER if to == EVERYONE else to
-        refusal = Envelope(
+        refusal = Message(
             self._journal.run, BROKER, to, step, next(self._sequence), "refusal", body
         )
         self._batch.append((codec.topic(refusal), codec.encode(refusal)))

@@ -7,7 +7,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from ..schemas import codec
-from ..schemas.codec import Envelope, ProtocolError
+from ..schemas.codec import Message, ProtocolError
 from .address import Address
 from .keys import Credentials
 
@@ -17,7 +17,7 @@ _MORE = int(zmq.SNDMORE)
 
 
 class Client:
-    """Sends and receives envelopes, any of which may be lost. One thread uses it at a time."""
+    """Sends and receives messages, any of which may be lost. One thread uses it at a time."""
 
     def __init__(self, address: Address, name: str, credentials: Credentials | None = None) -> None:
         if credentials is None:
@@ -42,12 +42,12 @@ class Client:
         self._subscriber.subscribe(codec.inbox(self.name))
         self._subscriber.subscribe(codec.inbox(codec.EVERYONE))
 
-    def send(self, message: Envelope) -> None:
+    def send(self, message: Message) -> None:
         payload = codec.encode(message)
         self._publisher.send(codec.topic(message), _MORE)
         self._publisher.send(payload)
 
-    def receive(self, timeout_s: float) -> Envelope | None:
+    def receive(self, timeout_s: float) -> Message | None:
         timeout_ms = max(0, math.ceil(timeout_s * 1000))
         if timeout_ms != self._timeout_ms:
             self._subscriber.setsockopt(zmq.RCVTIMEO, timeout_ms)

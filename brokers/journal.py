@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 import msgpack
 
-from ..schemas.codec import MAX_MESSAGE_BYTES, Envelope, ProtocolError, decode, encode, is_name
+from ..schemas.codec import MAX_MESSAGE_BYTES, Message, ProtocolError, decode, encode, is_name
 from ..schemas.errors import InputError
 from ..schemas.files import write_error, written_whole
 
@@ -36,7 +36,7 @@ class Entry:
     """A message, and when the broker took it, in seconds since 1970."""
 
     time_s: float
-    message: Envelope
+    message: Message
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ class Rate:
     burst: float
 
 
-class Allowance:
+class RateLimiter:
     """A token bucket for each sender."""
 
     def __init__(self, rate: Rate) -> None:

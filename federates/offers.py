@@ -1,15 +1,27 @@
-"""Offers of either power, as the coordinator and the shells handle them."""
+"""Offers of either power, as the coordinator and an operator's client check them."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from ..operators.roles import ActiveOffer, ReactiveOffer
+from ..operators.roles import ActiveOffer, Offers, ReactiveOffer
 from ..schemas import checks
 from ..schemas.codec import ProtocolError
-from ..schemas.control import Day, Setpoints, Task
+from ..schemas.control import Day, Grant, Setpoints, Task
 from ..schemas.market import ActiveCost, ActiveRange, Quantity, ReactiveCost, ReactiveRange
 
 Offer: TypeAlias = ActiveOffer | ReactiveOffer
+
+
+def offer_of(offered: Any, cost: Any) -> Offer:
+    """A range and a cost, which must be of the same power."""
+    return (ActiveOffer if offered.quantity == "p" else ReactiveOffer)(offered, cost)
+
+
+def offers_in(grant: Grant) -> Offers:
+    return Offers(
+        {name: ActiveOffer(offer.range, offer.cost) for name, offer in grant.active.items()},
+        {name: ReactiveOffer(offer.range, offer.cost) for name, offer in grant.reactive.items()},
+    )
 
 
 def check_offer(offer: Offer, day: Day) -> None:
@@ -34,7 +46,7 @@ def check_setpoints(
         checks.check_setpoint(name[:64], setpoint, ranges[name], day)
 
 
-def rigid_offer(quantity: Quantity, first: ActiveRange | ReactiveRange) -> Offer:
+def baseline_offer(quantity: Quantity, first: ActiveRange | ReactiveRange) -> Offer:
     """An offer of nothing but the baseline."""
     p, q = first.p_base_mw, first.q_base_mvar
     free = ((0.0, 0.0, 0.0),) * len(p)

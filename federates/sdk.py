@@ -12,9 +12,9 @@ from ..brokers.keys import Credentials
 from ..operators.roles import Context, Dso, Tso, Workspace
 from ..schemas.control import Day, Role
 from ..schemas.errors import InputError
-from .client.answers import answer_as_dso, answer_as_tso
-from .client.environment import Seat
+from .client.config import MemberConfig
 from .client.federate import PATIENCE_S, Answerer, Federate, Progress
+from .client.tasks import answer_as_dso, answer_as_tso
 
 _METHODS: Mapping[Role, tuple[str, ...]] = {
     "dso": ("offer_p", "offer_q", "dispatch"),
@@ -41,7 +41,7 @@ def join_as_dso(
     A program that a scenario starts as its `command` passes `dso` alone. A remote one adds its
     `name`, the `broker`'s address and, off loopback, the folder of its `keys`.
     """
-    take_part("dso", dso, _seat(name, broker, keys, folder), patience_s)
+    take_part("dso", dso, _config(name, broker, keys, folder), patience_s)
 
 
 def join_as_tso(
@@ -54,25 +54,29 @@ def join_as_tso(
     patience_s: float = PATIENCE_S,
 ) -> None:
     """As `join_as_dso`, for the TSO."""
-    take_part("tso", tso, _seat(name, broker, keys, folder), patience_s)
+    take_part("tso", tso, _config(name, broker, keys, folder), patience_s)
 
 
 def take_part(
-    role: Role, source: DsoSource | TsoSource, seat: Seat, patience_s: float = PATIENCE_S
+    role: Role, source: DsoSource | TsoSource, config: MemberConfig, patience_s: float = PATIENCE_S
 ) -> None:
-    with Client(seat.broker, seat.name, seat.credentials) as client:
-        Federate(client, role, partial(prepare, role, source, seat), patience_s).serve()
+    with Client(config.broker, config.name, config.credentials) as client:
+        Federate(client, role, partial(prepare, role, source, config), patience_s).serve()
 
 
-def prepare(role: Role, source: Any, seat: Seat, day: Day, progress: Progress) -> Answerer:
+def prepare(
+    role: Role, source: Any, config: MemberConfig, day: Day, progress: Progress
+) -> Answerer:
     """Make the operator, and return the function that answers its grants."""
     operator = source
     if isinstance(source, type) or (callable(source) and _missing_methods(role, source)):
-        folder = seat.folder or Path.cwd()
+        folder = config.folder or Path.cwd()
         folder.mkdir(parents=True, exist_ok=True)
-        workspace = Workspace(folder, seat.solver, seat.jobs, seat.slots, progress)
-        base = seat.base or Path.cwd()
-        context = Context(seat.name, day, workspace, seat.options, base, seat.file, seat.scenario)
+        workspace = Workspace(folder, config.solver, config.jobs, config.slots, progress)
+        base = config.base or Path.cwd()
+        context = Context(
+            config.name, day, workspace, config.options, base, config.file, config.scenario
+        )
         operator = source(context) if inspect.signature(source).parameters else source()
     if missing := _missing_methods(role, operator):
         raise InputError.at(
@@ -88,10 +92,10 @@ def _missing_methods(role: Role, operator: object) -> list[str]:
     return [method for method in _METHODS[role] if not callable(getattr(operator, method, None))]
 
 
-def _seat(
+def _config(
     name: str | None, broker: str | None, keys: str | Path | None, folder: str | Path | None
-) -> Seat:
-    seat = Seat.from_environment(name, broker)
+) -> MemberConfig:
+    config = MemberConfig.from_environment(name, broker)
     if keys is not None:
-        seat = replace(seat, credentials=Credentials.load(Path(keys), seat.name))
-    return seat if folder is None else replace(seat, folder=Path(folder))
+        config = replace(config, credentials=Credentials.load(Path(keys), config.name))
+    return config if folder is None else replace(config, folder=Path(folder))

@@ -14,6 +14,7 @@ ANSWER_TYPES: Mapping[Task, tuple[str, ...]] = {
     "procure_p": ("setpoint",),
     "procure_q": ("setpoint",),
 }
+ANSWERS = frozenset(kind for kinds in ANSWER_TYPES.values() for kind in kinds)
 _STAGE_TASKS: Mapping[Quantity, tuple[Task, Task]] = {
     "p": ("offer_p", "procure_p"),
     "q": ("offer_q", "procure_q"),

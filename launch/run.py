@@ -11,10 +11,10 @@ from ..scenarios.federation import Federation
 from ..scenarios.load import check_scenario, find_scenario, load_federation
 from ..schemas.errors import GridpactError, InputError
 from . import run_folder
-from .display import open_display
-from .processes import Processes
-from .recipes import Security, Setup, cores_for
+from .processes.manager import Processes
+from .progress.display import open_display
 from .results import write_results, write_summary
+from .run_setup import BusKeys, RunSetup, cores_for
 from .supervisor import Supervisor
 
 
@@ -45,7 +45,7 @@ def run(
     stored = run_folder.inspect_folder(folder, resume)
     path = find_scenario(scenario)
     checked = check_scenario(path, overrides)
-    security = Security.of(checked.federation, None if keys is None else Path(keys))
+    bus_keys = BusKeys.of(checked.federation, None if keys is None else Path(keys))
     solver, notice = _choose_solver(checked.federation, solver, stored)
 
     run_folder.make_folder(folder)
@@ -59,8 +59,8 @@ def run(
         else:
             run_folder.require_same_inputs(folder, stored, path, overrides, processes.scratch)
         federation = load_federation(folder / run_folder.INPUTS / "scenario.toml")
-        setup = Setup(
-            federation, folder, processes.scratch, solver or "gekko", cores, address, security
+        setup = RunSetup(
+            federation, folder, processes.scratch, solver or "gekko", cores, address, bus_keys
         )
         try:
             (folder / SUMMARY_FILE).unlink(missing_ok=True)

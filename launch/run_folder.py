@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..schemas.errors import Fault, GridpactError, InputError
 from ..schemas.files import PARTIAL_SUFFIX, is_disk_full, write_error, write_text
-from .processes import LOCK_FILE
-from .reaper import remove_folder
+from .processes.manager import LOCK_FILE
+from .processes.reaper import remove_folder
 
 RUN_FILE = "run.json"
 INPUTS = "inputs"

@@ -8,20 +8,20 @@ from ..schemas.codec import BROKER, COORDINATOR
 from ..schemas.errors import OperatorError
 from ..schemas.files import write_error
 from ..schemas.text import counted
-from .processes import Child, Processes, Recipe, reported_error
-from .recipes import Setup
-from .roster import write_roster
-from .watch import Display, Watch
+from .processes.manager import Child, Processes, ProcessSpec, reported_error
+from .processes.table import write_process_table
+from .progress.follower import Display, JournalFollower
+from .run_setup import RunSetup
 
 _POLL_S = 0.05
-_FAREWELL_S = 5.0
+_SHUTDOWN_S = 5.0
 # The coordinator writes to the journal every second, unless it or the broker is stuck.
 _SHORTEST_STALL_S = 30.0
 _LOG_TAIL_BYTES = 2000
 
 
 class Supervisor:
-    def __init__(self, setup: Setup, processes: Processes, display: Display) -> None:
+    def __init__(self, setup: RunSetup, processes: Processes, display: Display) -> None:
         self._setup = setup
         self._federation = setup.federation
         self._processes = processes
@@ -40,37 +40,39 @@ class Supervisor:
             except OSError as error:
                 raise write_error(setup.slots, error) from error
             listening = self._start_broker(setup.listen)
-            watch = Watch(setup.journal, [member.name for member in members], self._display)
+            follower = JournalFollower(
+                setup.journal, [member.name for member in members], self._display
+            )
             self._start(setup.coordinator(listening.from_this_machine))
             for member in members:
-                if member.name in watch.left_out:
+                if member.name in follower.left_out:
                     continue
                 if member.kind == "remote":
                     self._display.notice(f"Waiting for {member.name} to join at {listening}")
                 else:
                     self._start(setup.operator(member, listening.from_this_machine))
-            self._write_roster()
-            self._follow(watch, listening)
+            self._write_process_table()
+            self._follow(follower, listening)
             self._let_operators_leave()
         finally:
             self._processes.end_all()
 
-    def _follow(self, watch: Watch, listening: Address) -> None:
+    def _follow(self, follower: JournalFollower, listening: Address) -> None:
         stall_s = max(_SHORTEST_STALL_S, self._federation.join_timeout_s)
         while True:
             # Exits first: whatever a process did before it ended is then in the journal.
             ended = [name for name, c in self._children.items() if c.process.poll() is not None]
-            watch.update()
-            self._step = watch.step
-            if watch.finish == "done":
+            follower.update()
+            self._step = follower.step
+            if follower.finish == "done":
                 return
-            for name in watch.left_out & self._children.keys():
+            for name in follower.left_out & self._children.keys():
                 self._processes.end([self._children.pop(name)])
             for name in filter(self._children.__contains__, ended):
                 # A program may well exit as soon as it has delivered.
-                if self._children[name].process.returncode or not watch.has_delivered(name):
-                    self._handle_exit(name, listening, is_failing=watch.finish is not None)
-            if time.monotonic() > watch.grew_at + stall_s:
+                if self._children[name].process.returncode or not follower.has_delivered(name):
+                    self._handle_exit(name, listening, is_failing=follower.finish is not None)
+            if time.monotonic() > follower.grew_at + stall_s:
                 problem = f"it or the broker has been stuck for {stall_s:g} s"
                 raise OperatorError(COORDINATOR, self._step, problem)
             time.sleep(_POLL_S)
@@ -83,16 +85,16 @@ class Supervisor:
         if error := reported_error(report, name, self._step):
             raise error
         if not self._may_restart(child):
-            self._given_up[name] = self._obituary(child)
+            self._given_up[name] = self._exit_reason(child)
         elif name == BROKER:
             self._start_broker(listening)
         else:
-            self._start(child.recipe)
-        self._write_roster()
+            self._start(child.spec)
+        self._write_process_table()
 
     def _may_restart(self, child: Child) -> bool:
         """False for a DSO that the run can do without; raises for anyone else."""
-        name, federation = child.recipe.name, self._federation
+        name, federation = child.spec.name, self._federation
         self._deaths[name] += 1
         if self._deaths[name] <= federation.max_restarts:
             self._display.notice(
@@ -102,16 +104,16 @@ class Supervisor:
             return True
         if federation.on_silent_dso == "continue" and any(d.name == name for d in federation.dsos):
             return False
-        problem = f"its process {self._obituary(child)}. See {child.recipe.log}"
-        raise OperatorError(name, self._step, problem + _last_line(child.recipe))
+        problem = f"its process {self._exit_reason(child)}. See {child.spec.log}"
+        raise OperatorError(name, self._step, problem + _last_line(child.spec))
 
-    def _obituary(self, child: Child) -> str:
-        restarts = self._deaths[child.recipe.name] - 1
+    def _exit_reason(self, child: Child) -> str:
+        restarts = self._deaths[child.spec.name] - 1
         after = f" after {counted(restarts, 'restart')}" if restarts else ""
         return child.how_it_ended() + after
 
-    def _start(self, recipe: Recipe) -> Child:
-        self._children[recipe.name] = child = self._processes.start(recipe)
+    def _start(self, spec: ProcessSpec) -> Child:
+        self._children[spec.name] = child = self._processes.start(spec)
         return child
 
     def _start_broker(self, listen: Address) -> Address:
@@ -125,24 +127,24 @@ class Supervisor:
                 raise error
             self._may_restart(child)
 
-    def _write_roster(self) -> None:
+    def _write_process_table(self) -> None:
         pids = {name: child.process.pid for name, child in self._children.items()}
-        write_roster(self._setup.roster, pids, self._given_up)
+        write_process_table(self._setup.process_table, pids, self._given_up)
 
     def _let_operators_leave(self) -> None:
         """Their work is in; this only gives them the time to close their files."""
         has_remote = any(member.kind == "remote" for member in self._federation.members)
         spared = (BROKER,) if has_remote else (BROKER, COORDINATOR)
         staying = [child for name, child in self._children.items() if name not in spared]
-        until = time.monotonic() + _FAREWELL_S
+        until = time.monotonic() + _SHUTDOWN_S
         while time.monotonic() < until and any(c.process.poll() is None for c in staying):
             time.sleep(0.01)
 
 
-def _last_line(recipe: Recipe) -> str:
+def _last_line(spec: ProcessSpec) -> str:
     try:
-        with recipe.log.open("rb") as log:
-            log.seek(max(0, recipe.log.stat().st_size - _LOG_TAIL_BYTES))
+        with spec.log.open("rb") as log:
+            log.seek(max(0, spec.log.stat().st_size - _LOG_TAIL_BYTES))
             lines = log.read().decode(errors="replace").strip().splitlines()
     except OSError:
         return ""

@@ -7,22 +7,22 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from ..federates.coordinator.machine import Coordinator
-from ..schemas.codec import COORDINATOR, EVERYONE, Envelope, decode, encode
+from ..federates.coordinator.state_machine import Coordinator
+from ..schemas.codec import COORDINATOR, EVERYONE, Message, decode, encode
 from ..schemas.control import FINISH, JOIN, Terms
-from .compare import Comparison
+from .comparison.differences import Comparison
 from .recording import Recording
 
 # A message of the coordinator by step, type and receiver.
-_Sent = dict[tuple[str, str, str], Envelope]
+_Sent = dict[tuple[str, str, str], Message]
 
 
-class _Rehearsal:
+class _SimulatedBus:
     """Stands in for the broker, and for a launcher that knows who will never answer."""
 
     def __init__(self, terms: Terms, run: str) -> None:
         self.sent: _Sent = {}
-        self.coordinator = Coordinator(terms, run, overseer=self)
+        self.coordinator = Coordinator(terms, run, monitor=self)
         self._silent: dict[str, str] = {}
         self._now = 0.0
         self._carry(self.coordinator.tick(self._now))
@@ -33,7 +33,7 @@ class _Rehearsal:
     def given_up(self) -> Mapping[str, str]:
         return self._silent
 
-    def tell(self, messages: Iterable[Envelope]) -> None:
+    def tell(self, messages: Iterable[Message]) -> None:
         for message in messages:
             self._carry(self.coordinator.receive(message, self._now))
 
@@ -43,7 +43,7 @@ class _Rehearsal:
         self._carry(self.coordinator.tick(self._now))
         self._silent = {}
 
-    def _carry(self, messages: Iterable[Envelope]) -> None:
+    def _carry(self, messages: Iterable[Message]) -> None:
         queue = deque(messages)
         while queue:
             message = decode(encode(queue.popleft()))
@@ -53,30 +53,30 @@ class _Rehearsal:
 
 
 def replay_coordinator(recording: Recording, terms: Terms, comparison: Comparison) -> None:
-    rehearsal = _Rehearsal(terms, recording.run)
-    ledger = rehearsal.coordinator.ledger
+    bus = _SimulatedBus(terms, recording.run)
+    ledger = bus.coordinator.ledger
     for name, step in recording.steps.items():
-        if ledger.step_name != name or rehearsal.coordinator.error:
+        if ledger.step_name != name or bus.coordinator.error:
             break
         if name == JOIN:
-            rehearsal.tell(_joins(recording))
+            bus.tell(_joins(recording))
         if step.closed is None and recording.finish is None:
             break  # the run was killed here
         if step.closed is None and recording.failures:
-            rehearsal.tell(recording.failures.values())
+            bus.tell(recording.failures.values())
             break
-        rehearsal.tell(part for answer in step.answers.values() for part in answer.values())
+        bus.tell(part for answer in step.answers.values() for part in answer.values())
         if ledger.step_name == name:
-            rehearsal.give_up_waiting()
-    _compare(_recorded(recording), rehearsal.sent, recording.finish is not None, comparison)
+            bus.give_up_waiting()
+    _compare(_recorded(recording), bus.sent, recording.finish is not None, comparison)
 
 
-def _joins(recording: Recording) -> list[Envelope]:
+def _joins(recording: Recording) -> list[Message]:
     closed = recording.steps[JOIN].closed
     absent = closed.body.get("left_out", {}) if closed else {}
     roles = {name: "tso" if name == recording.terms.tso else "dso" for name in recording.welcomes}
     return [
-        Envelope("", name, COORDINATOR, JOIN, 0, JOIN, {"role": role})
+        Message("", name, COORDINATOR, JOIN, 0, JOIN, {"role": role})
         for name, role in roles.items()
         if name not in absent
     ]
@@ -91,7 +91,7 @@ def _recorded(recording: Recording) -> _Sent:
     return sent
 
 
-def _note(sent: _Sent, message: Envelope) -> None:
+def _note(sent: _Sent, message: Message) -> None:
     """Keep the first of each message, without what depends on timing or is only wording."""
     step, body = message.step, dict(message.body)
     if message.type == "heartbeat":

@@ -3,22 +3,24 @@
 from dataclasses import replace
 
 from ..federates.steps import ANSWER_TYPES
-from ..schemas.codec import Envelope
+from ..schemas.codec import Message
 from ..schemas.errors import OperatorError
-from .compare import Comparison
-from .dialogue import Dialogue, HaltError
+from .comparison.differences import Comparison
+from .live.scripted_coordinator import HaltError, ScriptedCoordinator
 from .recording import Recording
 
 
-def replay_operator(recording: Recording, dialogue: Dialogue, comparison: Comparison) -> None:
-    name, failure = dialogue.name, recording.failures.get(dialogue.name)
+def replay_operator(
+    recording: Recording, coordinator: ScriptedCoordinator, comparison: Comparison
+) -> None:
+    name, failure = coordinator.name, recording.failures.get(coordinator.name)
     steps = [step for step in recording.steps.values() if name in step.grants]
     reason = "the replay was cut short"
     try:
-        dialogue.await_join(dialogue.terms.join_timeout_s)
+        coordinator.await_join(coordinator.terms.join_timeout_s)
         for step in steps:
             grant = step.grants[name]
-            answer = dialogue.ask(replace(grant, run=dialogue.stage.run))
+            answer = coordinator.ask(replace(grant, run=coordinator.bus.run))
             recorded = step.answers.get(name, {})
             for kind, part in answer.items():
                 if kind in recorded:
@@ -31,7 +33,7 @@ def replay_operator(recording: Recording, dialogue: Dialogue, comparison: Compar
         reason = ""
     except HaltError as halt:
         _judge(halt, recording, name, comparison)
-    dialogue.finish(reason)
+    coordinator.finish(reason)
 
 
 def _judge(halt: HaltError, recording: Recording, name: str, comparison: Comparison) -> None:
@@ -47,5 +49,5 @@ def _judge(halt: HaltError, recording: Recording, name: str, comparison: Compari
         comparison.add_problem(halt.step, _expected(grant), f"none came, since {halt.reason}")
 
 
-def _expected(grant: Envelope | None) -> str:
+def _expected(grant: Message | None) -> str:
     return " and ".join(ANSWER_TYPES[grant.body["task"]]) if grant else "join"

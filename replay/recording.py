@@ -1,4 +1,4 @@
-"""A journal by step: what was granted, and the answers that stood.
+"""A journal by step: what was granted, and the answers that the coordinator accepted.
 
 Nothing is checked against the other messages, so a journal in which one offer was edited still
 holds the setpoints that were made for the old one.
@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..brokers.journal import JOURNAL_FILE, Journal, read_journal
-from ..federates.coordinator.ledger import ANSWERS
-from ..schemas.codec import COORDINATOR, Envelope, ProtocolError
+from ..federates.steps import ANSWERS
+from ..schemas.codec import COORDINATOR, Message, ProtocolError
 from ..schemas.control import JOIN, Terms, body_of, parse
 from ..schemas.errors import InputError
 
@@ -19,9 +19,9 @@ from ..schemas.errors import InputError
 class RecordedStep:
     """`grants` are by receiver, and `answers` by sender and then by type."""
 
-    grants: dict[str, Envelope] = field(default_factory=dict)
-    answers: dict[str, dict[str, Envelope]] = field(default_factory=dict)
-    closed: Envelope | None = None
+    grants: dict[str, Message] = field(default_factory=dict)
+    answers: dict[str, dict[str, Message]] = field(default_factory=dict)
+    closed: Message | None = None
 
 
 def journal_in(where: Path) -> Path:
@@ -34,11 +34,11 @@ class Recording:
     def __init__(self, journal: Journal, path: Path) -> None:
         self.path, self.run = path, journal.run
         self.steps = {JOIN: RecordedStep()}
-        self.welcomes: dict[str, Envelope] = {}
-        self.failures: dict[str, Envelope] = {}
-        self.finish: Envelope | None = None
-        self._openings: list[Envelope] = []
-        self._parts: dict[tuple[str, str], list[Envelope]] = {}
+        self.welcomes: dict[str, Message] = {}
+        self.failures: dict[str, Message] = {}
+        self.finish: Message | None = None
+        self._openings: list[Message] = []
+        self._parts: dict[tuple[str, str], list[Message]] = {}
         self._refused: set[tuple[str, object]] = set()
         for number, entry in enumerate(journal.entries, 1):
             try:
@@ -53,14 +53,14 @@ class Recording:
         self.terms = parse(Terms, self.opening.body)
         for (step, sender), parts in self._parts.items():
             if step in self.steps:
-                self._keep_standing(self.steps[step], sender, parts)
+                self._keep_accepted(self.steps[step], sender, parts)
 
     @staticmethod
     def read(where: Path) -> "Recording":
         path = journal_in(where)
         return Recording(read_journal(path), path)
 
-    def lost_answers(self) -> Iterator[tuple[Envelope, str]]:
+    def lost_answers(self) -> Iterator[tuple[Message, str]]:
         """Each `closed` that names an answer which, or whose grant, is missing; and whose."""
         for step in self.steps.values():
             if step.closed is None:
@@ -69,7 +69,7 @@ class Recording:
                 if len(step.answers.get(name, {})) < len(sequences) or name not in step.grants:
                     yield step.closed, name
 
-    def _take(self, message: Envelope) -> None:
+    def _take(self, message: Message) -> None:
         if message.sender != COORDINATOR:
             if message.type in ANSWERS:
                 self._parts.setdefault((message.step, message.sender), []).append(message)
@@ -94,7 +94,7 @@ class Recording:
         elif message.type == "finish":
             self.finish = message
 
-    def _keep_standing(self, step: RecordedStep, sender: str, parts: list[Envelope]) -> None:
+    def _keep_accepted(self, step: RecordedStep, sender: str, parts: list[Message]) -> None:
         if step.closed is not None:
             taken = step.closed.body["answers"].get(sender, ())
             parts = [part for part in parts if part.sequence in taken]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..federates.coordinator.loop import terms_of
-from ..launch.display import open_display
+from ..launch.progress.display import open_display
 from ..launch.run_folder import INPUTS, RUN_FILE, inspect_folder
 from ..scenarios.federation import Federation
 from ..scenarios.files import SCENARIO_FILE
@@ -16,22 +16,22 @@ from ..scenarios.reading.overrides import Override
 from ..schemas.codec import COORDINATOR
 from ..schemas.control import Terms
 from ..schemas.errors import InputError
-from .compare import Comparison
+from .comparison.differences import Comparison
+from .comparison.result import Replayed
+from .comparison.tolerance import DEFAULT_ATOL, DEFAULT_RTOL, Tolerance
 from .coordinator import replay_coordinator
-from .dialogue import Dialogue
-from .live import (
-    Live,
+from .live.options import (
+    LiveOptions,
     claim_folder,
     copy_inputs,
     federation_from,
     open_processes,
     write_bare_scenario,
 )
+from .live.private_bus import open_private_bus
+from .live.scripted_coordinator import ScriptedCoordinator
 from .operator import replay_operator
-from .outcome import Replayed
 from .recording import Recording
-from .stage import open_stage
-from .tolerance import DEFAULT_ATOL, DEFAULT_RTOL, Tolerance
 
 
 def replay(
@@ -46,9 +46,9 @@ def replay(
 ) -> Replayed:
     """Run `name` against the record in `folder`, which is a run or a journal and is only read.
 
-    `options` are the fields of `Live`. By default the federate runs from the run's own inputs.
+    `options` are those of `LiveOptions`. By default the federate runs from the run's own inputs.
     """
-    live = Live(**options)
+    live = LiveOptions(**options)
     tolerance = Tolerance(rtol, atol, (ignore,) if isinstance(ignore, str) else tuple(ignore))
     recording = Recording.read(Path(folder))
     _require_part(recording, name)
@@ -73,8 +73,8 @@ def _require_part(recording: Recording, name: str) -> None:
         raise InputError.at(recording.path, f"step {closed.step}", problem, "Restore the file")
 
 
-def _replay_coordinator(recording: Recording, live: Live, comparison: Comparison) -> None:
-    if live != Live(scenario=live.scenario, overrides=live.overrides):
+def _replay_coordinator(recording: Recording, live: LiveOptions, comparison: Comparison) -> None:
+    if live != LiveOptions(scenario=live.scenario, overrides=live.overrides):
         problem = "The coordinator runs in this process, and keeps no results"
         raise InputError.at("--live", "", problem, "Give only --scenario, --set and tolerances")
     scenario = _scenario(recording, live)
@@ -85,7 +85,7 @@ def _replay_coordinator(recording: Recording, live: Live, comparison: Comparison
 
 
 def _replay_operator(
-    recording: Recording, name: str, live: Live, comparison: Comparison, progress: bool
+    recording: Recording, name: str, live: LiveOptions, comparison: Comparison, progress: bool
 ) -> None:
     run_folder, scenario = recording.path.parent.resolve(), _scenario(recording, live)
     if scenario is None and live.kind is None:
@@ -110,11 +110,13 @@ def _replay_operator(
         comparison.notes += _without_effect(live.overrides, recording.terms, name)
         if live.out is not None:
             claim_folder(Path(live.out), run_folder if is_run else None)
-        with open_stage(federation, name, live, processes, display) as stage:
-            replay_operator(recording, Dialogue(stage, name, display, live.timeout_s), comparison)
+        with open_private_bus(federation, name, live, processes, display) as bus:
+            replay_operator(
+                recording, ScriptedCoordinator(bus, name, display, live.timeout_s), comparison
+            )
 
 
-def _scenario(recording: Recording, live: Live) -> Path | None:
+def _scenario(recording: Recording, live: LiveOptions) -> Path | None:
     if live.scenario is not None:
         return find_scenario(live.scenario)
     stored = recording.path.parent.resolve() / INPUTS / SCENARIO_FILE

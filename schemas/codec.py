@@ -1,4 +1,4 @@
-"""The envelope around every message, and its bytes.
+"""A message, with its header fields and its body, and its bytes.
 
 The broker needs no more than this module, which therefore leaves pydantic alone.
 """
@@ -62,9 +62,14 @@ class ProtocolError(GridpactError):
     def __str__(self) -> str:
         return self.reason
 
+    def as_refusal(self, refused: "Message | None") -> dict[str, Any]:
+        """The body of the `refusal`; `refused` is None if it could not be read."""
+        body = {"rule": self.rule, "reason": self.reason}
+        return body | {"type": refused.type, "sequence": refused.sequence} if refused else body
+
 
 @dataclass(frozen=True, slots=True)
-class Envelope:
+class Message:
     """One message. `body` holds plain msgpack values, with tuples for arrays."""
 
     run: str
@@ -103,16 +108,16 @@ def inbox(name: str) -> bytes:
     return f"{name}/".encode()
 
 
-def topic(envelope: Envelope) -> bytes:
-    return f"{envelope.to}/{envelope.sender}/".encode()
+def topic(message: Message) -> bytes:
+    return f"{message.to}/{message.sender}/".encode()
 
 
-def encode(envelope: Envelope) -> bytes:
+def encode(message: Message) -> bytes:
     try:
-        payload: bytes = msgpack.packb(envelope.as_map())  # pyright: ignore[reportAssignmentType]
+        payload: bytes = msgpack.packb(message.as_map())  # pyright: ignore[reportAssignmentType]
     except (TypeError, ValueError, OverflowError) as error:
         raise ProtocolError("malformed", f"the message is not plain msgpack ({error})") from error
-    check_size(len(payload), envelope.sender)
+    check_size(len(payload), message.sender)
     return payload
 
 
@@ -122,7 +127,7 @@ def check_size(size: int, sender: str) -> None:
         raise ProtocolError("too_large", f"the message has {size:,} bytes; the limit is {limit:,}")
 
 
-def decode(payload: bytes, sender: str = COORDINATOR) -> Envelope:
+def decode(payload: bytes, sender: str = COORDINATOR) -> Message:
     """Read bytes within the limits of `sender`; whatever is wrong raises ProtocolError."""
     check_size(len(payload), sender)
     limit = MAX_GRANT_CONTAINERS if sender == COORDINATOR else MAX_CONTAINERS
@@ -157,7 +162,7 @@ def decode(payload: bytes, sender: str = COORDINATOR) -> Envelope:
     return from_map(fields)
 
 
-def from_map(fields: object) -> Envelope:
+def from_map(fields: object) -> Message:
     """Check an unpacked message, whose arrays must be tuples."""
     if type(fields) is not dict:
         raise ProtocolError("malformed", "the message is not a map")
@@ -174,14 +179,14 @@ def from_map(fields: object) -> Envelope:
             )
     levels = MAX_GRANT_DEPTH if fields["sender"] == COORDINATOR else MAX_DEPTH
     _check_values(fields, levels, "the message")
-    return Envelope(**{name: fields[name] for name in _FIELDS})
+    return Message(**{name: fields[name] for name in _FIELDS})
 
 
-def decode_broker_checked(payload: bytes) -> Envelope:
+def decode_broker_checked(payload: bytes) -> Message:
     """Read what the broker has passed, without walking every value a second time."""
     try:
         fields = msgpack.unpackb(payload, use_list=False)
-        return Envelope(**{name: fields[name] for name in _FIELDS})
+        return Message(**{name: fields[name] for name in _FIELDS})
     except Exception:
         return decode(payload)
 

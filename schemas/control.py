@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from pydantic import Field, ValidationError
 
-from .codec import Envelope, ProtocolError
+from .codec import Message, ProtocolError
 from .market import (
     ActiveCost,
     ActiveRange,
@@ -91,7 +91,7 @@ class Setpoints(Body):
 
 
 class Heartbeat(Body):
-    """From an operator, work on the envelope's step goes on; from the coordinator, the run does."""
+    """From an operator, work on this message's step goes on; from the coordinator, the run does."""
 
     done: int = 0
     total: int = 0
@@ -182,10 +182,10 @@ def first_fault(error: ValidationError) -> str:
     return f"{error.title} field '{place}': {fault['msg']}"
 
 
-def body_of(envelope: Envelope) -> Body:
+def body_of(message: Message) -> Body:
     """The typed body of any message."""
-    models = BODIES.get(envelope.type)
+    models = BODIES.get(message.type)
     if models is None:
-        raise ProtocolError("malformed", f"there is no message type '{envelope.type}'")
-    reactive = envelope.body.get("quantity") == "q"
-    return parse(models[-1] if reactive else models[0], envelope.body)
+        raise ProtocolError("malformed", f"there is no message type '{message.type}'")
+    reactive = message.body.get("quantity") == "q"
+    return parse(models[-1] if reactive else models[0], message.body)

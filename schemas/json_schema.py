@@ -14,7 +14,7 @@ def message_schema() -> dict[str, Any]:
         [(model, "validation") for models in BODIES.values() for model in models]
     )
     name = {"type": "string", "maxLength": MAX_NAME_CHARACTERS, "pattern": "^[^/]*$"}
-    envelope = {
+    fields = {
         "version": {"type": "string", "pattern": f"^{MAJOR_VERSION}\\.[0-9]+$"},
         "run": name,
         "sender": name | {"minLength": 1},
@@ -39,8 +39,8 @@ def message_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"A gridpact message, version {VERSION}",
         "type": "object",
-        "properties": envelope,
-        "required": list(envelope),
+        "properties": fields,
+        "required": list(fields),
         "allOf": by_type,
         **definitions,
     }

@@ -39,7 +39,13 @@ class Shift(Body):
     energy_max_mwh: Series
 
 
-class Firmness(Body):
+class _WithSpread:
+    def spread(self, quantity: Quantity) -> tuple[Series, ...] | None:
+        """That power's spread, as [scenario][period], or None if it has none."""
+        return getattr(self, "p_spread_mw" if quantity == "p" else "q_spread_mvar")
+
+
+class Firmness(Body, _WithSpread):
     """The scenarios in which a range holds, and their probability.
 
     A spread is [scenario][period]: what the flow will be above the setpoint, where no single flow
@@ -105,7 +111,7 @@ class ReactiveCost(Body):
     cost_eur: tuple[Series, ...]
 
 
-class Setpoint(Body):
+class Setpoint(Body, _WithSpread):
     """What the TSO plans with at one interface; a power not yet traded is at its baseline.
 
     `p_shift_mw` is [shift][period]: the parts of `p_mw` that are an envelope's shifts. The spreads
@@ -121,9 +127,7 @@ class Setpoint(Body):
 
     def planned(self, quantity: Quantity, scenario: int) -> Series:
         """The flow that the TSO counts on in one scenario: the setpoint plus its spread."""
-        flow, spread = (
-            (self.p_mw, self.p_spread_mw) if quantity == "p" else (self.q_mvar, self.q_spread_mvar)
-        )
+        flow, spread = self.p_mw if quantity == "p" else self.q_mvar, self.spread(quantity)
         if spread is None:
             return flow
         return tuple(value + more for value, more in zip(flow, spread[scenario], strict=True))

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..launch.recipes import cores_for
 from ..launch.run_folder import make_folder
+from ..launch.run_setup import cores_for
 from ..opf.solvers import choose_solver
 from ..scenarios.load import check_scenario
 from ..scenarios.reading.faults import choose_from

@@ -43,13 +43,13 @@ Timeout = Annotated[float | None, _option("--timeout", "SECONDS", _HOW, "The lim
 
 
 def live_options(given: dict[str, Any]) -> dict[str, Any]:
-    """The fields of `Live`, from a command's parameters. It also lets SIGTERM tidy up."""
+    """The fields of `LiveOptions`, from a command's parameters. It also lets SIGTERM tidy up."""
     from dataclasses import fields
 
-    from ...replay.live import Live
+    from ...replay.live.options import LiveOptions
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return {field.name: given[field.name] for field in fields(Live)} | {
+    return {field.name: given[field.name] for field in fields(LiveOptions)} | {
         "overrides": tuple(given["overrides"] or ()),
         "command": None if given["command"] is None else _words(given["command"]),
         "options": _parsed(given["options"] or ()),

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeAlias
 from pydantic import ValidationError
 
 from ...brokers.client import Client
-from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
+from ...schemas.codec import COORDINATOR, Message, ProtocolError
 from ...schemas.control import (
     JOIN,
     Day,
@@ -29,7 +29,7 @@ from ...schemas.control import (
 from ...schemas.errors import GridpactError, OperatorError
 from ...schemas.files import is_disk_full, write_error
 from ...schemas.market import Body
-from ..pacing import Backoff
+from ..backoff import Backoff
 
 Progress: TypeAlias = Callable[[int, int, str], None]
 Answerer: TypeAlias = Callable[[Grant], Sequence[Body]]
@@ -72,7 +72,7 @@ class Federate:
         # From the clock, so that a process that is restarted uses no number twice.
         self._sequence = itertools.count(time.time_ns() // 1000)
         self._answerer: Answerer | None = None
-        self._answer: list[Envelope] = []
+        self._answer: list[Message] = []
         self._answered_at = 0.0
         self._addressed_at = time.monotonic()
         self._sending = threading.Lock()
@@ -124,7 +124,7 @@ class Federate:
                 self._send(join)
         raise self._no_coordinator()
 
-    def _next_message(self, quiet_s: float) -> Envelope:
+    def _next_message(self, quiet_s: float) -> Message:
         started_at = time.monotonic()
         while time.monotonic() < started_at + self._patience_s:
             message = self._client.receive(min(quiet_s, self._patience_s))
@@ -135,8 +135,8 @@ class Federate:
                 return message
         raise self._no_coordinator()
 
-    def _keep_subscribed(self, message: Envelope) -> None:
-        """Hearing everyone's topic does not prove that a restarted broker granted our own."""
+    def _keep_subscribed(self, message: Message) -> None:
+        """Hearing everyone's topic does not prove that a restarted broker allowed our own."""
         now = time.monotonic()
         if message.to == self._client.name:
             self._addressed_at = now
@@ -144,7 +144,7 @@ class Federate:
             self._addressed_at = now
             self._client.subscribe()
 
-    def _handle(self, message: Envelope) -> bool:
+    def _handle(self, message: Message) -> bool:
         if message.type == "grant":
             self._take_turn(message)
         elif message.type == "refusal":
@@ -155,14 +155,15 @@ class Federate:
             return False
         return True
 
-    def _take_turn(self, message: Envelope) -> None:
+    def _take_turn(self, message: Message) -> None:
         if self._answer and self._answer[0].step == message.step:
             # Repeats pile up during a long solve, and one answer serves them all.
             if time.monotonic() < self._answered_at + _RESEND_AFTER_S:
                 return
         else:
             grant = self._work(message.step, lambda: parse(Grant, message.body))
-            if grant.turn < self._turn:
+            is_late_grant = grant.turn < self._turn
+            if is_late_grant:
                 return
             self._turn = grant.turn
             log.info("step %s", message.step)
@@ -170,7 +171,7 @@ class Federate:
         self._work(message.step, lambda: self._send(*self._answer))
         self._answered_at = time.monotonic()
 
-    def _answer_to(self, step: str, grant: Grant) -> list[Envelope]:
+    def _answer_to(self, step: str, grant: Grant) -> list[Message]:
         assert self._answerer is not None
         return [self._message(step, type_of(b), as_wire(b)) for b in self._answerer(grant)]
 
@@ -200,7 +201,7 @@ class Federate:
                 break
         raise OperatorError(self._client.name, step, text, exit_code) from cause
 
-    def _hear_refusal(self, message: Envelope, is_ours: bool) -> None:
+    def _hear_refusal(self, message: Message, is_ours: bool) -> None:
         refusal = parse(Refusal, message.body)
         if refusal.rule == "left_out":
             raise RunEndedError(f"{self._client.name} was silent for too long: {refusal.reason}.")
@@ -211,7 +212,7 @@ class Federate:
                 raise OperatorError(self._client.name, JOIN, str(error))
             self._fail(message.step, error)
 
-    def _leave(self, message: Envelope) -> None:
+    def _leave(self, message: Message) -> None:
         self._run = message.run
         self._send(self._message(message.step, "leave", {}))
         finish = parse(Finish, message.body)
@@ -233,11 +234,11 @@ class Federate:
             self._beat_at = now
             self._send(self._message(step, "heartbeat", self._status))
 
-    def _message(self, step: str, kind: str, body: Mapping[str, Any]) -> Envelope:
+    def _message(self, step: str, kind: str, body: Mapping[str, Any]) -> Message:
         sequence = next(self._sequence)
-        return Envelope(self._run, self._client.name, COORDINATOR, step, sequence, kind, body)
+        return Message(self._run, self._client.name, COORDINATOR, step, sequence, kind, body)
 
-    def _send(self, *messages: Envelope) -> None:
+    def _send(self, *messages: Message) -> None:
         with self._sending:
             for message in () if self._stopped.is_set() else messages:
                 self._client.send(message)

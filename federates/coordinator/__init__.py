@@ -1,1 +1,1 @@
-"""The coordinator, which grants each step in turn and refuses messages out of turn."""
+"""The coordinator, which grants each step in turn and refuses late or invalid messages."""

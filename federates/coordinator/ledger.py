@@ -8,32 +8,26 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
-from ...operators.roles import ActiveOffer, ReactiveOffer
 from ...schemas import checks
-from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
-from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_wire, body_of, parse
+from ...schemas.codec import COORDINATOR, Message, ProtocolError
+from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_wire, parse
 from ...schemas.market import (
     STAGES,
-    ActiveCost,
-    ActiveRange,
     Body,
     Delivery,
     Quantity,
-    ReactiveCost,
-    ReactiveRange,
     Setpoint,
 )
-from ..offers import Offer, check_setpoints, rigid_offer
-from ..steps import ANSWER_TYPES, Step, quantity_of, role_of, tasks_of
-
-ANSWERS = frozenset(kind for kinds in ANSWER_TYPES.values() for kind in kinds)
+from ..offers import Offer, baseline_offer, offer_of
+from ..steps import ANSWER_TYPES, ANSWERS, Step, quantity_of, role_of, tasks_of
+from . import refusals
 
 
 @dataclass(frozen=True)
-class Part:
+class AnswerPart:
     """One message of an answer."""
 
-    message: Envelope
+    message: Message
     body: Body
 
 
@@ -60,9 +54,9 @@ class Ledger:
         self.left_out: dict[str, LeftOut] = {}
         self.waiting_for = set(self.roles)
         self._position = -1
-        self._parts: dict[str, dict[str, Part]] = {}
-        self._rivals: dict[tuple[str, str, int], Part] = {}
-        self._answers: dict[str, dict[str, tuple[Part, ...]]] = {JOIN: {}}
+        self._parts: dict[str, dict[str, AnswerPart]] = {}
+        self._later_answers: dict[tuple[str, str, int], AnswerPart] = {}
+        self._answers: dict[str, dict[str, tuple[AnswerPart, ...]]] = {JOIN: {}}
         # Bodies are passed on as they came, so that fields unknown here still arrive.
         self._setpoint_bodies: Mapping[str, Any] = {}
         self._offer_bodies: dict[Quantity, dict[str, Mapping[str, Any]]] = {}
@@ -75,7 +69,7 @@ class Ledger:
     def turn(self) -> int:
         return len(self.closed_steps)
 
-    def recover(self, messages: Iterable[Envelope], run: str) -> None:
+    def recover(self, messages: Iterable[Message], run: str) -> None:
         """Catch up with a journal, which also holds messages that were lost or refused."""
         for message in messages:
             if message.to != COORDINATOR or (message.run != run and message.type != JOIN):
@@ -86,43 +80,34 @@ class Ledger:
                 elif message.type == JOIN:
                     self.join(message)
                 elif message.type in ANSWERS:
-                    self.accept(message, keep_rivals=True)
+                    self.accept(message, keep_later_answers=True)
             except ProtocolError:
                 continue
 
-    def join(self, message: Envelope) -> None:
+    def join(self, message: Message) -> None:
         role = self.roles.get(message.sender)
         if message.body.get("role") != role:
             raise ProtocolError("wrong_sender", f"{message.sender} must join as '{role}'")
         if self.step_name == JOIN:
             self.waiting_for.discard(message.sender)
 
-    def accept(self, message: Envelope, keep_rivals: bool = False) -> None:
-        """Take one part of an answer. A repeat does nothing, and the first whole answer stands.
+    def accept(self, message: Message, keep_later_answers: bool = False) -> None:
+        """Take one part of an answer. A repeat does nothing, and the first whole answer counts.
 
-        The coordinator may never have heard the journal's first answer, so `keep_rivals` holds
-        on to later ones until the step's `closed` says which it took.
+        The coordinator may never have heard the journal's first answer, so `keep_later_answers`
+        holds on to later ones until the step's `closed` says which it took.
         """
         sender = message.sender
-        role = "tso" if message.type == "setpoint" else "dso"
-        if self.roles.get(sender) != role:
-            raise ProtocolError("wrong_sender", f"only a {role.upper()} sends '{message.type}'")
+        refusals.refuse_wrong_role(message, self.roles)
         for part in self._answers.get(message.step, {}).get(sender, ()):
-            if part.message.type == message.type and not keep_rivals:
-                if part.message.body == message.body:
-                    return
-                raise ProtocolError(
-                    "already_answered", f"another '{message.type}' stands for {message.step}"
-                )
-        step = self.step
-        if step is None or message.step != step.name or message.type not in ANSWER_TYPES[step.task]:
-            raise ProtocolError(
-                "out_of_turn",
-                f"'{message.type}' for step '{message.step}' came during step '{self.step_name}'",
-            )
-        part = Part(message, self._checked(message, step))
-        if keep_rivals:
-            self._rivals[sender, message.type, message.sequence] = part
+            if part.message.type == message.type and not keep_later_answers:
+                refusals.refuse_changed_answer(message, part.message)
+                return
+        step = refusals.refuse_late_or_early_message(message, self.step, self.step_name)
+        body = refusals.refuse_invalid_body(message, step, self.terms, self.offers.values())
+        part = AnswerPart(message, body)
+        if keep_later_answers:
+            self._later_answers[sender, message.type, message.sequence] = part
         if sender not in self.waiting_for:
             return
         parts = self._parts.setdefault(sender, {})
@@ -147,7 +132,7 @@ class Ledger:
             left_out=dict(left_out),
         )
 
-    def close(self, message: Envelope) -> bool:
+    def close(self, message: Message) -> bool:
         """Apply the coordinator's record of the open step, if that is what this is."""
         if self.finished or message.step != self.step_name:
             return False
@@ -181,28 +166,7 @@ class Ledger:
         """The one that holds the DSO's baseline from before anything was bought."""
         return next(iter(self.offers.values()), {}).get(dso)
 
-    def _checked(self, message: Envelope, step: Step) -> Body:
-        day = self.terms.day
-        if message.type in ("range", "cost"):
-            expected = quantity_of(step.task)
-            if message.body.get("quantity") != expected:
-                raise ProtocolError(
-                    "out_of_turn", f"step '{step.name}' needs quantity '{expected}'"
-                )
-        body = body_of(message)
-        if isinstance(body, ActiveRange | ReactiveRange):
-            checks.check_range(body, day)
-        elif isinstance(body, ActiveCost | ReactiveCost):
-            checks.check_cost(body, day)
-        elif isinstance(body, Delivery):
-            checks.check_delivery(body, day)
-        elif isinstance(body, Setpoints):
-            for name in body.setpoints.keys() - self.terms.dsos:
-                raise ProtocolError("inconsistent", f"there is no DSO {name[:64]!r}")
-            check_setpoints(body, step.task, self.offers.values(), day)
-        return body
-
-    def _answers_in(self, closed: Closed) -> dict[str, tuple[Part, ...]] | None:
+    def _answers_in(self, closed: Closed) -> dict[str, tuple[AnswerPart, ...]] | None:
         if not closed.left_out.keys() <= set(self.terms.dsos):
             return None
         if self.step is None:
@@ -217,12 +181,12 @@ class Ledger:
                 answers[name] = taken[name]
                 continue
             keys = [(name, *pair) for pair in zip(kinds, sequences, strict=False)]
-            if len(keys) != len(kinds) or not all(key in self._rivals for key in keys):
+            if len(keys) != len(kinds) or not all(key in self._later_answers for key in keys):
                 return None
-            answers[name] = tuple(self._rivals[key] for key in keys)
+            answers[name] = tuple(self._later_answers[key] for key in keys)
         return answers
 
-    def _enter(self, step: Step, answers: Mapping[str, tuple[Part, ...]]) -> None:
+    def _enter(self, step: Step, answers: Mapping[str, tuple[AnswerPart, ...]]) -> None:
         if step.task == "dispatch":
             self.deliveries = {name: cast(Delivery, a[0].body) for name, a in answers.items()}
         elif role_of(step.task) == "tso":
@@ -248,7 +212,7 @@ class Ledger:
         return any(abs(planned - usual) > checks.TOLERANCE for planned, usual in moves)
 
     def _start_over(self) -> None:
-        """What was bought from a silent DSO will not come, so only the first offers stand."""
+        """What was bought from a silent DSO will not come, so only the first offers are kept."""
         for quantity in list(self.offers)[1:]:
             del self.offers[quantity], self._offer_bodies[quantity]
         self.setpoints, self.deliveries = {}, {}
@@ -261,7 +225,7 @@ class Ledger:
             if first is None:
                 continue
             for quantity, offers in self.offers.items():
-                offers[name] = offer = rigid_offer(quantity, first.range)
+                offers[name] = offer = baseline_offer(quantity, first.range)
                 self._offer_bodies[quantity][name] = {
                     "range": as_wire(offer.range),
                     "cost": as_wire(offer.cost),
@@ -269,7 +233,7 @@ class Ledger:
 
     def _open_next(self) -> None:
         tasks = tasks_of(self.terms.order, self.stages)
-        self._parts, self._rivals = {}, {}
+        self._parts, self._later_answers = {}, {}
         if self._position == len(tasks):
             self.step, self.finished, self.waiting_for = None, True, set()
             return
@@ -284,6 +248,5 @@ class Ledger:
         return [name for name in names if name not in self.left_out]
 
 
-def _offer_of(answer: tuple[Part, ...]) -> Offer:
-    offered, cost = (cast(Any, part.body) for part in answer)
-    return (ActiveOffer if offered.quantity == "p" else ReactiveOffer)(offered, cost)
+def _offer_of(answer: tuple[AnswerPart, ...]) -> Offer:
+    return offer_of(*(cast(Any, part.body) for part in answer))

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from ...brokers.client import Client
 from ...brokers.journal import JournalReader
-from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
+from ...schemas.codec import COORDINATOR, Message, ProtocolError
 from ...schemas.control import Day, Terms, build_models, parse
 from ...schemas.errors import GridpactError, InputError, OperatorError
 from .ledger import Ledger
-from .machine import Coordinator, Overseer
+from .state_machine import Coordinator, ProcessMonitor
 
 if TYPE_CHECKING:
     from ...scenarios.federation import Federation
@@ -38,14 +38,14 @@ def terms_of(federation: "Federation") -> Terms:
 
 
 def coordinate(
-    client: Client, terms: Terms, journal: Path, overseer: Overseer | None = None
+    client: Client, terms: Terms, journal: Path, monitor: ProcessMonitor | None = None
 ) -> Ledger:
     """Lead a run to its end from wherever the broker's journal has it, or raise why it failed."""
     build_models()
     reader = _wait_for(journal, terms.join_timeout_s)
     history = [entry.message for entry in reader.new_entries() if entry.message.to == COORDINATOR]
     _require_same(terms, history, journal)
-    coordinator = Coordinator(terms, reader.run, history, overseer, time.time_ns() // 1000)
+    coordinator = Coordinator(terms, reader.run, history, monitor, time.time_ns() // 1000)
     del history
     heard_at = subscribed_at = echoed_at = time.monotonic()
     while not coordinator.done:
@@ -63,7 +63,7 @@ def coordinate(
             echoed_at = now
         elif client.key_was_refused():
             raise GridpactError(f"The broker at {client.address} refused the coordinator's key.")
-        elif overseer is None and now > echoed_at + terms.join_timeout_s:
+        elif monitor is None and now > echoed_at + terms.join_timeout_s:
             raise GridpactError(
                 f"The coordinator heard no broker at {client.address} for "
                 f"{terms.join_timeout_s:g} s. Check the address and the keys."
@@ -73,7 +73,7 @@ def coordinate(
     return coordinator.ledger
 
 
-def _send(client: Client, coordinator: Coordinator, messages: list[Envelope]) -> None:
+def _send(client: Client, coordinator: Coordinator, messages: list[Message]) -> None:
     for message in messages:
         try:
             client.send(message)
@@ -92,7 +92,7 @@ def _wait_for(journal: Path, timeout_s: float) -> JournalReader:
     return JournalReader(journal)
 
 
-def _require_same(terms: Terms, history: list[Envelope], journal: Path) -> None:
+def _require_same(terms: Terms, history: list[Message], journal: Path) -> None:
     for message in history:
         if message.type == "terms" and message.sender == COORDINATOR:
             recorded = parse(Terms, message.body)

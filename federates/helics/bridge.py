@@ -37,7 +37,7 @@ from . import relay as helics_relay
 VERSION = 1
 _EXIT_WAIT_S = 2 * helics_relay.GRACE_S + 1
 
-Part = TypeVar("Part", bound=Body)
+AnyBody = TypeVar("AnyBody", bound=Body)
 
 
 def _address(text: str) -> str:
@@ -136,33 +136,35 @@ class HelicsDso:
             raise OperatorError("the HELICS federate", "", message, code)
         return answer
 
-    def _ask(self, request: dict[str, Any], timeout_s: float, deed: str) -> dict[str, Any]:
+    def _ask(self, request: dict[str, Any], timeout_s: float, verb: str) -> dict[str, Any]:
         """After a fault nothing is left running, since a late answer could pass for the next."""
         if not self.close.alive:
             raise GridpactError("The HELICS bridge is closed.")
         assert self._relay.stdin is not None
         until = time.monotonic() + timeout_s
-        news: dict[str, Any] = {}
+        reply: dict[str, Any] = {}
         with contextlib.suppress(OSError):
             self._relay.stdin.write(json.dumps(request, default=str).encode() + b"\n")
             self._relay.stdin.flush()
-        while "answer" not in news and "fault" not in news:
+        while "answer" not in reply and "fault" not in reply:
             try:
                 line = self._lines.get(timeout=max(until - time.monotonic(), 0.0))
-                news = json.loads(line) if line else {"fault": "The HELICS relay process died"}
+                reply = json.loads(line) if line else {"fault": "The HELICS relay process died"}
             except queue.Empty:
-                remedy = f"Check that it runs and can reach the broker, or raise {deed}_timeout_s"
-                news = {"fault": f"The HELICS federate did not {deed} in {timeout_s:g} s. {remedy}"}
-            if "pid" in news:
+                remedy = f"Check that it runs and can reach the broker, or raise {verb}_timeout_s"
+                reply = {
+                    "fault": f"The HELICS federate did not {verb} in {timeout_s:g} s. {remedy}"
+                }
+            if "pid" in reply:
                 with contextlib.suppress(psutil.Error):
-                    self._started.append(psutil.Process(news["pid"]))
-        if "fault" in news:
+                    self._started.append(psutil.Process(reply["pid"]))
+        if "fault" in reply:
             self.close()
-            raise GridpactError(f"{news['fault']}.")
-        return news["answer"]
+            raise GridpactError(f"{reply['fault']}.")
+        return reply["answer"]
 
 
-def _part(answer: dict[str, Any], key: str, kind: type[Part]) -> Part:
+def _part(answer: dict[str, Any], key: str, kind: type[AnyBody]) -> AnyBody:
     if key not in answer:
         raise GridpactError(f"The HELICS federate's answer has no '{key}'.")
     try:
@@ -191,4 +193,4 @@ def _end(relay: "subprocess.Popen[bytes]", started: list[psutil.Process]) -> Non
     relay.kill()
     relay.wait()
     for process in started:
-        helics_relay.kill_family(process)
+        helics_relay.kill_process_tree(process)

@@ -56,12 +56,12 @@ class Relay:
         self._left.wait(GRACE_S)
         if self._program is not None:
             self._program_ended.wait(GRACE_S)
-            kill_family(self._program)
+            kill_process_tree(self._program)
         os._exit(0)
 
-    def _tell(self, **news: Any) -> None:
+    def _tell(self, **reply: Any) -> None:
         with self._telling, contextlib.suppress(OSError):
-            print(json.dumps(news), file=self._bridge, flush=True)
+            print(json.dumps(reply), file=self._bridge, flush=True)
 
     def _federate_thread(self) -> None:
         try:
@@ -206,7 +206,7 @@ def free_ports() -> int:
     raise RelayError("No free ports were found for a HELICS broker. Set the option port")
 
 
-def kill_family(process: psutil.Process) -> None:
+def kill_process_tree(process: psutil.Process) -> None:
     with contextlib.suppress(psutil.Error):
         for member in [*process.children(recursive=True), process]:
             with contextlib.suppress(psutil.Error):

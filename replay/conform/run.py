@@ -1,4 +1,4 @@
-"""`conform`: each DSO alone, against a coordinator that makes the network look bad."""
+"""`conform`: one DSO at a time, against a coordinator that makes the network look bad."""
 
 import contextlib
 from collections.abc import Sequence
@@ -6,15 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...launch.display import open_display
+from ...launch.progress.display import open_display
 from ...scenarios.federation import Federation
 from ...scenarios.load import find_scenario
 from ...scenarios.reading.faults import choose_from
 from ...schemas.control import Day, Terms
 from ...schemas.errors import InputError
-from ..live import Live, claim_folder, federation_from, open_processes, write_bare_scenario
-from ..stage import open_stage
-from .examination import Examination
+from ..live.options import (
+    LiveOptions,
+    claim_folder,
+    federation_from,
+    open_processes,
+    write_bare_scenario,
+)
+from ..live.private_bus import open_private_bus
+from .check import ConformanceCheck
 from .observer import Observer
 from .rules import Verdict
 
@@ -25,11 +31,11 @@ DEFAULT_DAY = Day(periods=4, period_hours=6.0, scenarios=("s1", "s2"), probabili
 
 
 def conform(name: str | None = None, *, progress: bool = False, **options: Any) -> list[Verdict]:
-    """Examine the DSO `name`, or else every DSO of the scenario that can be started here.
+    """Check the DSO `name`, or else every DSO of the scenario that can be started here.
 
-    `options` are the fields of `Live`. Without a scenario, the day is `DEFAULT_DAY`.
+    `options` are the fields of `LiveOptions`. Without a scenario, the day is `DEFAULT_DAY`.
     """
-    live = Live(**options)
+    live = LiveOptions(**options)
     live = replace(live, timeout_s=live.timeout_s or DEFAULT_TIMEOUT_S)
     if live.scenario is None and live.kind is None:
         remedy = "Give a scenario, or --class, --command or --remote"
@@ -53,13 +59,15 @@ def conform(name: str | None = None, *, progress: bool = False, **options: Any) 
                     display.notice(f"{member.name} is remote; examine it with --dso {member.name}")
                 continue
             own = replace(live, out=out / member.name) if out and len(names) > 1 else live
-            with open_stage(federation, member.name, own, processes, display) as stage:
-                observer = Observer(stage, member.name, display, live.timeout_s)
-                verdicts.append(Examination(observer).run())
+            with open_private_bus(federation, member.name, own, processes, display) as bus:
+                observer = Observer(bus, member.name, display, live.timeout_s)
+                verdicts.append(ConformanceCheck(observer).run())
     return verdicts
 
 
-def _chosen(federation: Federation, scenario: Path, name: str | None, live: Live) -> Sequence[str]:
+def _chosen(
+    federation: Federation, scenario: Path, name: str | None, live: LiveOptions
+) -> Sequence[str]:
     names = [member.name for member in federation.dsos]
     if not names:
         raise InputError.at(scenario, "dsos", "There is no DSO to examine", "Add one")

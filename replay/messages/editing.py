@@ -1,6 +1,6 @@
 """Building a journal from an edited export.
 
-A message stands in a journal several times: it is repeated, and the coordinator passes offers and
+A message appears in a journal several times: it is repeated, and the coordinator passes offers and
 setpoints on inside its grants. An edit of any one copy is carried to those that were left alone.
 """
 
@@ -11,16 +11,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...brokers.journal import JOURNAL_FILE, Entry, Journal, read_journal, write_journal
-from ...federates.coordinator.ledger import ANSWERS
-from ...federates.steps import ANSWER_TYPES
+from ...federates.answers import read_answer
+from ...federates.steps import ANSWER_TYPES, ANSWERS
 from ...launch.run_folder import INPUTS, RUN_FILE
 from ...scenarios.reading.faults import Findings
-from ...schemas.codec import COORDINATOR, Envelope, ProtocolError
+from ...schemas.codec import COORDINATOR, Message, ProtocolError
 from ...schemas.control import Grant, body_of, parse
 from ...schemas.errors import Fault
 from ...schemas.files import write_error
-from ..answers import checked_answer
-from ..live import claim_folder, copy_inputs
+from ..live.options import claim_folder, copy_inputs
 from ..recording import Recording, journal_in
 from .json_lines import Line, read_lines
 
@@ -32,7 +31,7 @@ class Edit:
     """`old` is None for a message that the original journal does not have."""
 
     line: Line
-    old: Envelope | None
+    old: Message | None
 
     def __str__(self) -> str:
         m, verb = self.line.message, "changed" if self.old else "added"
@@ -95,7 +94,7 @@ class _Editor:
         return journal, Built(len(entries), tuple(edits), carried, self._findings.notices)
 
     def _find_edits(self) -> None:
-        known: dict[tuple[_Kind, int], list[Envelope]] = {}
+        known: dict[tuple[_Kind, int], list[Message]] = {}
         for entry in self._original.entries:
             message = entry.message
             known.setdefault((_kind(message), message.sequence), []).append(message)
@@ -131,7 +130,7 @@ class _Editor:
                 return
         same_kind.append(edit)
 
-    def _carried(self, message: Envelope) -> Envelope:
+    def _carried(self, message: Message) -> Message:
         for edit in self._edits.get(_kind(message), ()):
             if edit.old and message.body == edit.old.body:
                 message = replace(edit.line.message, sequence=message.sequence)
@@ -162,15 +161,15 @@ class _Editor:
                     self._findings.notice(note)
                 continue
             parts = step.answers.get(message.sender, {}) if step else {}
-            standing = parts.get(message.type)
-            if step is None or standing is None or standing.body != message.body:
+            accepted = parts.get(message.type)
+            if step is None or accepted is None or accepted.body != message.body:
                 problem = f"This '{message.type}' is not the one that the step took"
                 self._fault(edit.line, problem, "Edit the one whose sequence is in its 'closed'")
             elif message.sender in step.grants:
                 grant = parse(Grant, step.grants[message.sender].body)
                 try:
                     if parts.keys() == set(ANSWER_TYPES[grant.task]):
-                        checked_answer(grant, parts, recording.terms.day)
+                        read_answer(grant, parts, recording.terms.day)
                 except ProtocolError as error:
                     self._fault(edit.line, error.reason, "A coordinator would refuse it; mend it")
 
@@ -179,11 +178,11 @@ class _Editor:
         self._findings.add(Fault(str(self._export), place, problem, remedy))
 
 
-def _kind(message: Envelope) -> _Kind:
+def _kind(message: Message) -> _Kind:
     return message.sender, message.to, message.step, message.type
 
 
-def _passed_on(edit: Edit, grant: Envelope) -> Iterator[tuple[tuple[str, ...], Any, Any]]:
+def _passed_on(edit: Edit, grant: Message) -> Iterator[tuple[tuple[str, ...], Any, Any]]:
     """Where a grant may hold the edited answer, with its old and its new value."""
     old, new = edit.old, edit.line.message
     if old is not None and new.type in ("range", "cost"):

@@ -9,10 +9,10 @@ from typing import Any
 from ...grids.textfile import read_text
 from ...scenarios.reading.faults import Findings, choose_from
 from ...schemas import codec
-from ...schemas.codec import Envelope, ProtocolError
+from ...schemas.codec import Message, ProtocolError
 from ...schemas.errors import Fault, InputError
 
-_KEYS = ("time_s", *Envelope.__dataclass_fields__)
+_KEYS = ("time_s", *Message.__dataclass_fields__)
 _START = re.compile(r"\S")
 _NEXT_MESSAGE = re.compile(r"\n(?=\{)")
 
@@ -21,7 +21,7 @@ _NEXT_MESSAGE = re.compile(r"\n(?=\{)")
 class Line:
     number: int
     time_s: float
-    message: Envelope
+    message: Message
 
 
 def read_lines(path: Path, findings: Findings) -> list[Line]:
@@ -46,7 +46,7 @@ def read_lines(path: Path, findings: Findings) -> list[Line]:
     return lines
 
 
-def _timed_message(fields: Any, path: Path, place: str) -> tuple[float, Envelope]:
+def _timed_message(fields: Any, path: Path, place: str) -> tuple[float, Message]:
     remedy = "Mend it, or export the message again"
     if not isinstance(fields, dict):
         raise InputError.at(path, place, "This is not a JSON object", "Write one message per line")

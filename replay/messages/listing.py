@@ -8,7 +8,7 @@ from typing import Any
 
 from ...brokers.journal import Entry, Journal
 from ...scenarios.reading.faults import choose_from
-from ...schemas.codec import Envelope
+from ...schemas.codec import Message
 from ...schemas.control import BODIES
 from ...schemas.errors import Fault, InputError
 from ...schemas.files import write_text
@@ -75,7 +75,7 @@ def table(selected: Sequence[tuple[int, Entry]], started_s: float) -> list[str]:
     ]
 
 
-def _gist(message: Envelope) -> str:
+def _gist(message: Message) -> str:
     """Plain values in full, and arrays and maps by their key."""
     body = {key: value for key, value in message.body.items() if value not in (None, "", (), {})}
     text = " ".join(_item(key, value) for key, value in body.items()).replace("\n", " ")

@@ -36,10 +36,7 @@ def envelope_data(offer: Offer, setpoint: Setpoint | None, period_hours: float) 
 def spread_data(record: RunRecord, dso: str, power: Quantity) -> dict[str, Any]:
     """With a spread, the gap to what the TSO counts on is not the gap to the setpoint."""
     setpoint, gaps = record.setpoints.get(dso), record.gaps(dso)
-    if (
-        setpoint is None
-        or (setpoint.p_spread_mw if power == "p" else setpoint.q_spread_mvar) is None
-    ):
+    if setpoint is None or setpoint.spread(power) is None:
         return {}
     planned = record.planned(setpoint, power)
     data: dict[str, Any] = {"spread": numbers([planned.min(axis=0), planned.max(axis=0)], 4)}

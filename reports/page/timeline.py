@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...brokers.journal import Entry
-from ...federates.coordinator.ledger import ANSWERS
-from ...schemas.codec import COORDINATOR, Envelope, encode
+from ...federates.steps import ANSWERS
+from ...schemas.codec import COORDINATOR, Message, encode
 from ..record import RunRecord
 from .document import Part, panels, plot
 from .markup import Content, figure, note, paragraphs, table, tag
@@ -74,7 +74,7 @@ def timeline_part(record: RunRecord) -> Part:
     return Part("timeline", "Messages", content, {"timeline": data}, "timeline.js")
 
 
-def _running_times(entries: Sequence[Entry]) -> Iterator[tuple[float, Envelope]]:
+def _running_times(entries: Sequence[Entry]) -> Iterator[tuple[float, Message]]:
     seconds, previous_s = 0.0, entries[0].time_s
     for entry in entries:
         gap_s, previous_s = entry.time_s - previous_s, entry.time_s
@@ -101,7 +101,7 @@ def _steps(record: RunRecord) -> Content:
     return table(("Step", "Time (s)", "Answers", "Their size (bytes)"), rows) if rows else None
 
 
-def _problems(timed: Sequence[tuple[float, Envelope]]) -> Content:
+def _problems(timed: Sequence[tuple[float, Message]]) -> Content:
     rows: dict[tuple[str, ...], float] = {}
     for seconds, message in timed:
         if message.type in ("refusal", "failure"):

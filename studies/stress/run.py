@@ -115,7 +115,7 @@ def _orders(
 
 
 def _spread(source: Firmness | Setpoint | None, quantity: Quantity) -> tuple[Series, ...] | None:
-    return source and (source.p_spread_mw if quantity == "p" else source.q_spread_mvar)
+    return source and source.spread(quantity)
 
 
 def _shortfalls(case: DsoCase, orders: Sequence[_Order], workers: Workers) -> Shortfalls:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...launch.display import PlainDisplay
+from ...launch.progress.display import PlainDisplay
 from ...launch.run import run
 from ...operators.planning.workers import Workers
 from ...scenarios.case import DsoCase, TsoCase

@@ -12,7 +12,7 @@ from support.federation import start, wait_until
 
 from gridpact.brokers.address import Address
 from gridpact.brokers.keys import Credentials, Keyring, create_keys, new_pair
-from gridpact.brokers.rates import Allowance, Rate
+from gridpact.brokers.rates import Rate, RateLimiter
 from gridpact.schemas.errors import GridpactError
 
 MEMBERS = ("coordinator", "tso", "north", "south")
@@ -150,7 +150,7 @@ def test_a_member_with_an_unknown_key_is_told_so(tmp_path, keys):
 
 
 def test_an_allowance_refills_at_its_rate_and_is_each_senders_own():
-    allowance = Allowance(Rate(per_s=2, burst=3))
+    allowance = RateLimiter(Rate(per_s=2, burst=3))
     assert [allowance.spend("a", 1, 0.0) for _ in range(4)] == [True, True, True, False]
     assert allowance.spend("b", 3, 0.0)
     assert [allowance.spend("a", 1, 1.0) for _ in range(3)] == [True, True, False]

@@ -4,11 +4,11 @@ import msgpack
 import pytest
 
 from gridpact.brokers.journal import Entry, Journal, JournalWriter, read_journal, write_journal
-from gridpact.schemas.codec import Envelope, encode
+from gridpact.schemas.codec import Message, encode
 from gridpact.schemas.errors import InputError
 
 MESSAGES = [
-    Envelope("r1", "north", "coordinator", "offer_p", n, "heartbeat", {"done": n, "total": 0})
+    Message("r1", "north", "coordinator", "offer_p", n, "heartbeat", {"done": n, "total": 0})
     for n in range(1, 4)
 ]
 

@@ -11,20 +11,20 @@ from support.bus import SIZES, terms
 from support.cheap import CheapDso, CheapTso
 
 from gridpact.brokers.address import Address
-from gridpact.federates.client.environment import Seat
+from gridpact.federates.client.config import MemberConfig
 from gridpact.federates.coordinator.ledger import Ledger
-from gridpact.federates.coordinator.machine import Coordinator
+from gridpact.federates.coordinator.state_machine import Coordinator
 from gridpact.federates.sdk import prepare
-from gridpact.schemas.codec import Envelope, ProtocolError, decode, encode
+from gridpact.schemas.codec import Message, ProtocolError, decode, encode
 from gridpact.schemas.control import Grant, parse, type_of
 
 
 class Table:
     """Passes messages between a coordinator and cheap operators. `mute` has (name, step) pairs."""
 
-    def __init__(self, folder, mute=(), overseer=None, stages="pq", **changes):
+    def __init__(self, folder, mute=(), monitor=None, stages="pq", **changes):
         self.terms = terms(**changes)
-        self.coordinator = Coordinator(self.terms, "r1", overseer=overseer)
+        self.coordinator = Coordinator(self.terms, "r1", monitor=monitor)
         self.mute = set(mute)
         self.now = 100.0
         self.journal = []
@@ -32,12 +32,12 @@ class Table:
         self.answerers = {}
         for name, role in self.coordinator.ledger.roles.items():
             options = {"size": SIZES.get(name, 10), "stages": stages, "trace": False}
-            seat = Seat(name, Address(), folder=folder, options=options)
+            config = MemberConfig(name, Address(), folder=folder, options=options)
             source = CheapTso if role == "tso" else CheapDso
-            self.answerers[name] = prepare(role, source, seat, self.terms.day, print)
+            self.answerers[name] = prepare(role, source, config, self.terms.day, print)
 
     def message(self, sender, step, kind, body):
-        return Envelope("r1", sender, "coordinator", step, next(self.sequence), kind, body)
+        return Message("r1", sender, "coordinator", step, next(self.sequence), kind, body)
 
     def deliver(self, messages):
         queue = deque(messages)
@@ -176,7 +176,7 @@ def test_the_run_cannot_go_on_without_its_tso(tmp_path):
 
 
 def test_a_process_that_computes_is_not_silent(tmp_path):
-    class Overseer:
+    class ProcessMonitor:
         is_busy = True
 
         def is_computing(self, name):
@@ -185,10 +185,10 @@ def test_a_process_that_computes_is_not_silent(tmp_path):
         def given_up(self):
             return {}
 
-    overseer = Overseer()
-    table = Table(tmp_path, mute=[("tso", "procure_p")], overseer=overseer).run(600)
+    monitor = ProcessMonitor()
+    table = Table(tmp_path, mute=[("tso", "procure_p")], monitor=monitor).run(600)
     assert table.coordinator.error is None
-    overseer.is_busy = False
+    monitor.is_busy = False
     assert "tso, step procure_p: was silent" in str(table.run().coordinator.error)
 
 

@@ -16,7 +16,7 @@ from support.bus import INTERFACE
 from support.federation import calls, finish, running, start, wait_until, write_scenario
 
 import gridpact
-from gridpact.launch.processes import Processes
+from gridpact.launch.processes.manager import Processes
 from gridpact.opf.solvers import choose_solver
 from gridpact.schemas.errors import InputError, OperatorError
 

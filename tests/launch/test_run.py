@@ -13,7 +13,7 @@ from support.federation import CHEAP, calls, finish, start, wait_until, write_sc
 
 import gridpact
 from gridpact.brokers.keys import create_keys
-from gridpact.launch.processes import Processes
+from gridpact.launch.processes.manager import Processes
 from gridpact.scenarios.load import find_scenario
 from gridpact.schemas.errors import InputError, OperatorError
 

@@ -5,18 +5,18 @@ import pytest
 from support.bus import DAY
 
 from gridpact import InputError
-from gridpact.replay.compare import Comparison
-from gridpact.replay.outcome import Replayed
-from gridpact.replay.tolerance import Tolerance
-from gridpact.schemas.codec import Envelope
+from gridpact.replay.comparison.differences import Comparison
+from gridpact.replay.comparison.result import Replayed
+from gridpact.replay.comparison.tolerance import Tolerance
+from gridpact.schemas.codec import Message
 from gridpact.schemas.control import Day
 
 
 def compared(kind, recorded, live, day=DAY, version="1.0", **tolerance):
     comparison = Comparison(day, Tolerance(**tolerance))
     comparison.compare(
-        Envelope("a", "north", "coordinator", "s", 1, kind, recorded),
-        Envelope("b", "north", "coordinator", "s", 2, kind, live, version),
+        Message("a", "north", "coordinator", "s", 1, kind, recorded),
+        Message("b", "north", "coordinator", "s", 2, kind, live, version),
     )
     return comparison
 

@@ -6,11 +6,11 @@ import msgpack
 import pytest
 
 from gridpact.schemas import codec
-from gridpact.schemas.codec import Envelope, ProtocolError, decode, encode
+from gridpact.schemas.codec import Message, ProtocolError, decode, encode
 from gridpact.schemas.control import BODIES, body_of
 
 BODY = {"quantity": "p", "p_mw": ((8.0, 10.0, 11.0),), "cost_eur": ((20.0, 0.0, 15.0),)}
-MESSAGE = Envelope("r1", "north", "coordinator", "offer_p", 3, "cost", BODY)
+MESSAGE = Message("r1", "north", "coordinator", "offer_p", 3, "cost", BODY)
 
 
 def packed(**changes):
@@ -90,7 +90,7 @@ def test_what_is_just_inside_the_limits_passes():
 
 def test_an_operator_cannot_encode_more_than_its_limit():
     with pytest.raises(ProtocolError, match="the limit is 4,194,304"):
-        encode(Envelope("r", "north", "coordinator", "", 1, "range", {"x": "a" * (4 << 20)}))
+        encode(Message("r", "north", "coordinator", "", 1, "range", {"x": "a" * (4 << 20)}))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
 from gridpact.brokers.client import Client
 from gridpact.brokers.journal import read_journal
-from gridpact.federates.client.environment import Seat
+from gridpact.federates.client.config import MemberConfig
 from gridpact.federates.coordinator.loop import coordinate
 from gridpact.federates.sdk import take_part
 from gridpact.reports.record import read_record
@@ -88,7 +88,7 @@ class Bus:
                 self.start_operator(name, CheapTso if name == "tso" else CheapDso)
 
     def start_operator(self, name, source, **options):
-        seat = Seat(
+        config = MemberConfig(
             name,
             self.address,
             self.credentials.get(name),
@@ -96,7 +96,7 @@ class Bus:
             options={"size": SIZES.get(name, 10), **options},
         )
         role = "tso" if name == "tso" else "dso"
-        self.members[name] = in_thread(take_part, role, source, seat, 60)
+        self.members[name] = in_thread(take_part, role, source, config, 60)
 
     def stop_broker(self):
         self._stop.set()

@@ -7,7 +7,7 @@ from gridpact.brokers.journal import Entry, Journal, write_journal
 from gridpact.federates.coordinator.ledger import Ledger
 from gridpact.launch.results import write_results
 from gridpact.operators.roles import Workspace
-from gridpact.schemas.codec import Envelope, decode, encode
+from gridpact.schemas.codec import Message, decode, encode
 from gridpact.schemas.control import Day, Join, Setpoints, Terms, as_wire, type_of
 
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))
@@ -90,7 +90,7 @@ def play_journal(folder, terms, *, tso=None, silent=None, dso_class=CheapDso, ts
 
     def send(sender, kind, body, to="coordinator"):
         message = decode(
-            encode(Envelope(RUN, sender, to, ledger.step_name, len(entries), kind, body))
+            encode(Message(RUN, sender, to, ledger.step_name, len(entries), kind, body))
         )
         entries.append(Entry(1.8e9 + 0.01 * len(entries), message))
         return message

@@ -36,7 +36,7 @@ def broker(
     from ....brokers.journal import JOURNAL_FILE
     from ....brokers.keys import Keyring
     from ....brokers.resources import confine_process
-    from ....launch.processes import LOCK_FILE
+    from ....launch.processes.manager import LOCK_FILE
     from ....launch.run_folder import make_folder
     from ....schemas.errors import InputError
     from ....schemas.files import write_error

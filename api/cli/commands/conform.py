@@ -39,10 +39,10 @@ def conform(
 ) -> None:
     """Take a DSO through the protocol, with repeats and delays; exit 1 if it breaks a rule."""
     live = shared.live_options(locals())
-    from ....launch.display import say
-    from ....replay.conform.run import conform as examine
+    from ....launch.progress.display import say
+    from ....replay.conform.run import conform as check_conformance
 
-    verdicts = examine(name, progress=True, **live)
+    verdicts = check_conformance(name, progress=True, **live)
     if as_json:
         say(json.dumps({"format_version": FORMAT_VERSION, "dsos": [v.as_map() for v in verdicts]}))
     else:

@@ -35,6 +35,8 @@ def federate(
     ] = False,
 ) -> None:
     """Start one operator, or the coordinator, and join it to a broker."""
-    from ....launch.alone import Placement, run_alone
+    from ....launch.standalone import StandaloneOptions, run_standalone
 
-    raise typer.Exit(run_alone(scenario, name, Placement(out, broker, keys, solver, jobs, resume)))
+    raise typer.Exit(
+        run_standalone(scenario, name, StandaloneOptions(out, broker, keys, solver, jobs, resume))
+    )

@@ -55,7 +55,7 @@ def messages(
 
 def _show(folder: Path, selection: "Selection", show_all: bool, export: Path | None) -> None:
     from ....brokers.journal import read_journal
-    from ....launch.display import say
+    from ....launch.progress.display import say
     from ....replay.messages.listing import json_lines, table, write_export
     from ....replay.recording import journal_in
 
@@ -77,7 +77,7 @@ def _show(folder: Path, selection: "Selection", show_all: bool, export: Path | N
 
 
 def _build(folder: Path, edited: Path, out: Path) -> None:
-    from ....launch.display import say
+    from ....launch.progress.display import say
     from ....replay.messages.editing import build_run
 
     built = build_run(folder, edited, out)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ....replay.tolerance import DEFAULT_ATOL, DEFAULT_RTOL
+from ....replay.comparison.tolerance import DEFAULT_ATOL, DEFAULT_RTOL
 from .. import live_options as shared
 from ..options import Json, Record
 
@@ -47,7 +47,7 @@ def replay(
 ) -> None:
     """Run one federate against the others' recorded messages; exit 1 if its own differ."""
     live = shared.live_options(locals())
-    from ....launch.display import say
+    from ....launch.progress.display import say
     from ....replay.run import replay as replay_run
 
     found = replay_run(

@@ -20,7 +20,7 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's answer and charts as one HTML file that works offline."""
-    from ....launch.display import say
+    from ....launch.progress.display import say
     from ....reports.page.report import REPORT_FILE, write_report
     from ....reports.run_files import RunFiles
     from ....reports.summary import Summary

@@ -29,7 +29,7 @@ def run(
     ] = None,
 ) -> None:
     """Plan the day: run the TSO and every DSO, each in its own process."""
-    from ....launch.display import say
+    from ....launch.progress.display import say
     from ....launch.run import run as run_scenario
     from ....reports.summary_text import answer_text
 

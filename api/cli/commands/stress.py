@@ -20,7 +20,7 @@ def stress(
     as_json: Json = False,
 ) -> None:
     """Order random setpoints inside each DSO's offer, and report the worst shortfall."""
-    from ....launch.recipes import cores_for
+    from ....launch.run_setup import cores_for
     from ....schemas.errors import GridpactError
     from ....studies.stress.run import stress as stress_run
 

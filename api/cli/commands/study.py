@@ -32,7 +32,7 @@ def _command(name: str, info: StudyInfo) -> Callable[..., None]:
         overrides: Overrides = None,
         dso: Annotated[str | None, typer.Option(metavar="NAME", help=info.dso_help)] = None,
     ) -> None:
-        from ....launch.display import say
+        from ....launch.progress.display import say
         from ....studies.output import PAGE_FILE
         from ....studies.study import study
 

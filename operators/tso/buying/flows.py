@@ -83,8 +83,7 @@ def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Q
     spread = flows.spread(quantity).copy()
     for index, offer in enumerate(_offers_of(case, offers, quantity)):
         if offer and (firmness := offer.range.firmness):
-            stated = firmness.p_spread_mw if quantity == "p" else firmness.q_spread_mvar
-            spread[:, :, index] = stated or 0.0
+            spread[:, :, index] = firmness.spread(quantity) or 0.0
     if quantity == "q":
         return replace(flows, spread_mvar=spread)
     return replace(flows, spread_mw=spread)

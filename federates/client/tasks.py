@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from ...operators.roles import ActiveOffer, Assessment, Dso, Offers, ReactiveOffer, Tso
-from ...schemas.checks import check_delivery
+from ...operators.roles import ActiveOffer, Assessment, Dso, ReactiveOffer, Tso
 from ...schemas.codec import ProtocolError
 from ...schemas.control import Day, Grant, Setpoints
 from ...schemas.market import Body, Delivery
-from ..offers import check_offer, check_setpoints
+from ..answers import check_answer
+from ..offers import offers_in
 from ..steps import quantity_of
 
 Result = TypeVar("Result")
@@ -21,28 +21,25 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
         offer = _returned(dso.offer_q(grant.agreed), ReactiveOffer, grant.task)
     elif grant.task == "dispatch" and grant.agreed is not None:
         delivery = _returned(dso.dispatch(grant.agreed), Delivery, grant.task)
-        check_delivery(delivery, day)
+        check_answer(delivery, grant, day)
         return (delivery,)
     else:
         raise ProtocolError("out_of_turn", f"a DSO cannot answer this grant of '{grant.task}'")
     if {offer.range.quantity, offer.cost.quantity} != {quantity_of(grant.task)}:
         raise ProtocolError("out_of_turn", f"{grant.task} returned the other power's range or cost")
-    check_offer(offer, day)
+    check_answer(offer, grant, day)
     return offer.range, offer.cost
 
 
 def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
-    offers = Offers(
-        {name: ActiveOffer(offer.range, offer.cost) for name, offer in grant.active.items()},
-        {name: ReactiveOffer(offer.range, offer.cost) for name, offer in grant.reactive.items()},
-    )
+    offers = offers_in(grant)
     if grant.task == "assess":
         assessment = _returned(tso.assess(offers), Assessment, grant.task)
         answer = Setpoints(setpoints=dict(assessment.setpoints), stages=assessment.stages)
     else:
         setpoints = tso.procure(quantity_of(grant.task), grant.stages, offers)
         answer = Setpoints(setpoints=dict(_returned(setpoints, Mapping, "procure")))
-    check_setpoints(answer, grant.task, (offers.active, offers.reactive), day)
+    check_answer(answer, grant, day)
     return (answer,)
 
 

@@ -4,8 +4,8 @@ import json
 from collections import Counter
 from dataclasses import asdict, dataclass
 
-from ..schemas.text import counted
-from .compare import Difference
+from ...schemas.text import counted
+from .differences import Difference
 from .tolerance import Tolerance
 
 FORMAT_VERSION = 1

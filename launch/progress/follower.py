@@ -1,15 +1,17 @@
 """Following a run by its journal: the open step, and what each operator is doing."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
-from ..brokers.journal import JournalReader
-from ..schemas.codec import BROKER, COORDINATOR, Envelope, decode_broker_checked
-from ..schemas.control import JOIN
+from ...brokers.journal import JournalReader
+from ...federates.steps import ANSWER_TYPES
+from ...schemas.codec import BROKER, COORDINATOR, Message, decode_broker_checked
+from ...schemas.control import JOIN
 
-_LAST_PARTS = ("cost", "setpoint", "delivery")
+_LAST_PARTS = {kinds[-1] for kinds in ANSWER_TYPES.values()}
 _MAX_REFUSALS_SHOWN = 20
 
 
@@ -23,6 +25,14 @@ class Activity:
     total: int = 0
     detail: str = ""
 
+    @staticmethod
+    def from_heartbeat(step: str, body: Mapping[str, Any]) -> "Activity | None":
+        """None for a heartbeat that tells no progress."""
+        done, total = body.get("done"), body.get("total")
+        if not (isinstance(done, int) and isinstance(total, int)):
+            return None
+        return Activity(step, "working", done, total, str(body.get("activity") or "")[:200])
+
 
 class Display(Protocol):
     def show(self, name: str, activity: Activity) -> None: ...
@@ -30,7 +40,7 @@ class Display(Protocol):
     def notice(self, text: str) -> None: ...
 
 
-class Watch:
+class JournalFollower:
     """Starts at the journal's end; `left_out` and `closed` also cover what came before."""
 
     def __init__(self, journal: Path, names: list[str], display: Display) -> None:
@@ -65,7 +75,7 @@ class Watch:
         activity = self._activities.get(name, Activity(JOIN, "starting"))
         return activity.step.startswith("dispatch") and activity.state == "answered"
 
-    def _hear_coordinator(self, message: Envelope) -> None:
+    def _hear_coordinator(self, message: Message) -> None:
         known = self._activities.get(message.to)
         if message.type == "finish":
             self.finish = message.body.get("status")
@@ -78,7 +88,7 @@ class Watch:
             if known.step != message.step:
                 self._set(message.to, Activity(message.step, "working"))
 
-    def _hear_closed(self, message: Envelope) -> None:
+    def _hear_closed(self, message: Message) -> None:
         if message.step in self.closed:
             return
         self.closed.add(message.step)
@@ -87,19 +97,16 @@ class Watch:
             self._set(name, Activity(message.step, "left out"))
             self._display.notice(f"{name} {reason}; the run goes on without its flexibility.")
 
-    def _hear_operator(self, message: Envelope) -> None:
+    def _hear_operator(self, message: Message) -> None:
         known = self._activities[message.sender]
         if (known.step, known.state) != (message.step, "working"):
             return
         if message.type in _LAST_PARTS:
             self._set(message.sender, Activity(message.step, "answered"))
         elif message.type == "heartbeat":
-            done, total, detail = (message.body.get(key) for key in ("done", "total", "activity"))
-            if isinstance(done, int) and isinstance(total, int):
-                text = str(detail or "")[:200]
-                self._set(message.sender, Activity(message.step, "working", done, total, text))
+            self._set(message.sender, Activity.from_heartbeat(message.step, message.body) or known)
 
-    def _hear_refusal(self, message: Envelope) -> None:
+    def _hear_refusal(self, message: Message) -> None:
         kind = message.to, str(message.body.get("rule"))
         if kind not in self._refusals and len(self._refusals) < _MAX_REFUSALS_SHOWN:
             self._refusals.add(kind)

@@ -1,6 +1,6 @@
 """Ending processes with all that they started, and a process that does so when its parent dies.
 
-Run as `python -m gridpact.launch.reaper SCRATCH LOCK`, it takes the lock on a run's folder and
+Run as a module with the arguments SCRATCH and LOCK, it takes the lock on a run's folder and
 reads lines "+PID" and "-PID". When its input ends, as it does even if the launcher is killed,
 it ends those processes, removes SCRATCH, and only then lets go of the lock.
 """
@@ -21,16 +21,16 @@ _GRACE_S = 0.5
 _KILL_WAIT_S = 5.0
 
 
-def family_of(leaders: Iterable[int]) -> list[psutil.Process]:
+def process_trees(leaders: Iterable[int]) -> list[psutil.Process]:
     """The running processes that descend from `leaders` or share their process groups."""
-    family = set(leaders)
+    tree = set(leaders)
     children: dict[int, list[int]] = {}
-    for pid in psutil.pids() if family else ():
+    for pid in psutil.pids() if tree else ():
         with contextlib.suppress(psutil.Error, OSError):
             group = os.getpgid(pid) if os.name == "posix" else None
-            parent = group if group in family and group != pid else psutil.Process(pid).ppid()
+            parent = group if group in tree and group != pid else psutil.Process(pid).ppid()
             children.setdefault(parent, []).append(pid)
-    found, queue = [], list(family)
+    found, queue = [], list(tree)
     while queue:
         pid = queue.pop()
         queue += children.pop(pid, [])
@@ -39,14 +39,14 @@ def family_of(leaders: Iterable[int]) -> list[psutil.Process]:
     return [process for process in dict.fromkeys(found) if _is_alive(process)]
 
 
-def end_families(leaders: Iterable[int]) -> None:
+def end_process_trees(leaders: Iterable[int]) -> None:
     """Ask first, which lets multiprocessing's tracker tidy up, and then kill."""
     leaders = list(leaders)
-    family = family_of(leaders)
-    for process in family:
+    tree = process_trees(leaders)
+    for process in tree:
         with contextlib.suppress(psutil.Error):
             process.terminate()
-    survivors = _wait(family, _GRACE_S)
+    survivors = _wait(tree, _GRACE_S)
     if os.name == "posix":
         # A whole group at once, so that a child that was forked a moment ago goes too.
         for leader in leaders:
@@ -96,7 +96,7 @@ def main() -> None:
         for line in sys.stdin:
             (watched.add if line[0] == "+" else watched.discard)(int(line[1:]))
     finally:
-        end_families(watched)
+        end_process_trees(watched)
         remove_folder(scratch)
         lock.release()
 

@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from ...federates.answers import read_answer
 from ...federates.offers import Offer
 from ...federates.steps import role_of, tasks_of
 from ...schemas.checks import band_of
-from ...schemas.codec import EVERYONE, MAJOR_VERSION, Envelope, ProtocolError
+from ...schemas.codec import EVERYONE, MAJOR_VERSION, Message, ProtocolError
 from ...schemas.control import FINISH, Grant, Task, as_wire, parse
 from ...schemas.envelope import free_limits_mw
 from ...schemas.errors import OperatorError
 from ...schemas.market import STAGES, ActiveRange, Setpoint
-from ..answers import checked_answer
-from ..dialogue import HaltError
+from ..live.scripted_coordinator import HaltError
 from .observer import Observer
 from .rules import Rule, Verdict
 
@@ -33,13 +33,13 @@ class _StopError(Exception):
     """A breach after which nothing more can be learnt."""
 
 
-class Examination:
+class ConformanceCheck:
     def __init__(self, observer: Observer) -> None:
-        self._dso, self._stage, self._terms = observer, observer.stage, observer.terms
+        self._dso, self._bus, self._terms = observer, observer.bus, observer.terms
         self._tested: set[Rule] = set()
         self._notes: list[str] = []
         self._offers: dict[Task, Offer] = {}
-        self._grants: list[Envelope] = []
+        self._grants: list[Message] = []
         self._work_s = 0.0
         self._gaps_s: dict[str, float] = {}
 
@@ -47,7 +47,7 @@ class Examination:
         dso = self._dso
         try:
             self._join()
-            for position, (step, task, share) in enumerate(self._plan()):
+            for position, (step, task, share) in enumerate(self._steps()):
                 self._take_step(step, task, share)
                 if position == 0:
                     self._lose_the_answer()
@@ -64,7 +64,7 @@ class Examination:
         breaches = tuple(dso.breaches.values())
         return Verdict(dso.name, frozenset(self._tested), breaches, tuple(self._notes))
 
-    def _plan(self) -> list[tuple[str, Task, float]]:
+    def _steps(self) -> list[tuple[str, Task, float]]:
         """Each step, and how far towards its minimum the TSO has moved the DSO by then.
 
         The later steps come twice, as when a run goes on without another, silent DSO.
@@ -100,7 +100,7 @@ class Examination:
         dso.is_admitting = True
         with self._testing("join", "when its first join got no welcome"):
             dso.await_join(self._terms.silence_timeout_s)
-        self._stage.send(dso.welcome())
+        self._bus.send(dso.welcome())
 
     def _take_step(self, step: str, task: Task, share: float) -> None:
         dso = self._dso
@@ -109,18 +109,18 @@ class Examination:
         agreed = self._agreed(task, share)
         # The TSO's turns lie between.
         body = {"task": task, "turn": 2 * len(self._grants) + 1, "agreed": agreed}
-        grant = self._stage.message(dso.name, step, "grant", body)
+        grant = self._bus.message(dso.name, step, "grant", body)
         self._grants.append(grant)
         dso.granted.add(step)
         started_at = time.monotonic()
         with self._testing("answer"):
-            self._stage.send(grant)
+            self._bus.send(grant)
             parts = dso.ask(grant)
         self._work_s = time.monotonic() - started_at
         self._tested.update(("envelope", "content"))
         self._time_heartbeats(started_at)
         try:
-            answer = checked_answer(parse(Grant, body), parts, self._terms.day)
+            answer = read_answer(parse(Grant, body), parts, self._terms.day)
         except ProtocolError as error:
             dso.breach("content", f"{error.reason} ({error.rule})")
             raise _StopError from None
@@ -162,7 +162,7 @@ class Examination:
                 limit = f"A remote DSO counts as silent after {silence_s:g} s"
                 self._notes.append(f"In step {step} {detail}. {limit}.")
 
-    def _ask_again(self, rule: Rule, situation: str, grant: Envelope | None = None) -> None:
+    def _ask_again(self, rule: Rule, situation: str, grant: Message | None = None) -> None:
         """Messages arrive in order here, so the answer proves that all before it was read."""
         with self._testing(rule, situation):
             self._dso.ask(grant or self._grants[-1], is_shown=False)
@@ -199,11 +199,11 @@ class Examination:
         dso, grant = self._dso, self._grants[-1]
         self._rest(0.0)
         later = (
-            self._stage.message(EVERYONE, dso.step, "later_type", _LATER_FIELD),
-            self._stage.message(dso.name, dso.step, "later_type", {}),
+            self._bus.message(EVERYONE, dso.step, "later_type", _LATER_FIELD),
+            self._bus.message(dso.name, dso.step, "later_type", {}),
             dso.welcome(**_LATER_FIELD),
         )
-        self._stage.send(*(replace(message, version=_LATER_VERSION) for message in later))
+        self._bus.send(*(replace(message, version=_LATER_VERSION) for message in later))
         grant = replace(grant, body={**grant.body, **_LATER_FIELD}, version=_LATER_VERSION)
         situation = f"after messages of version {_LATER_VERSION} with new types and fields"
         self._ask_again("unknown", situation, grant)
@@ -211,32 +211,35 @@ class Examination:
     def _send_other_run(self) -> None:
         dso = self._dso
         self._rest(0.0)
-        dso.traps[_OTHER_STEP] = "other_run", "a grant of another run"
+        dso.stale_steps[_OTHER_STEP] = "other_run", "a grant of another run"
         dso.has_seen_other_run = True
         body = {"task": self._grants[0].body["task"], "turn": 99, "agreed": None}
-        grant = self._stage.message(dso.name, _OTHER_STEP, "grant", body)
-        finish = self._stage.message(EVERYONE, FINISH, "finish", {"status": "done", "reason": ""})
-        self._stage.send(replace(grant, run=_OTHER_RUN), replace(finish, run=_OTHER_RUN))
+        grant = self._bus.message(dso.name, _OTHER_STEP, "grant", body)
+        finish = self._bus.message(EVERYONE, FINISH, "finish", {"status": "done", "reason": ""})
+        self._bus.send(replace(grant, run=_OTHER_RUN), replace(finish, run=_OTHER_RUN))
         self._ask_again("other_run", "after a grant and a finish of another run")
         dso.has_seen_other_run = False
 
     def _send_late_grant(self) -> None:
         dso, first = self._dso, self._grants[0]
         self._rest(0.0)
-        dso.traps[first.step] = "late_grant", f"turn 1, whose grant came again in turn {dso.turn}"
-        self._stage.send(first)
+        dso.stale_steps[first.step] = (
+            "late_grant",
+            f"turn 1, whose grant came again in turn {dso.turn}",
+        )
+        self._bus.send(first)
         self._rest(0.0)
         self._ask_again("late_grant", "after a late grant of turn 1")
 
     def _finish(self) -> None:
         dso, wait_s = self._dso, self._terms.silence_timeout_s
         dso.finish(wait_s=wait_s)
-        ending = self._stage.player.ending()
+        exit_status = self._bus.operator.exit_status()
         self._tested.add("finish")
         if not dso.has_left:
-            how = f"; {ending.how}" if ending else f" within {wait_s:g} s"
+            how = f"; {exit_status.how}" if exit_status else f" within {wait_s:g} s"
             dso.breach("finish", f"it sent no leave{how}")
-        elif self._stage.player.is_local and ending is None:
+        elif self._bus.operator.is_local and exit_status is None:
             dso.breach("finish", f"it did not exit within {wait_s:g} s")
-        elif ending is not None and not ending.is_clean:
-            dso.breach("finish", f"after a run that went well, {ending.how}")
+        elif exit_status is not None and not exit_status.is_clean:
+            dso.breach("finish", f"after a run that went well, {exit_status.how}")

@@ -9,18 +9,20 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
-from ...schemas.codec import BROKER, COORDINATOR, EVERYONE, Envelope, ProtocolError
+from ...schemas.codec import BROKER, COORDINATOR, EVERYONE, Message, ProtocolError
 from ...schemas.control import BODIES, JOIN, Failure, Finish, Terms, body_of, parse
 from ...schemas.errors import GridpactError, OperatorError
-from ..pacing import Backoff
-from .ledger import ANSWERS, Ledger
+from ..backoff import Backoff
+from ..steps import ANSWERS
+from .ledger import Ledger
+from .refusals import refuse_outsider
 
 HEARTBEAT_S = 1.0
-FAREWELL_S = 3.0
+SHUTDOWN_S = 3.0
 _GRANT_GAPS_S = 0.5, 4.0
 
 
-class Overseer(Protocol):
+class ProcessMonitor(Protocol):
     """What a launcher knows of the processes that it started."""
 
     def is_computing(self, name: str) -> bool: ...
@@ -38,8 +40,8 @@ class Coordinator:
         self,
         terms: Terms,
         run: str,
-        journal: Iterable[Envelope] = (),
-        overseer: Overseer | None = None,
+        journal: Iterable[Message] = (),
+        monitor: ProcessMonitor | None = None,
         first_sequence: int = 1,
     ) -> None:
         self.terms = terms
@@ -49,18 +51,16 @@ class Coordinator:
         self.error: GridpactError | None = None
         self.done = False
         self.heartbeat_s = min(HEARTBEAT_S, terms.silence_timeout_s / 5)
-        self._overseer = overseer
+        self._monitor = monitor
         self._sequence = itertools.count(first_sequence)
         self._is_open = False
         # The terms, a closed step or the finish: sent again and again until it has its effect.
-        self._announcement: Envelope | None = self._message(
-            COORDINATOR, "terms", terms.model_dump()
-        )
-        self._grants: dict[str, Envelope] = {}
+        self._announcement: Message | None = self._message(COORDINATOR, "terms", terms.model_dump())
+        self._grants: dict[str, Message] = {}
         self._repeats = Backoff(0.05, 1.0)
         self._heartbeat_at = 0.0
         self._echo_at = 0.0
-        self._farewell_until: float | None = None
+        self._shutdown_until: float | None = None
         self._present: set[str] = set()
         self._staying: set[str] = set()
         self._heartbeat_heard_at: dict[str, float] = {}
@@ -70,15 +70,15 @@ class Coordinator:
 
     @property
     def due_at(self) -> float:
-        beats = self._is_open and self._farewell_until is None
+        beats = self._is_open and self._shutdown_until is None
         return min(self._repeats.due_at, self._heartbeat_at) if beats else self._repeats.due_at
 
-    def tick(self, now: float) -> list[Envelope]:
-        if self._farewell_until is not None and now >= self._farewell_until:
+    def tick(self, now: float) -> list[Message]:
+        if self._shutdown_until is not None and now >= self._shutdown_until:
             self.done = True
             return []
         out = []
-        if self._is_open and self._farewell_until is None and now >= self._heartbeat_at:
+        if self._is_open and self._shutdown_until is None and now >= self._heartbeat_at:
             self._heartbeat_at = now + self.heartbeat_s
             out.append(self._message(EVERYONE, "heartbeat", {}))
         if self._repeats.is_due(now):
@@ -93,7 +93,7 @@ class Coordinator:
             ]
         return out
 
-    def receive(self, message: Envelope, now: float) -> list[Envelope]:
+    def receive(self, message: Message, now: float) -> list[Message]:
         try:
             if message.sender == COORDINATOR:
                 return self._hear_echo(message, now) if message.run == self.run else []
@@ -105,21 +105,19 @@ class Coordinator:
                 return []
             if message.type in ANSWERS and message.step == self.ledger.step_name:
                 self._note_refusal(message.sender, error)
-            body = {"rule": error.rule, "reason": error.reason}
-            body |= {"type": message.type, "sequence": message.sequence}
-            return [self._message(message.sender, "refusal", body)]
+            return [self._message(message.sender, "refusal", error.as_refusal(message))]
 
-    def fail(self, error: GridpactError, public_reason: str, now: float) -> list[Envelope]:
+    def fail(self, error: GridpactError, public_reason: str, now: float) -> list[Message]:
         """End the run. Only `public_reason` goes to the operators: errors tell of grids."""
-        if self._farewell_until is not None:
+        if self._shutdown_until is not None:
             return []
         self.error = error
         return self._finish(Finish(status="failed", reason=public_reason), now)
 
-    def _hear_echo(self, message: Envelope, now: float) -> list[Envelope]:
+    def _hear_echo(self, message: Message, now: float) -> list[Message]:
         if message.type == "finish" and message == self._announcement:
-            self._hear_farewell(COORDINATOR)
-        if self._farewell_until is not None:
+            self._hear_leave(COORDINATOR)
+        if self._shutdown_until is not None:
             return []
         if message.type == "terms" and not self._is_open:
             self._is_open, self._echo_at = True, now
@@ -131,15 +129,12 @@ class Coordinator:
             return self._judge_silence(elapsed_s, now)
         return []
 
-    def _hear_operator(self, message: Envelope, now: float) -> list[Envelope]:
+    def _hear_operator(self, message: Message, now: float) -> list[Message]:
         sender, ledger = message.sender, self.ledger
-        if sender not in ledger.roles:
-            raise ProtocolError("wrong_sender", f"{sender} takes no part in this run")
-        if message.run != self.run and (message.run or message.type != JOIN):
-            raise ProtocolError("wrong_run", f"this is run {self.run}, not '{message.run}'")
+        refuse_outsider(message, ledger.roles, self.run)
         if message.type == "leave":
-            if self._farewell_until is not None:
-                self._hear_farewell(sender)
+            if self._shutdown_until is not None:
+                self._hear_leave(sender)
             return []
         if sender in ledger.left_out:
             raise ProtocolError("left_out", f"the run went on without {sender}")
@@ -170,7 +165,7 @@ class Coordinator:
             raise ProtocolError("wrong_sender", f"only the coordinator sends '{message.type}'")
         raise ProtocolError("malformed", f"there is no message type '{message.type}'")
 
-    def _welcome(self, message: Envelope, now: float) -> list[Envelope]:
+    def _welcome(self, message: Message, now: float) -> list[Message]:
         sender = message.sender
         self.ledger.join(message)
         self._present.add(sender)
@@ -181,7 +176,7 @@ class Coordinator:
             out.append(self._grants[sender])
         return out + self._close_if_complete(now)
 
-    def _open_step(self, now: float) -> list[Envelope]:
+    def _open_step(self, now: float) -> list[Message]:
         ledger = self.ledger
         self._announcement = None
         self._present -= ledger.left_out.keys()
@@ -197,7 +192,7 @@ class Coordinator:
         self._repeats = Backoff(*_GRANT_GAPS_S, now)
         return [*self._grants.values(), *self._close_if_complete(now)]
 
-    def _close_if_complete(self, now: float) -> list[Envelope]:
+    def _close_if_complete(self, now: float) -> list[Message]:
         if self._announcement is not None or not self.ledger.waiting_for <= self._silent.keys():
             return []
         left_out = {
@@ -206,11 +201,11 @@ class Coordinator:
         closed = self.ledger.closing(left_out)
         return self._announce(self._message(COORDINATOR, "closed", closed.model_dump()), now)
 
-    def _judge_silence(self, elapsed_s: float, now: float) -> list[Envelope]:
+    def _judge_silence(self, elapsed_s: float, now: float) -> list[Message]:
         if self._announcement is not None:
             return []
         step = self.ledger.step_name
-        given_up = self._overseer.given_up() if self._overseer else {}
+        given_up = self._monitor.given_up() if self._monitor else {}
         for name in sorted(self.ledger.waiting_for - self._silent.keys()):
             reason = given_up.get(name) or self._silence_of(name, elapsed_s)
             if reason is None:
@@ -231,8 +226,8 @@ class Coordinator:
             return f"did not join within {terms.join_timeout_s:g} s" if late else None
         limit_s = terms.silence_timeout_s
         # A solver that holds Python's lock stops the heartbeats, but not the work.
-        asks = self._overseer is not None and quiet_s > limit_s / 3 and name not in self._refused
-        if asks and self._overseer and self._overseer.is_computing(name):
+        asks = self._monitor is not None and quiet_s > limit_s / 3 and name not in self._refused
+        if asks and self._monitor and self._monitor.is_computing(name):
             self._quiet_s[name] = 0.0
             return None
         if name not in self._present:
@@ -247,21 +242,21 @@ class Coordinator:
         if sender in self.ledger.waiting_for:
             self._refused[sender] = error.reason
 
-    def _finish(self, finish: Finish, now: float) -> list[Envelope]:
-        self._farewell_until = now + FAREWELL_S
+    def _finish(self, finish: Finish, now: float) -> list[Message]:
+        self._shutdown_until = now + SHUTDOWN_S
         self._grants = {}
         self._staying = {COORDINATOR, *self._present}
         return self._announce(self._message(EVERYONE, "finish", finish.model_dump()), now)
 
-    def _hear_farewell(self, name: str) -> None:
+    def _hear_leave(self, name: str) -> None:
         self._staying.discard(name)
         self.done = not self._staying
 
-    def _announce(self, message: Envelope, now: float) -> list[Envelope]:
+    def _announce(self, message: Message, now: float) -> list[Message]:
         self._announcement = message
         self._repeats = Backoff(0.2, 0.5, now)
         return [message]
 
-    def _message(self, to: str, kind: str, body: Mapping[str, Any]) -> Envelope:
+    def _message(self, to: str, kind: str, body: Mapping[str, Any]) -> Message:
         step = self.ledger.step_name
-        return Envelope(self.run, COORDINATOR, to, step, next(self._sequence), kind, body)
+        return Message(self.run, COORDINATOR, to, step, next(self._sequence), kind, body)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .watch import Activity, Display
+from .follower import Activity, Display
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType

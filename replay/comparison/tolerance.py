@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..schemas.errors import InputError
+from ...schemas.errors import InputError
 
 DEFAULT_RTOL = 1e-5
 DEFAULT_ATOL = 1e-4

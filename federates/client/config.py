@@ -1,4 +1,4 @@
-"""An operator's place in a run, and how a launcher hands it to a process: in its environment."""
+"""What a member needs to join a run, and the environment variables that hand it to a process."""
 
 import json
 import os
@@ -15,7 +15,7 @@ PREFIX = "GRIDPACT_"
 
 
 @dataclass(frozen=True)
-class Seat:
+class MemberConfig:
     """`folder` is for the operator's results; relative paths in `options` start at `base`."""
 
     name: str
@@ -51,7 +51,7 @@ class Seat:
         return {PREFIX + key: str(value) for key, value in values.items() if value is not None}
 
     @staticmethod
-    def from_environment(name: str | None = None, broker: str | None = None) -> "Seat":
+    def from_environment(name: str | None = None, broker: str | None = None) -> "MemberConfig":
         """What is given here wins over the environment."""
 
         def get(key: str) -> str | None:
@@ -69,7 +69,7 @@ class Seat:
                 "Pass name= and broker=, or let a scenario start this program as its `command`",
             )
         keys = [key for which in ("BROKER", "PUBLIC", "SECRET") if (key := get(which + "_KEY"))]
-        return Seat(
+        return MemberConfig(
             name=name,
             broker=Address.parse(broker),
             credentials=Credentials(*keys) if len(keys) == 3 else None,

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ..federates.client.environment import PREFIX
-from ..schemas.errors import GridpactError, InputError, OperatorError
-from ..schemas.files import write_error
-from .reaper import end_families, remove_folder
+from ...federates.client.config import PREFIX
+from ...schemas.errors import GridpactError, InputError, OperatorError
+from ...schemas.files import write_error
+from .reaper import end_process_trees, remove_folder
 
 LOCK_FILE = ".lock"
 # The cores are shared out by --jobs; threads inside each process would only fight for them.
@@ -31,7 +31,7 @@ _OWN_GROUP: dict[str, Any] = (
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ProcessSpec:
     """How to start one process; `job` is what `child` is to do."""
 
     name: str
@@ -43,7 +43,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Child:
-    recipe: Recipe
+    spec: ProcessSpec
     process: "subprocess.Popen[bytes]"
 
     def next_report(self) -> dict[str, Any]:
@@ -90,7 +90,7 @@ class Processes:
             except OSError as error:
                 raise write_error(self.scratch, error) from error
         except BaseException:
-            self._dismiss_reaper()
+            self._stop_reaper()
             raise
         return self
 
@@ -99,9 +99,9 @@ class Processes:
             self.end_all()
             remove_folder(self.scratch)
         finally:
-            self._dismiss_reaper()
+            self._stop_reaper()
 
-    def start(self, recipe: Recipe) -> Child:
+    def start(self, spec: ProcessSpec) -> Child:
         self._started += 1
         temporary = self.scratch / str(self._started)
         environment = {
@@ -110,31 +110,31 @@ class Processes:
         environment |= (
             _ONE_THREAD | _KEEP_MEMORY | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(temporary))
         )
-        environment |= {"PYTHONUNBUFFERED": "1", **recipe.environment}
+        environment |= {"PYTHONUNBUFFERED": "1", **spec.environment}
         try:
             temporary.mkdir()
-            recipe.log.parent.mkdir(parents=True, exist_ok=True)
-            log = recipe.log.open("ab")
+            spec.log.parent.mkdir(parents=True, exist_ok=True)
+            log = spec.log.open("ab")
         except OSError as error:
             raise write_error(error.filename, error) from error
-        directory = recipe.directory or temporary
+        directory = spec.directory or temporary
         try:
             with log:
                 process = start_python(
-                    "child", [recipe.name], stderr=log, env=environment, cwd=directory
+                    "child", [spec.name], stderr=log, env=environment, cwd=directory
                 )
         except OSError as error:
-            raise GridpactError(f"{recipe.name} cannot be started: {error}.") from error
-        self._children[process.pid] = child = Child(recipe, process)
+            raise GridpactError(f"{spec.name} cannot be started: {error}.") from error
+        self._children[process.pid] = child = Child(spec, process)
         _tell(self._reaper, f"+{process.pid}")
-        _tell(process, json.dumps({**recipe.job, "launcher": os.getpid()}))
+        _tell(process, json.dumps({**spec.job, "launcher": os.getpid()}))
         _close_input(process)
         return child
 
     def end(self, children: Iterable[Child]) -> list[dict[str, Any]]:
         """End processes, or tidy up after ones that died, and return their last reports."""
         children = list(children)
-        end_families(child.process.pid for child in children)
+        end_process_trees(child.process.pid for child in children)
         reports = []
         for child in children:
             child.process.wait()
@@ -146,7 +146,7 @@ class Processes:
     def end_all(self) -> None:
         self.end(self._children.values())
 
-    def _dismiss_reaper(self) -> None:
+    def _stop_reaper(self) -> None:
         _close_input(self._reaper)
         assert self._reaper.stdout is not None
         self._reaper.stdout.close()

@@ -10,18 +10,18 @@ from typing import Any
 
 import tomlkit
 
-from ..launch.processes import Processes
-from ..launch.run_folder import make_folder
-from ..scenarios.federation import Federation, Member, MemberKind
-from ..scenarios.files import SCENARIO_FILE
-from ..scenarios.load import load_federation, resolve_inputs
-from ..schemas.control import Terms
-from ..schemas.errors import InputError
-from ..schemas.files import write_error
+from ...launch.processes.manager import Processes
+from ...launch.run_folder import make_folder
+from ...scenarios.federation import Federation, Member, MemberKind
+from ...scenarios.files import SCENARIO_FILE
+from ...scenarios.load import load_federation, resolve_inputs
+from ...schemas.control import Terms
+from ...schemas.errors import InputError
+from ...schemas.files import write_error
 
 
 @dataclass(frozen=True)
-class Live:
+class LiveOptions:
     """The options that `replay` and `conform` share.
 
     `operator`, `command` or `remote` takes the place of the scenario's entry. An `operator` that
@@ -64,7 +64,7 @@ class Live:
     def is_in_process(self) -> bool:
         return self.operator is not None and not isinstance(self.operator, str)
 
-    def recast(self, member: Member) -> Member:
+    def applied_to(self, member: Member) -> Member:
         """The entry's `options` and `file` stay, unless they are given too."""
         if self.kind is not None:
             member = replace(

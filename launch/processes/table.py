@@ -7,18 +7,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..schemas.files import write_text
+from ...schemas.files import write_text
 
 # Waiting on a socket takes far less of a core; a solver on a crowded machine gets more.
 _COMPUTING_SHARE = 0.02
 _SHORTEST_SAMPLE_S = 0.5
 
 
-def write_roster(path: Path, pids: Mapping[str, int], given_up: Mapping[str, str]) -> None:
+def write_process_table(path: Path, pids: Mapping[str, int], given_up: Mapping[str, str]) -> None:
     write_text(path, json.dumps({"pids": pids, "given_up": given_up}))
 
 
-class RosterOverseer:
+class ProcessTable:
     """A local process that uses the processor is at work, whatever the bus hears of it."""
 
     def __init__(self, path: Path) -> None:

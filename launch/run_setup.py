@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from ..brokers.address import Address
 from ..brokers.journal import JOURNAL_FILE
 from ..brokers.keys import Credentials, Keyring, new_pair, public_of
-from ..federates.client.environment import Seat
+from ..federates.client.config import MemberConfig
 from ..federates.coordinator.loop import terms_of
 from ..reports.record import operator_folder
 from ..schemas.codec import BROKER, COORDINATOR
 from ..schemas.control import Role
 from ..schemas.errors import InputError
-from .processes import Recipe
+from .processes.manager import ProcessSpec
 
 if TYPE_CHECKING:
     from ..scenarios.federation import Federation, Member
@@ -49,17 +49,17 @@ def solver_for(member: "Member", requested: str | None, notify: Callable[[str], 
 
 
 @dataclass(frozen=True)
-class Security:
+class BusKeys:
     """The broker's keys, and those of the members that are started here."""
 
     keyring: Keyring | None = None
     credentials: dict[str, Credentials] = field(default_factory=dict)
 
     @staticmethod
-    def of(federation: "Federation", keys: Path | None) -> "Security":
+    def of(federation: "Federation", keys: Path | None) -> "BusKeys":
         """Remote members' keys come from `keys`; the others get new ones that are never stored."""
         if keys is None:
-            return Security()
+            return BusKeys()
         stored = Keyring.load(keys)
         remote = {member.name for member in federation.members if member.kind == "remote"}
         for name in sorted(remote - set(stored.names_by_key.values())):
@@ -71,12 +71,12 @@ class Security:
         credentials = {name: Credentials(broker_key, *new_pair()) for name in local}
         names = {key: name for key, name in stored.names_by_key.items() if name in remote}
         names |= {pair.public_key: name for name, pair in credentials.items()}
-        return Security(Keyring(stored.secret_key, names), credentials)
+        return BusKeys(Keyring(stored.secret_key, names), credentials)
 
 
 @dataclass(frozen=True)
-class Setup:
-    """All that is settled before the first process starts. Paths are absolute."""
+class RunSetup:
+    """All that is decided before the first process starts. Paths are absolute."""
 
     federation: "Federation"
     folder: Path
@@ -84,42 +84,46 @@ class Setup:
     solver: str = "gekko"
     jobs: int = 1
     listen: Address = field(default_factory=Address)
-    security: Security = field(default_factory=Security)
+    bus_keys: BusKeys = field(default_factory=BusKeys)
 
     @property
     def journal(self) -> Path:
         return self.folder / JOURNAL_FILE
 
     @property
-    def roster(self) -> Path:
-        return self.scratch / "roster.json"
+    def process_table(self) -> Path:
+        return self.scratch / "processes.json"
 
     @property
     def slots(self) -> Path:
         return self.scratch / "slots"
 
-    def broker(self, listen: Address) -> Recipe:
-        keyring = self.security.keyring
+    def broker(self, listen: Address) -> ProcessSpec:
+        keyring = self.bus_keys.keyring
         job = {"kind": "broker", "journal": str(self.journal), "listen": str(listen)}
-        return Recipe(
+        return ProcessSpec(
             BROKER, job | {"keyring": keyring and asdict(keyring)}, self.folder / BUS_LOG_FILE
         )
 
-    def coordinator(self, broker: Address) -> Recipe:
-        job = {"kind": "coordinator", "journal": str(self.journal), "roster": str(self.roster)}
-        seat = Seat(COORDINATOR, broker, self.security.credentials.get(COORDINATOR))
+    def coordinator(self, broker: Address) -> ProcessSpec:
+        job = {
+            "kind": "coordinator",
+            "journal": str(self.journal),
+            "process_table": str(self.process_table),
+        }
+        config = MemberConfig(COORDINATOR, broker, self.bus_keys.credentials.get(COORDINATOR))
         terms = terms_of(self.federation).model_dump()
         log = self.folder / BUS_LOG_FILE
-        return Recipe(COORDINATOR, job | {"terms": terms}, log, seat.as_environment())
+        return ProcessSpec(COORDINATOR, job | {"terms": terms}, log, config.as_environment())
 
     def role(self, member: "Member") -> Role:
         return "tso" if member.name == self.federation.tso.name else "dso"
 
-    def seat(self, member: "Member", broker: Address) -> Seat:
-        return Seat(
+    def config(self, member: "Member", broker: Address) -> MemberConfig:
+        return MemberConfig(
             name=member.name,
             broker=broker,
-            credentials=self.security.credentials.get(member.name),
+            credentials=self.bus_keys.credentials.get(member.name),
             folder=operator_folder(self.folder, member.name),
             base=member.folder or self.federation.path.parent,
             file=member.file,
@@ -130,9 +134,11 @@ class Setup:
             scenario=self.federation.path,
         )
 
-    def operator(self, member: "Member", broker: Address, is_alone: bool = False) -> Recipe:
-        """One that `is_alone` has no launcher that watches the run, and must notice its end."""
-        seat = self.seat(member, broker)
+    def operator(
+        self, member: "Member", broker: Address, is_standalone: bool = False
+    ) -> ProcessSpec:
+        """A standalone one has no launcher that watches the run, and must notice its end."""
+        config = self.config(member, broker)
         if member.command is not None:
             words = [sys.executable if word == "{python}" else word for word in member.command]
             job = {"kind": "command", "command": words}
@@ -142,8 +148,8 @@ class Setup:
                 "role": self.role(member),
                 "scenario": str(self.federation.path),
                 "python_class": member.python_class,
-                "is_alone": is_alone,
+                "is_standalone": is_standalone,
             }
-        directory = None if member.kind == "builtin" else seat.base
+        directory = None if member.kind == "builtin" else config.base
         log = operator_folder(self.folder, member.name) / LOG_FILE
-        return Recipe(member.name, job, log, seat.as_environment(), directory)
+        return ProcessSpec(member.name, job, log, config.as_environment(), directory)

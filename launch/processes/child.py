@@ -1,4 +1,4 @@
-"""The entry of every process that the launcher starts: `python -m gridpact.launch.child NAME`.
+"""Every process of a run starts here: `python -m gridpact.launch.processes.child NAME`.
 
 It waits for its job, one JSON line on standard input, which the launcher sends only when the
 reaper knows of this process. It answers on standard output: the broker with its address, and
@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..schemas.errors import GridpactError, InputError, OperatorError
+from ...schemas.errors import GridpactError, InputError, OperatorError
 
 # Small enough for any pipe, so that writing it never waits for the launcher.
 _MAX_REPORT_BYTES = 4000
@@ -53,10 +53,10 @@ def main() -> int:
 
 
 def _run_broker(job: dict[str, Any], launcher: TextIO) -> None:
-    from ..brokers.address import Address
-    from ..brokers.broker import Broker
-    from ..brokers.keys import Keyring
-    from ..brokers.resources import confine_process
+    from ...brokers.address import Address
+    from ...brokers.broker import Broker
+    from ...brokers.keys import Keyring
+    from ...brokers.resources import confine_process
 
     confine_process()
     keyring = Keyring(**job["keyring"]) if job["keyring"] else None
@@ -68,40 +68,40 @@ def _run_broker(job: dict[str, Any], launcher: TextIO) -> None:
 
 
 def _run_coordinator(job: dict[str, Any]) -> None:
-    from ..brokers.client import Client
-    from ..federates.client.environment import Seat
-    from ..federates.coordinator.loop import coordinate
-    from ..schemas.control import Terms
-    from .roster import RosterOverseer
+    from ...brokers.client import Client
+    from ...federates.client.config import MemberConfig
+    from ...federates.coordinator.loop import coordinate
+    from ...schemas.control import Terms
+    from .table import ProcessTable
 
-    seat = Seat.from_environment()
-    with Client(seat.broker, seat.name, seat.credentials) as client:
-        overseer = RosterOverseer(Path(job["roster"]))
-        coordinate(client, Terms.model_validate(job["terms"]), Path(job["journal"]), overseer)
+    config = MemberConfig.from_environment()
+    with Client(config.broker, config.name, config.credentials) as client:
+        monitor = ProcessTable(Path(job["process_table"]))
+        coordinate(client, Terms.model_validate(job["terms"]), Path(job["journal"]), monitor)
 
 
 def _run_operator(job: dict[str, Any]) -> None:
     import logging
 
-    from ..federates.client.environment import Seat
-    from ..federates.client.federate import RunEndedError, describe
-    from ..federates.client.loading import operator_source
-    from ..federates.sdk import take_part
+    from ...federates.client.config import MemberConfig
+    from ...federates.client.federate import RunEndedError, describe
+    from ...federates.client.loading import operator_source
+    from ...federates.sdk import take_part
 
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gridpact").setLevel(logging.INFO)
-    seat = Seat.from_environment()
+    config = MemberConfig.from_environment()
     try:
         source = operator_source(job["role"], Path(job["scenario"]), job["python_class"])
     except Exception as error:
         logging.exception("loading failed")
         exit_code = error.exit_code if isinstance(error, GridpactError) else 1
-        raise OperatorError(seat.name, "join", describe(error), exit_code) from error
-    if job["is_alone"]:
-        take_part(job["role"], source, seat)
+        raise OperatorError(config.name, "join", describe(error), exit_code) from error
+    if job["is_standalone"]:
+        take_part(job["role"], source, config)
         return
     try:
-        take_part(job["role"], source, seat, patience_s=float("inf"))
+        take_part(job["role"], source, config, patience_s=float("inf"))
     except RunEndedError as ended:
         print(ended, file=sys.stderr)
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
-from ..schemas.codec import COORDINATOR, EVERYONE, Envelope
-from ..schemas.control import Day
+from ...schemas.codec import COORDINATOR, EVERYONE, Message
+from ...schemas.control import Day
 from .tolerance import Tolerance
 
 _MAX_VALUE_CHARACTERS = 100
@@ -51,7 +51,7 @@ class Comparison:
         self._day, self._tolerance = day, tolerance
         self._is_newer = False
 
-    def compare(self, recorded: Envelope, live: Envelope) -> None:
+    def compare(self, recorded: Message, live: Message) -> None:
         self.messages += 1
         # A later minor version may add fields, which the record then cannot have.
         self._is_newer = _minor_version(live) > _minor_version(recorded)
@@ -118,7 +118,7 @@ class Comparison:
         return replace(place, field=f"{place.field}[{index + 1}]")
 
 
-def _minor_version(message: Envelope) -> int:
+def _minor_version(message: Message) -> int:
     return int(message.version.partition(".")[2])
 
 

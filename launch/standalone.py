@@ -18,15 +18,15 @@ from ..scenarios.federation import Federation, Member
 from ..scenarios.load import find_scenario, load_federation
 from ..schemas.codec import COORDINATOR
 from ..schemas.errors import GridpactError, InputError
-from .display import say
-from .processes import LOCK_FILE, Processes, reported_error
-from .recipes import LOG_FILE, Security, Setup, cores_for, solver_for
+from .processes.manager import LOCK_FILE, Processes, reported_error
+from .progress.display import say
 from .results import write_results
 from .run_folder import RUN_FILE, make_folder, record_own_files
+from .run_setup import LOG_FILE, BusKeys, RunSetup, cores_for, solver_for
 
 
 @dataclass(frozen=True)
-class Placement:
+class StandaloneOptions:
     """The options of `gridpact federate`."""
 
     out: Path
@@ -37,7 +37,7 @@ class Placement:
     resume: bool = False
 
 
-def run_alone(scenario: str, name: str, placement: Placement) -> int:
+def run_standalone(scenario: str, name: str, options: StandaloneOptions) -> int:
     """Return the exit code of a run that finishes, or raise why it does not."""
     federation = load_federation(find_scenario(scenario))
     members = {member.name: member for member in federation.members}
@@ -46,15 +46,15 @@ def run_alone(scenario: str, name: str, placement: Placement) -> int:
         raise InputError.at(
             federation.path, "", f"has no {name!r}", f"Name one of {', '.join(near)}"
         )
-    address = Address.parse(placement.broker)
-    credentials = None if placement.keys is None else Credentials.load(placement.keys, name)
+    address = Address.parse(options.broker)
+    credentials = None if options.keys is None else Credentials.load(options.keys, name)
     if credentials is None:
         address.require_loopback()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if name == COORDINATOR:
-        return _coordinate(federation, address, credentials, placement.out.resolve())
-    security = Security(credentials={name: credentials} if credentials else {})
-    folder = _operate(federation, members[name], address, security, placement)
+        return _coordinate(federation, address, credentials, options.out.resolve())
+    bus_keys = BusKeys(credentials={name: credentials} if credentials else {})
+    folder = _operate(federation, members[name], address, bus_keys, options)
     return _verdict(folder) if name == federation.tso.name else 0
 
 
@@ -86,8 +86,8 @@ def _operate(
     federation: Federation,
     member: Member,
     address: Address,
-    security: Security,
-    placement: Placement,
+    bus_keys: BusKeys,
+    options: StandaloneOptions,
 ) -> Path:
     """In a child process, so that its solvers and temporary files go as they do in a whole run."""
     if member.kind == "remote":
@@ -97,23 +97,23 @@ def _operate(
             "is remote here, so there is nothing to start",
             "In your own copy of the scenario, give it a file, a class or a command",
         )
-    out = placement.out.resolve()
+    out = options.out.resolve()
     folder = operator_folder(out, member.name)
     has_results = any(path.name not in (LOG_FILE, LOCK_FILE, RUN_FILE) for path in folder.glob("*"))
-    if has_results and not placement.resume:
+    if has_results and not options.resume:
         raise InputError.at(folder, "", "holds results", "Choose another --out, or add --resume")
-    solver, jobs = solver_for(member, placement.solver, say), cores_for(placement.jobs)
+    solver, jobs = solver_for(member, options.solver, say), cores_for(options.jobs)
     make_folder(folder)
     with Processes(folder) as processes:
         own_files = [path for path in (federation.path, member.file) if path is not None]
         record_own_files(folder, own_files, solver, must_match=has_results)
-        setup = Setup(federation, out, processes.scratch, solver, jobs, address, security)
+        setup = RunSetup(federation, out, processes.scratch, solver, jobs, address, bus_keys)
         setup.slots.mkdir()
-        recipe = setup.operator(member, address, is_alone=True)
-        say(f"{member.name} joins the broker at {address}; its log is {recipe.log}")
+        spec = setup.operator(member, address, is_standalone=True)
+        say(f"{member.name} joins the broker at {address}; its log is {spec.log}")
         restarts = 0
         while True:
-            child = processes.start(recipe)
+            child = processes.start(spec)
             child.process.wait()
             (report,) = processes.end([child])
             if error := reported_error(report, member.name):
@@ -123,6 +123,6 @@ def _operate(
                 return folder
             ending = f"{member.name} {child.how_it_ended()}"
             if restarts == federation.max_restarts:
-                raise GridpactError(f"{ending}. See {recipe.log}")
+                raise GridpactError(f"{ending}. See {spec.log}")
             restarts += 1
             say(f"{ending}, and is restarted.")

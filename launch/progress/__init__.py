@@ -1,0 +1,1 @@
+"""Following a run by its journal, and showing how far it is."""

@@ -1,0 +1,1 @@
+"""Comparing live messages with recorded ones."""

@@ -1,0 +1,1 @@
+"""Running one operator on a bus of its own, for `replay` and `conform`."""

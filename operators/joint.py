@@ -19,10 +19,11 @@ from ..scenarios.case import DsoCase, TsoCase
 from .dso.feeder import FeederDay, FeederModel, interface_flow
 from .dso.problems import least_cost
 from .planning.workers import Task, Workers
+from .tso.buying.flows import Flows, Supplies
 from .tso.costs import operating_cost_eur
 from .tso.day import GridDay
-from .tso.grid_model import GridModel, Softness, secure_at_least_cost
-from .tso.outage_search import SecuredDay, secure_day
+from .tso.grid_model import GridModel, Softness
+from .tso.outage_search import Problem, SecuredDay, secure_day
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,32 +73,22 @@ def at_dispatches(
 ) -> Operation:
     """The TSO's cheapest secure day at the flows of these [scenario][DSO] dispatches."""
     tasks = []
-    for scenario, name in enumerate(system.tso.horizon.scenarios):
-        day = _day(GridDay, system, scenario, feeders[scenario])
-        run = partial(secure_day, day, workers.solver)
+    for day, name in zip(_days(system, feeders), system.tso.horizon.scenarios, strict=True):
+        run = partial(secure_day, Problem.active(day), workers.solver)
         tasks.append(Task(f"{system.tso.name}, at the delivered flows, scenario {name}", run))
     return _operation(system, workers.map(tasks, "at the delivered flows"), feeders)
 
 
 def joint_optimum(system: System, near: Operation, workers: Workers) -> Operation:
     """Each scenario with flows of its own, and each interface at one voltage on both sides."""
-    tasks = [
-        Task(
-            f"joint problem, scenario {name}",
-            partial(
-                _solve_jointly, system, index, workers.solver, near.grid[index], near.feeders[index]
-            ),
-        )
-        for index, name in enumerate(system.tso.horizon.scenarios)
-    ]
+    tasks, names = [], system.tso.horizon.scenarios
+    for day, name, *start in zip(
+        _days(system, near.feeders), names, near.grid, near.feeders, strict=True
+    ):
+        run = partial(_solve_jointly, system, day, workers.solver, *start)
+        tasks.append(Task(f"joint problem, scenario {name}", run))
     grid, feeders = zip(*workers.map(tasks, "joint problem"), strict=True)
     return _operation(system, grid, feeders)
-
-
-class _JointDay(GridDay):
-    @property
-    def couples_whole_day(self) -> bool:
-        return True
 
 
 class _JointModel(GridModel):
@@ -113,10 +104,12 @@ class _JointModel(GridModel):
         softness: Softness,
     ) -> None:
         super().__init__(day, rows, known, softness)
-        self._dispatches, self._feeders = dispatches, []
-        for index, case in enumerate(dsos):
+        self._dsos, self._dispatches, self._feeders = dsos, dispatches, []
+
+    def buy_active_power(self, offers: Supplies) -> None:
+        """The feeders themselves stand in for their offers, and their costs for payments."""
+        for index, case in enumerate(self._dsos):
             self._connect(index, case)
-        secure_at_least_cost(self)
 
     def _connect(self, index: int, case: DsoCase) -> None:
         model, bus = self.model, self.day.case.interfaces[index].bus
@@ -125,12 +118,12 @@ class _JointModel(GridModel):
         with model.only_in(self.time.normal):
             feeder = FeederModel(
                 FeederDay(case, self.day.scenario), start, within=(model, selection)
-            )
+            ).add_constraints()
             model.equal(
                 feeder.ac.voltage_squared[feeder.interface_bus], self.ac.voltage_squared[bus]
             )
         share = case.copies / self.unit_mva
-        model.minimize(feeder.der_cost * share)
+        self.payments.append(feeder.der_cost * share)
         p = self.carried_flow(feeder.flow("p") * share, self.before.interface_mw[:, index])
         q = self.carried_flow(feeder.flow("q") * share, self.before.interface_mvar[:, index])
         self.add_interface(bus, p, q)
@@ -143,30 +136,27 @@ class _JointModel(GridModel):
 
 
 def _solve_jointly(
-    system: System, scenario: int, solver: str, grid: SecuredDay, feeders: Sequence[States]
+    system: System, day: GridDay, solver: str, grid: SecuredDay, feeders: Sequence[States]
 ) -> tuple[SecuredDay, list[States]]:
-    day, dispatches = _day(_JointDay, system, scenario, feeders), list(feeders)
-    problem = partial(_JointModel, system.dsos, dispatches)
-    return secure_day(day, solver, grid, problem=problem), dispatches
+    dispatches = list(feeders)
+    model = partial(_JointModel, system.dsos, dispatches)
+    problem = replace(Problem.active(day), model=model, couples_periods=True)
+    return secure_day(problem, solver, grid), dispatches
 
 
 def _baseline(case: DsoCase, scenario: int, solver: str) -> States:
     return least_cost(FeederDay(case, scenario), Solver(solver))
 
 
-def _day(kind: type[GridDay], system: System, scenario: int, feeders: Sequence[States]) -> GridDay:
+def _days(system: System, feeders: Sequence[Sequence[States]]) -> list[GridDay]:
     """Active and reactive power are priced together, and all limits apply."""
     copies = [case.copies for case in system.dsos]
-    mw, mvar = (np.array([interface_flow(each, key) for each in feeders]).T for key in ("p", "q"))
-    return kind(
-        system.tso,
-        scenario,
-        "p",
-        system.market_mw,
-        mw * copies,
-        mvar * copies,
-        prices_reactive=True,
+    mw, mvar = (
+        np.array([[interface_flow(each, key) for each in row] for row in feeders]).swapaxes(1, 2)
+        for key in ("p", "q")
     )
+    flows = Flows.by_scenario(mw * copies, mvar * copies)
+    return [GridDay(system.tso, scenario, system.market_mw, flows) for scenario in range(len(mw))]
 
 
 def _operation(
@@ -174,8 +164,8 @@ def _operation(
 ) -> Operation:
     """Every state is checked by the independent power flow."""
     tso_eur = dso_eur = 0.0
-    for scenario, probability in enumerate(system.tso.horizon.probabilities):
-        day = _day(GridDay, system, scenario, feeders[scenario])
+    for scenario, day in enumerate(_days(system, feeders)):
+        probability = system.tso.horizon.probabilities[scenario]
         tso_eur += probability * sum(operating_cost_eur(day, grid[scenario].states).values())
         for case, dispatch in zip(system.dsos, feeders[scenario], strict=True):
             feeder_eur = FeederDay(case, scenario).der_cost_eur(dispatch).sum()

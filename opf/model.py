@@ -135,8 +135,14 @@ class Model:
     def equal(self, left: Value, right: Value) -> None:
         self.within(total((left, -right)), 0.0, 0.0)
 
-    def within(self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf) -> None:
+    def within(self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf) -> int:
+        """Returns the constraint's row."""
         self._rows.append((expression, lower, upper))
+        return len(self._rows) - 1
+
+    def bound_row(self, row: int, lower: Data, upper: Data) -> None:
+        """Replace a constraint's bounds."""
+        self._rows[row] = (self._rows[row][0], lower, upper)
 
     def minimize(self, cost: Value) -> None:
         """Add to the objective, which is the sum over all instances."""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...scenarios.case import DsoCase
 from ...schemas.market import Quantity
 from ..planning.actions import Actions
 from ..planning.network_model import NetworkModel, Selection
-from ..planning.storage_modes import solve_without_burning
+from ..planning.storage_modes import solve_with_storage_modes
 
 # As a tie-break, the dearest MWh weighs this much of a MWh of flow.
 TIE_BREAK = 1e-3
@@ -94,7 +95,7 @@ class FeederModel(NetworkModel):
         soft: bool = False,
         within: tuple[Model, Selection] | None = None,
     ) -> None:
-        horizon, generators = day.case.horizon, day.case.network.grid.generators
+        horizon = day.case.horizon
         model, selection = within or (None, Selection.whole_day(day.scenario, horizon))
         super().__init__(
             day.actions,
@@ -104,14 +105,31 @@ class FeederModel(NetworkModel):
             penalty=1e4 if soft else None,
             model=model,
         )
-        self.day, self._warm = day, start is not None
-        self.interface_bus = int(generators.bus[0])
+        self.day, self._start = day, start
+        self.interface_bus = int(day.case.network.grid.generators.bus[0])
+
+    def add_constraints(self) -> Self:
+        """All that the DSO's problems share."""
+        self.limit_taps()  # (24), (25)
+        self.limit_voltages()  # (23)
+        self.add_branches()
+        self.limit_generators()  # (12), (13): generator 0 is the TSO
+        self.hold_other_generators()
+        self.limit_plants()  # (14), (15)
+        self.limit_storage()  # (18) to (22)
+        self.limit_load_shifting()  # (16)
+        self.make_up_shifted_load()  # (17)
+        self.balance_power()  # (10), (11)
+        self.limit_flows()  # (26)
+        if self._start is not None:
+            self.start_at(self._start)
+        return self
+
+    def hold_other_generators(self) -> None:
+        generators = self.network.grid.generators
         for index in np.flatnonzero(generators.in_service)[1:]:
-            held = generators.p_mw[index] / day.unit_mva
+            held = generators.p_mw[index] / self.unit_mva
             self.model.bound(self.generator_p[index], held, held)
-        if start is not None:
-            self.start_at(start)
-        self.close()
 
     def flow(self, quantity: Quantity) -> Expr:
         return (self.generator_p if quantity == "p" else self.generator_q)[0] * self.unit_mva
@@ -160,4 +178,4 @@ class FeederModel(NetworkModel):
         self.model.minimize((power + tie_weight * tie_break) * (10.0 / self.unit_mva))
 
     def solve(self, solver: Solver) -> States:
-        return self.read(solve_without_burning(self, solver, self._warm))
+        return self.read(solve_with_storage_modes(self, solver, self._start is not None))

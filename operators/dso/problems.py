@@ -39,7 +39,7 @@ def least_cost(
 
     With none held, this is the market baseline.
     """
-    feeder = FeederModel(day, start)
+    feeder = FeederModel(day, start).add_constraints()
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.der_cost)
     for quantity, target in (held or {}).items():
@@ -53,7 +53,7 @@ def least_cost(
 
 def hold_firmly(day: FeederDay, solver: Solver, held: Mapping[Quantity, Floats]) -> States:
     """As `least_cost`, for flows that were promised: no period misses them by more than it must."""
-    feeder = FeederModel(day)
+    feeder = FeederModel(day).add_constraints()
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.der_cost)
     for quantity, target in held.items():
@@ -71,7 +71,9 @@ def flow_limit(
 ) -> States:
     """Push a flow as far as the feeder allows: OP1-OP4, (1), (3), (5) and (7)."""
     draws_most = quantity == "p" and direction == Direction.HIGHEST
-    feeder = FeederModel(day, _absorbing(day, start) if draws_most and start else start)
+    feeder = FeederModel(
+        day, _absorbing(day, start) if draws_most and start else start
+    ).add_constraints()
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     goal = float(direction) * feeder.flow(quantity)
     if other is not None:
@@ -92,7 +94,7 @@ def redispatch(
 ) -> States:
     """The least-cost dispatch at the agreed setpoint: OPRD, (9). `firm` powers were promised."""
     case = day.case
-    feeder = FeederModel(day)
+    feeder = FeederModel(day).add_constraints()
     feeder.minimize_cost(feeder.der_cost)
     if case.binding:
         for quantity in firm:
@@ -126,7 +128,7 @@ def load_only(day: FeederDay, solver: Solver) -> States:
         generators=generators,
     )
     bare = Network(unlimited, network.flow_limit, network.load_mw, network.load_mvar)
-    feeder = FeederModel(FeederDay(replace(day.case, network=bare), day.scenario))
+    feeder = FeederModel(FeederDay(replace(day.case, network=bare), day.scenario)).add_constraints()
     feeder.hold_interface_voltage(day.case.market_voltage_pu)
     feeder.minimize_cost(feeder.flow("p"))
     return feeder.solve(solver)
@@ -152,7 +154,7 @@ def _solve(feeder: FeederModel, solver: Solver, voltage_pu: float | Floats | Non
         return feeder.solve(solver)
     except SolveError:
         day = feeder.day
-        closest = FeederModel(day, soft=True)
+        closest = FeederModel(day, soft=True).add_constraints()
         if voltage_pu is not None:
             closest.hold_interface_voltage(voltage_pu)
         closest.minimize_cost(closest.der_cost)

@@ -14,7 +14,7 @@ from ...opf.equations.network import PolarNetwork, Wiring
 from ...opf.equations.radial import RadialNetwork
 from ...opf.evaluate import Point
 from ...opf.model import Model
-from ...scenarios.case import Horizon, Network
+from ...scenarios.case import FlexibleLoad, Horizon, Network
 from .actions import Actions
 
 # A soft limit that is passed by less than this is met: a fifth of what the audit allows.
@@ -39,7 +39,6 @@ class Selection:
     outage: Ints
     held_mwh: Floats | None = None
     held_ratio: Floats | None = None
-    closes_day: bool = True
 
     @staticmethod
     def whole_day(scenario: int, horizon: Horizon) -> "Selection":
@@ -56,8 +55,9 @@ def _loaded_buses(network: Network) -> list[int]:
 
 
 class NetworkModel:
-    """Variables and device equations. `close` adds the balance, once all injections are known.
+    """A model that is empty at first. Each `limit_` method adds variables and their limits.
 
+    A problem calls those that it needs, and `balance_power` once all injections are known.
     With a `penalty`, the grid's limits and those of its slack generators are soft. `model` is
     for a network that shares its NLP with others. `other_stores` are those in the NLP that are
     not this network's own.
@@ -78,22 +78,121 @@ class NetworkModel:
         self.actions, self.selection, self.unit_mva = actions, selection, unit_mva
         self.model = model or Model(len(selection.period))
         self.other_stores: list[devices.StoreModel] = []
+        normal = selection.outage == NORMAL
         self.time = devices.Timeline(
-            selection.period,
-            selection.outage == NORMAL,
-            horizon.periods,
-            horizon.period_hours,
-            unit_mva,
-            selection.closes_day,
+            selection.period, normal, horizon.periods, horizon.period_hours, unit_mva
         )
-        self._p_in: list[list[Value]] = [[] for _ in range(len(network.grid.buses))]
-        self._q_in: list[list[Value]] = [[] for _ in range(len(network.grid.buses))]
+        grid, self._outages = network.grid, outages
+        one_tree = is_radial(grid) and (grid.buses.kind == BusKind.REFERENCE).sum() == 1
+        form = RadialNetwork if one_tree and not outages else PolarNetwork
+        self.ac = form(self.model, grid, unit_mva, penalty)
+        self.is_slack = slack_generators(grid)
+        self.taps: list[devices.TapModel] = []
+        self.plants: list[devices.PlantModel] = []
+        self.stores: list[devices.StoreModel] = []
+        self.shifts: list[devices.Signed] = []
+        self.shed: list[Expr] = []
+        self._p_in: list[list[Value]] = [[] for _ in range(len(grid.buses))]
+        self._q_in: list[list[Value]] = [[] for _ in range(len(grid.buses))]
         self._interfaces: list[tuple[Expr, Expr]] = []
-        self._add_grid(outages, penalty)
-        self._add_generators()
-        self._add_plants()
-        self._add_stores()
-        self._add_loads()
+        self._load_changes: dict[int, Expr] = {}
+
+    def limit_taps(self) -> None:
+        network, ratios = self.network, self.selection.held_ratio
+        for index, tap in enumerate(network.tap_changers if network.controls.tap_changers else ()):
+            neutral = float(network.grid.branches.ratio[tap.branch])
+            held = neutral if ratios is None else ratios[self.selection.period, index]
+            self.taps.append(devices.tap_changer(self.model, self.time, tap, neutral, held))
+
+    def limit_voltages(self) -> None:
+        self.ac.limit_voltages()
+
+    def add_branches(self) -> None:
+        """The pi model of each branch, which carries nothing in its own outage."""
+        taps = zip(self.network.tap_changers, self.taps, strict=False)
+        inverse_ratio = {device.branch: tap.inverse_ratio for device, tap in taps}
+        closed = {
+            branch: self.model.parameter((self.selection.outage != branch).astype(float))
+            for branch in self._outages
+        }
+        self.ac.add_branches(Wiring(inverse_ratio, closed))
+
+    def limit_generators(self) -> None:
+        grid, unit = self.network.grid, self.unit_mva
+        generators = grid.generators
+
+        def output(index: int, lower: float, upper: float, start: float) -> Expr:
+            if not generators.in_service[index]:
+                return self.model.variable(0.0, 0.0)
+            if self.ac.penalty is None or not self.is_slack[index]:
+                return self.model.variable(lower / unit, upper / unit, start / unit)
+            power = self.model.variable(start=start / unit)
+            self.ac.limit(power, lower / unit, upper / unit)
+            return power
+
+        active = zip(generators.p_min_mw, generators.p_max_mw, generators.p_mw, strict=True)
+        reactive = zip(generators.q_min_mvar, generators.q_max_mvar, strict=True)
+        self.generator_p = [output(index, *limits) for index, limits in enumerate(active)]
+        self.generator_q = [output(index, *limits, 0.0) for index, limits in enumerate(reactive)]
+        for bus, p, q in zip(generators.bus, self.generator_p, self.generator_q, strict=True):
+            self.inject(bus, p, q)
+
+    def limit_plants(self) -> None:
+        controls, selection = self.network.controls, self.selection
+        available = self.actions.available_mw(selection.scenario, selection.period)
+        for device, mw in zip(self.network.plants, available.T, strict=True):
+            plant = devices.plant(self.model, self.unit_mva, device, mw, controls.power_factor)
+            if not controls.curtailment:
+                self.model.bound(plant.curtailed, 0.0, 0.0)
+            self.inject(device.bus, plant.p, plant.q.net)
+            self.plants.append(plant)
+
+    def limit_storage(self) -> None:
+        selection = self.selection
+        for index, device in enumerate(self.network.stores):
+            if not self.network.controls.storage:
+                self.stores.append(devices.idle_store(self.model, self.unit_mva, device))
+                continue
+            held = np.full(self.model.size, device.initial_mwh)
+            if selection.held_mwh is not None:
+                held = selection.held_mwh[selection.period, index]
+            store = devices.store(self.model, self.time, device, held)
+            self.inject(device.bus, store.discharge - store.charge)
+            self.stores.append(store)
+
+    def limit_load_shifting(self) -> None:
+        changes = self._load_changes
+        for device in self.network.flexible_loads:
+            self.shifts.append(devices.flexible_load(self.model, self.time, self._reach_mw(device)))
+            changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
+
+    def make_up_shifted_load(self) -> None:
+        for device, shift in zip(self.network.flexible_loads, self.shifts, strict=True):
+            devices.make_up_shifted_load(self.model, self.time, shift, self._reach_mw(device))
+
+    def limit_load_shedding(self) -> None:
+        changes, load_mw = self._load_changes, self.network.load_mw[self.selection.period]
+        for bus in self.actions.shed_buses.tolist():
+            demand = np.maximum(load_mw[:, bus], 0.0) / self.unit_mva
+            self.shed.append(self.model.variable(0.0, demand))
+            if bus in changes:
+                self.model.within(self.shed[-1] - changes[bus], upper=demand)
+            changes[bus] = changes.get(bus, 0.0) - self.shed[-1]
+
+    def balance_power(self) -> None:
+        """At each bus, what comes in serves the load or leaves through the branches."""
+        model, network, period = self.model, self.network, self.selection.period
+        for bus, change in self._load_changes.items():
+            self.inject(bus, -change, -change * self.mvar_per_mw(bus))
+        for bus in _loaded_buses(network):
+            p, q = network.load_mw[period, bus], network.load_mvar[period, bus]
+            self.inject(
+                bus, -model.parameter(p / self.unit_mva), -model.parameter(q / self.unit_mva)
+            )
+        self.ac.balance(self._p_in, self._q_in)
+
+    def limit_flows(self) -> None:
+        self.ac.limit_flows(self.network.flow_limit)
 
     @property
     def action_variables(self) -> list[Expr]:
@@ -143,10 +242,6 @@ class NetworkModel:
             self.ac.excess += [p.size, q.size]
             self.model.minimize(RELIEF_FACTOR * self.ac.penalty * (p.size + q.size))
             self.inject(bus, p.net, q.net)
-
-    def close(self) -> None:
-        self.ac.balance(self._p_in, self._q_in)
-        self.ac.limit_flows(self.network.flow_limit)
 
     def start_at(self, states: States) -> None:
         """Start each instance from the matching row."""
@@ -214,94 +309,6 @@ class NetworkModel:
             np.divide(mvar, mw, out=np.zeros_like(mw), where=mw > 0).round(12)
         )
 
-    def _add_grid(self, outages: Sequence[int], penalty: float | None) -> None:
-        model, network, grid = self.model, self.network, self.network.grid
-        movable = network.tap_changers if network.controls.tap_changers else ()
-        self.taps: list[devices.TapModel] = []
-        for index, tap in enumerate(movable):
-            neutral, ratios = float(grid.branches.ratio[tap.branch]), self.selection.held_ratio
-            held = neutral if ratios is None else ratios[self.selection.period, index]
-            self.taps.append(devices.tap_changer(model, self.time, tap, neutral, held))
-        wiring = Wiring(
-            inverse_ratio={
-                device.branch: tap.inverse_ratio
-                for device, tap in zip(movable, self.taps, strict=True)
-            },
-            closed={
-                branch: model.parameter((self.selection.outage != branch).astype(float))
-                for branch in outages
-            },
-        )
-        one_tree = is_radial(grid) and (grid.buses.kind == BusKind.REFERENCE).sum() == 1
-        form = RadialNetwork if one_tree and not outages else PolarNetwork
-        self.ac = form(model, grid, self.unit_mva, wiring, penalty)
-
-    def _add_generators(self) -> None:
-        grid, unit = self.network.grid, self.unit_mva
-        generators = grid.generators
-        self.is_slack = slack_generators(grid)
-
-        def output(index: int, lower: float, upper: float, start: float) -> Expr:
-            if not generators.in_service[index]:
-                return self.model.variable(0.0, 0.0)
-            if self.ac.penalty is None or not self.is_slack[index]:
-                return self.model.variable(lower / unit, upper / unit, start / unit)
-            power = self.model.variable(start=start / unit)
-            self.ac.limit(power, lower / unit, upper / unit)
-            return power
-
-        active = zip(generators.p_min_mw, generators.p_max_mw, generators.p_mw, strict=True)
-        reactive = zip(generators.q_min_mvar, generators.q_max_mvar, strict=True)
-        self.generator_p = [output(index, *limits) for index, limits in enumerate(active)]
-        self.generator_q = [output(index, *limits, 0.0) for index, limits in enumerate(reactive)]
-        for bus, p, q in zip(generators.bus, self.generator_p, self.generator_q, strict=True):
-            self.inject(bus, p, q)
-
-    def _add_plants(self) -> None:
-        controls, selection = self.network.controls, self.selection
-        available = self.actions.available_mw(selection.scenario, selection.period)
-        self.plants: list[devices.PlantModel] = []
-        for device, mw in zip(self.network.plants, available.T, strict=True):
-            plant = devices.plant(self.model, self.unit_mva, device, mw, controls.power_factor)
-            if not controls.curtailment:
-                self.model.bound(plant.curtailed, 0.0, 0.0)
-            self.inject(device.bus, plant.p, plant.q.net)
-            self.plants.append(plant)
-
-    def _add_stores(self) -> None:
-        selection = self.selection
-        self.stores: list[devices.StoreModel] = []
-        for index, device in enumerate(self.network.stores):
-            if not self.network.controls.storage:
-                self.stores.append(devices.idle_store(self.model, self.unit_mva, device))
-                continue
-            held = np.full(self.model.size, device.initial_mwh)
-            if selection.held_mwh is not None:
-                held = selection.held_mwh[selection.period, index]
-            store = devices.store(self.model, self.time, device, held)
-            self.inject(device.bus, store.discharge - store.charge)
-            self.stores.append(store)
-
-    def _add_loads(self) -> None:
-        model, network, unit = self.model, self.network, self.unit_mva
-        load_mw = network.load_mw[self.selection.period]
-        load_mvar = network.load_mvar[self.selection.period]
-        changes: dict[int, Expr] = {}
-        self.shifts: list[devices.Signed] = []
-        for device in network.flexible_loads:
-            share = device.share * network.controls.flexible_load
-            reach_mw = share * np.maximum(network.load_mw[:, device.bus], 0.0)
-            self.shifts.append(devices.flexible_load(model, self.time, reach_mw))
-            changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
-        self.shed: list[Expr] = []
-        for bus in self.actions.shed_buses.tolist():
-            demand = np.maximum(load_mw[:, bus], 0.0) / unit
-            self.shed.append(model.variable(0.0, demand))
-            if bus in changes:
-                model.within(self.shed[-1] - changes[bus], upper=demand)
-            changes[bus] = changes.get(bus, 0.0) - self.shed[-1]
-        for bus, change in changes.items():
-            self.inject(bus, -change, -change * self.mvar_per_mw(bus))
-        for bus in _loaded_buses(network):
-            p, q = load_mw[:, bus] / unit, load_mvar[:, bus] / unit
-            self.inject(bus, -model.parameter(p), -model.parameter(q))
+    def _reach_mw(self, load: FlexibleLoad) -> Floats:
+        share = load.share * self.network.controls.flexible_load
+        return share * np.maximum(self.network.load_mw[:, load.bus], 0.0)

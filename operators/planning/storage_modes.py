@@ -1,6 +1,6 @@
 """Keeps stores from charging and discharging at once.
 
-The NLP allows both, and an optimum does both wherever burning energy pays. Each such store is then
+The NLP allows both, and an optimum does both wherever wasting energy pays. Each such store is then
 given one direction per state, and the problem is solved again.
 """
 
@@ -14,7 +14,7 @@ from .network_model import NetworkModel
 IDLE_PU = 2e-6
 
 
-def solve_without_burning(
+def solve_with_storage_modes(
     network: NetworkModel, solver: Solver, warm: bool = False, most_iterations: int | None = None
 ) -> Point:
     model, stores = network.model, [*network.stores, *network.other_stores]

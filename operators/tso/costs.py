@@ -19,7 +19,7 @@ def operating_cost_eur(day: GridDay, states: States) -> dict[str, float]:
     amounts_mw = day.actions.amounts_mw(states)
     beyond_mw = np.maximum(amounts_mw - amounts_mw[day.normal_row], 0.0)
     per_hour["post_outage"] = case.outage_weight * np.sum(beyond_mw * day.actions.eur_per_mwh)
-    weight = np.where(normal, 1.0, case.outage_reactive_weight) * day.prices_reactive
+    weight = np.where(normal, 1.0, case.outage_reactive_weight)
     per_hour["generator_reactive"] = (
         weight @ np.abs(states.generator_mvar) @ terms.reactive_eur_per_mvarh
     )

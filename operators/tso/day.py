@@ -7,43 +7,36 @@ from functools import cached_property
 import numpy as np
 
 from ...audit.states import NORMAL, States
-from ...grids.grid import Bools, Floats, Ints
+from ...grids.grid import Floats, Ints
 from ...scenarios.case import TsoCase
-from ...schemas.market import Quantity
 from ..planning.actions import Actions
-from ..planning.network_model import slack_generators
-from .buying.supply import Supply
+from .buying.flows import Flows
 
 
 @dataclass(frozen=True, eq=False)
 class GridDay:
-    """`case` has the limits of this stage, and flows are [period, interface].
+    """`case` has the limits and prices of this stage, and `flows` those that are not traded.
 
-    An interface with a supply is traded in `quantity`, and its flow is then `spread` above the
-    order; every other flow is held. `settled` has the active powers that a reactive stage keeps,
-    to within `thaw_mw` per period if that is given. A day's states are in rows, period by period:
-    the normal state, then each outage.
+    A day's states are in rows, period by period: the normal state, then each outage.
     """
 
     case: TsoCase
     scenario: int
-    quantity: Quantity
     market_mw: Floats
-    flow_mw: Floats
-    flow_mvar: Floats
-    supplies: tuple[Supply | None, ...] = ()
-    spread: Floats | None = None
-    prices_reactive: bool = False
-    settled: States | None = None
-    thaw_mw: Floats | None = None
+    flows: Flows
+
+    @property
+    def flow_mw(self) -> Floats:
+        """[period, interface]."""
+        return self.flows.in_scenario("p", self.scenario)
+
+    @property
+    def flow_mvar(self) -> Floats:
+        return self.flows.in_scenario("q", self.scenario)
 
     @cached_property
     def actions(self) -> Actions:
         return Actions(self.case.network, self.case.shed_eur_per_mwh)
-
-    @property
-    def trades(self) -> bool:
-        return any(supply and supply.is_flexible for supply in self.supplies)
 
     @property
     def states_per_period(self) -> int:
@@ -66,26 +59,17 @@ class GridDay:
     def ramp_mw(self) -> Floats:
         return self.case.terms.ramp_mw_per_hour * self.case.horizon.period_hours
 
-    @cached_property
-    def movable(self) -> Bools:
-        """The generators whose normal-state active power this stage may change."""
-        grid = self.case.network.grid
-        is_frozen = self.settled is not None and self.thaw_mw is None
-        return slack_generators(grid) if is_frozen else grid.generators.in_service
-
     def held_mwh(self, states: States) -> Floats:
         """Each store's energy at the start of each period."""
         initial_mwh = [[store.initial_mwh for store in self.case.network.stores]]
         return np.vstack([initial_mwh, states.energy_mwh[:: self.states_per_period][:-1]])
 
     @property
-    def couples_whole_day(self) -> bool:
-        """Whether energy carries from period to period, so that none can be solved apart."""
+    def stores_energy(self) -> bool:
+        """Whether the TSO's own devices carry energy from period to period."""
         network = self.case.network
         stores = network.stores and network.controls.storage
-        loads = network.flexible_loads and network.controls.flexible_load
-        shifts = any(supply and supply.shifts for supply in self.supplies)
-        return bool(stores or loads or shifts) and self.settled is None
+        return bool(stores or (network.flexible_loads and network.controls.flexible_load))
 
 
 def flat_start(day: GridDay) -> States:

@@ -93,7 +93,7 @@ class BuiltinTso:
 
     def _load_stage(self, quantity: Quantity) -> Procured:
         report = TsoResult.load(self.folder).stages[0]
-        rigid = None
+        without = None
         if report.without_flexibility:
-            rigid = load_schedule(self.folder, f"stage_{quantity}_without_flexibility")
-        return Procured(load_schedule(self.folder, f"stage_{quantity}"), rigid, report)
+            without = load_schedule(self.folder, f"stage_{quantity}_without_flexibility")
+        return Procured(load_schedule(self.folder, f"stage_{quantity}"), without, report)

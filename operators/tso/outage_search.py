@@ -7,7 +7,7 @@ The others join the NLP, and the periods that they touch are solved again.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from ...opf.projection import project
 from ...opf.solvers import Solver
 from ...schemas.errors import SolveError
 from ..planning.effort import effort_of
-from ..planning.storage_modes import solve_without_burning
+from ..planning.network_model import slack_generators
+from ..planning.storage_modes import solve_with_storage_modes
+from .buying.flows import Supplies
 from .day import GridDay, flat_start
-from .grid_model import GridModel, Softness, free_correction, scopf
+from .grid_model import Cost, GridModel, Softness
+from .scopf import active_scopf, reactive_scopf
 
 # A ramp or corrective limit counts as binding this close to it, and as passed this far beyond.
 BINDING_MW = 1e-2
@@ -28,10 +31,60 @@ PASSED_MW = 1e-4
 FAR_MW = 50.0
 # Periods that do not couple are packed into NLPs of about this many states.
 STATES_PER_NLP = 100
-# A reactive stage that needs more has no room within its limits, and soft ones find the same point.
+# A tight problem that needs more has no room within its limits, and soft ones find the same point.
 TIGHT_ITERATIONS = 120
 
-Problem: TypeAlias = Callable[[GridDay, Ints, States, Softness], GridModel]
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One scenario's SCOPF, and the shortcuts that the search may take with it.
+
+    `statement` is one of the problems in `scopf.py`, which fills an empty `model`.
+    """
+
+    day: GridDay
+    statement: Callable[[GridModel], None]
+    # The generators whose ramps can tie one period to the next.
+    movable: Bools
+    # Energy carries from period to period, so none can be solved apart.
+    couples_periods: bool = False
+    # Nothing that the normal state may still choose helps an outage, but for the slack's output.
+    outages_stand_alone: bool = False
+    # Hard limits leave so little room that IPOPT may stall in it.
+    is_tight: bool = False
+    model: Callable[[GridDay, Ints, States, Softness], GridModel] = GridModel
+
+    @staticmethod
+    def active(day: GridDay, offers: Supplies = ()) -> "Problem":
+        shifts = any(supply and supply.shifts for supply in offers)
+        running = day.case.network.grid.generators.in_service
+        statement = partial(active_scopf, offers=offers)
+        return Problem(day, statement, running, couples_periods=day.stores_energy or shifts)
+
+    @staticmethod
+    def reactive(
+        day: GridDay, offers: Supplies, active: States, leeway_mw: Floats | None = None
+    ) -> "Problem":
+        network, is_fixed = day.case.network, leeway_mw is None
+        trades = any(supply and supply.is_flexible for supply in offers)
+        return Problem(
+            day,
+            partial(reactive_scopf, offers=offers, active=active, leeway_mw=leeway_mw),
+            slack_generators(network.grid) if is_fixed else network.grid.generators.in_service,
+            outages_stand_alone=is_fixed and not trades and not network.tap_changers,
+            is_tight=True,
+        )
+
+
+class _FreeCorrection(GridModel):
+    """Outage states without their normal states, which must be met at no cost."""
+
+    def minimize(self, *costs: Cost) -> None:
+        """In place of an objective: no action that is not fixed exceeds the normal state's."""
+        free = self.actions_in(self.before)
+        for action, most in zip(self.action_variables, free.T, strict=True):
+            lower, upper = self.model.bounds(action)
+            self.model.bound(action, lower, np.clip(most, lower, upper))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +101,14 @@ class SecuredDay:
 
 
 def secure_day(
-    day: GridDay,
-    solver: str,
-    start: SecuredDay | None = None,
-    changed: Bools | None = None,
-    problem: Problem = scopf,
+    problem: Problem, solver: str, start: SecuredDay | None = None, changed: Bools | None = None
 ) -> SecuredDay:
     """The least-cost secure day.
 
     `start` is a solution of a similar problem. If `changed` marks periods, the problem differs
     from that one in no other period.
     """
-    search = _Search(day, Solver(solver), start, problem)
+    day, search = problem.day, _Search(problem, Solver(solver), start)
     if start is None and day.case.outage_states == "all" and day.case.outages:
         search.start_from_normal_optimum()
     everything = np.ones(day.case.horizon.periods, dtype=bool)
@@ -71,10 +120,9 @@ def secure_day(
 
 
 class _Search:
-    def __init__(
-        self, day: GridDay, solver: Solver, start: SecuredDay | None, problem: Problem
-    ) -> None:
-        self.day, self.solver, self.problem = day, solver, problem
+    def __init__(self, problem: Problem, solver: Solver, start: SecuredDay | None) -> None:
+        self.problem, self.solver = problem, solver
+        day = self.day = problem.day
         case, normal = day.case, day.outage == NORMAL
         self.states = start.states if start else flat_start(day)
         self.has_point = np.full(len(normal), start is not None)
@@ -82,16 +130,13 @@ class _Search:
         self.excess_pu = start.excess_pu.copy() if start else np.zeros(len(normal))
         self.origin = self.states
         self.one_nlp = case.outage_states == "all"
-        self.outages_always_cost = day.prices_reactive and case.outage_reactive_weight > 0
-        # With its flows and active powers held, a normal state leaves an outage only the slack.
-        self.outages_stand_alone = day.settled is not None and not day.trades
-        self.outages_stand_alone &= not case.network.tap_changers and day.thaw_mw is None
-        if self.outages_stand_alone:
+        self.outages_always_cost = case.outage_reactive_weight > 0
+        if self.problem.outages_stand_alone:
             self.joined = normal.copy()
-        if self.one_nlp or (self.outages_always_cost and not self.outages_stand_alone):
+        if self.one_nlp or (self.outages_always_cost and not self.problem.outages_stand_alone):
             self.joined[:] = True
         # Whether each period is tied to the one before it.
-        self.tied = np.full(case.horizon.periods, self.one_nlp or day.couples_whole_day)
+        self.tied = np.full(case.horizon.periods, self.one_nlp or problem.couples_periods)
 
     def start_from_normal_optimum(self) -> None:
         """There are several local optima, and a like start lets both ways find the same one."""
@@ -121,7 +166,7 @@ class _Search:
             rows = np.union1d(rows[~self.has_point[rows]], self._correct_for_free(had_point))
             self._start_from_normal(rows)
             rows = self._correct_for_free(rows)
-        if self.outages_stand_alone:
+        if self.problem.outages_stand_alone:
             rows = self._solve_alone(rows)
         self.joined[rows] = True
         return np.isin(np.arange(len(periods)), day.period[rows])
@@ -145,19 +190,20 @@ class _Search:
         day = self.day
         output = self.states.generator_mw[:: day.states_per_period]
         excess = np.abs(np.diff(output, axis=0)) - day.ramp_mw
-        return np.concatenate([[-np.inf], excess[:, day.movable].max(axis=1, initial=-np.inf)])
+        worst = excess[:, self.problem.movable].max(axis=1, initial=-np.inf)
+        return np.concatenate([[-np.inf], worst])
 
     def _solve(self, rows: Ints) -> None:
         """With hard limits if they can be met, else as little past them as possible."""
         warm = bool(self.has_point[rows].all())
-        # An outage that a reactive stage cannot correct for free has few means left, if any.
-        doubtful = self.day.settled is not None and (self.day.outage[rows] != NORMAL).any()
+        # An outage of a tight problem that has no free correction has few means left, if any.
+        doubtful = self.problem.is_tight and (self.day.outage[rows] != NORMAL).any()
         first = Softness.SOFT if doubtful or self.excess_pu[rows].any() else Softness.HARD
         for softness in list(Softness)[first:]:
-            grid = self.problem(self.day, rows, self.states, softness)
-            is_tight = softness == Softness.HARD and self.day.settled is not None
+            grid = self._filled(self.problem.model(self.day, rows, self.states, softness))
+            is_tight = softness == Softness.HARD and self.problem.is_tight
             try:
-                point = solve_without_burning(
+                point = solve_with_storage_modes(
                     grid, self.solver, warm, TIGHT_ITERATIONS if is_tight else None
                 )
             except SolveError:
@@ -167,21 +213,26 @@ class _Search:
             self._store(rows, grid.read(point), grid.excess_pu(point))
             return
 
+    def _filled(self, grid: GridModel) -> GridModel:
+        self.problem.statement(grid)
+        grid.start_at(grid.start)
+        return grid
+
     def _correct_for_free(self, rows: Ints) -> Ints:
         """Returns the rows for which the search found no point."""
         if not len(rows):
             return rows
-        grid = free_correction(self.day, rows, self.states)
+        grid = self._filled(_FreeCorrection(self.day, rows, self.states))
         program = grid.model.program()
         point, found = project(program, np.ones(program.start.shape[1]))
         states = grid.read(point)
-        burns = np.minimum(states.charge_mw, states.discharge_mw) > 1e-6 * grid.unit_mva
+        both_ways = np.minimum(states.charge_mw, states.discharge_mw) > 1e-6 * grid.unit_mva
         # Only the net power matters to the grid, and the energy after an outage binds nothing.
         net_mw = states.charge_mw - states.discharge_mw
         states = replace(
             states, charge_mw=np.maximum(net_mw, 0), discharge_mw=np.maximum(-net_mw, 0)
         )
-        found &= ~(burns & self._overfills(rows, states)).any(axis=1)
+        found &= ~(both_ways & self._overfills(rows, states)).any(axis=1)
         self._store(rows[found], states.take(found), 0.0)
         return rows[~found]
 
@@ -198,7 +249,7 @@ class _Search:
             self._solve(rows[first : first + STATES_PER_NLP])
         output = self.states.generator_mw
         move = np.abs(output[rows] - output[day.normal_row[rows]]) - day.case.terms.corrective_mw
-        return rows[(move[:, day.movable] > -BINDING_MW).any(axis=1)]
+        return rows[(move[:, self.problem.movable] > -BINDING_MW).any(axis=1)]
 
     def _follow_normal(self, rows: Ints) -> None:
         """Move these outage states as their normal states have, where the injections are new."""

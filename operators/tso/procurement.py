@@ -53,19 +53,19 @@ def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Worke
     if quantity == "q" and stage.before:
         # Where the DSOs cannot keep the reactive flows that the active stage was planned with.
         forced_mvar = np.abs(held.mvar + held.spread_mvar - planned.mvar - planned.spread_mvar)
-        schedule = stage.thaw(schedule, forced_mvar.sum(axis=2).max(axis=0))
+        schedule = stage.with_leeway(schedule, forced_mvar.sum(axis=2).max(axis=0))
 
     paid = schedule.flows.payments_eur(quantity, supplies)
     paid_alone = [
         held.ordered(quantity, flow, supplies).payments_eur(quantity, supplies).sum()
         for flow in own_flows
     ]
-    rigid = rigid_plan = None
+    without = without_plan = None
     if case.compare_without_flexibility and case.dso_flexibility and case.interfaces:
-        rigid_stage = StageSolver(turn, earlier.without_flexibility if earlier else None, workers)
-        start = rigid_stage.before or schedule
-        rigid = rigid_stage.solve(turn.market.flows, "without flexibility", start=start)
-        rigid_plan = rigid_stage.plan(rigid, 0.0)
+        without_stage = StageSolver(turn, earlier.without_flexibility if earlier else None, workers)
+        start = without_stage.before or schedule
+        without = without_stage.solve(turn.market.flows, "without flexibility", start=start)
+        without_plan = without_stage.plan(without, 0.0)
     report = Stage(
         quantity=quantity,
         plan=stage.plan(schedule, float(paid.sum())),
@@ -74,10 +74,10 @@ def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Worke
         payments_eur={
             each.dso: tuple(paid[:, i].tolist()) for i, each in enumerate(case.interfaces)
         },
-        without_flexibility=rigid_plan,
+        without_flexibility=without_plan,
         retreated_periods=tuple((np.flatnonzero(retreats) + 1).tolist()),
     )
-    return Procured(schedule, rigid, report)
+    return Procured(schedule, without, report)
 
 
 def _retreat(

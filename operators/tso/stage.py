@@ -17,8 +17,8 @@ from .assessment import MarketAssessment
 from .buying.flows import Flows, Supplies
 from .costs import operating_cost_eur
 from .day import GridDay, flat_start
-from .outage_search import SecuredDay, secure_day
-from .stage_limits import limits_of_stage
+from .outage_search import Problem, SecuredDay, secure_day
+from .stage_limits import case_of_stage
 
 # A scenario whose own flow is this close to the setpoint has already been solved at it.
 SAME_FLOW_PU = 1e-6
@@ -76,20 +76,18 @@ class StageSolver:
 
     def __init__(self, turn: Turn, before: Schedule | None, workers: Workers) -> None:
         self.turn, self.before, self.workers = turn, before, workers
-        self.position = turn.stages.index(turn.quantity)
-        is_last = self.position == len(turn.stages) - 1
-        self.case = limits_of_stage(turn.case, turn.quantity, is_last)
+        self.case = case_of_stage(turn.case, turn.quantity, turn.stages)
         self.effort = Effort()
 
     def solve(
         self,
         flows: Flows,
         activity: str,
-        supplies: Supplies | None = None,
+        supplies: Supplies = (),
         start: Schedule | None = None,
     ) -> Schedule:
         """An interface with a supply is traded, by each scenario for itself."""
-        days = [self._day(scenario, flows, supplies) for scenario in self._scenarios]
+        problems = [self._problem(scenario, flows, supplies) for scenario in self._scenarios]
         start = start or self.before
         if start and self.turn.quantity == "q":
             # The outages that the active stage had to pay for have their actions by now.
@@ -98,43 +96,48 @@ class StageSolver:
                 for each in start.days
             ]
             start = replace(start, days=unjoined)
-        return Schedule(flows, self._secure(days, activity, start))
+        return Schedule(flows, self._secure(problems, activity, start))
 
     def fix(self, start: Schedule, flows: Flows) -> Schedule:
         """Solve again at these flows, in the periods where they differ from a scenario's own."""
         quantity = self.turn.quantity
         gap = np.abs(start.own_flows(quantity) - flows.of(quantity))
         changed = gap.max(axis=2, initial=0.0) > SAME_FLOW_PU * self.case.network.grid.base_mva
-        days = [self._day(scenario, flows) for scenario in self._scenarios]
+        problems = [self._problem(scenario, flows) for scenario in self._scenarios]
         moved = []
-        for day, secured in zip(days, start.days, strict=True):
+        for problem, secured in zip(problems, start.days, strict=True):
+            day = problem.day
             mw, mvar = day.flow_mw[day.period], day.flow_mvar[day.period]
             states = replace(secured.states, interface_mw=mw, interface_mvar=mvar)
             moved.append(replace(secured, states=states))
         schedule = Schedule(flows, moved)
         if not changed.any():
             return schedule
-        return Schedule(flows, self._secure(days, "at the setpoint", schedule, changed))
+        return Schedule(flows, self._secure(problems, "at the setpoint", schedule, changed))
 
-    def thaw(self, start: Schedule, thaw_mw: Floats) -> Schedule:
-        """Solve the insecure periods again, letting each generator move by `thaw_mw` in them."""
-        changed = (start.excess_pu > 0) & (thaw_mw > 0)
+    def with_leeway(self, start: Schedule, leeway_mw: Floats) -> Schedule:
+        """Solve the insecure periods again, letting each generator move by `leeway_mw` in them."""
+        changed = (start.excess_pu > 0) & (leeway_mw > 0)
         if not changed.any():
             return start
-        days = [
-            replace(self._day(scenario, start.flows), thaw_mw=thaw_mw * changed[scenario])
+        problems = [
+            self._problem(scenario, start.flows, leeway_mw=leeway_mw * changed[scenario])
             for scenario in self._scenarios
         ]
-        return Schedule(start.flows, self._secure(days, "with generators moved", start, changed))
+        return Schedule(
+            start.flows, self._secure(problems, "with generators moved", start, changed)
+        )
 
     def cost_eur(self, schedule: Schedule) -> dict[str, float]:
         """The expected cost that this stage adds to the one before, without payments to DSOs."""
-        cost: dict[str, float] = {}
+        turn, cost = self.turn, dict[str, float]()
         for scenario, probability in enumerate(self.case.horizon.probabilities):
-            day = self._day(scenario, schedule.flows)
+            day = GridDay(self.case, scenario, turn.market.generator_mw, schedule.flows)
             now = operating_cost_eur(day, schedule.days[scenario].states)
             if self.before:
-                earlier_day = replace(day, prices_reactive=self.turn.stages[0] == "q")
+                earlier_day = replace(
+                    day, case=case_of_stage(turn.case, turn.stages[0], turn.stages)
+                )
                 was = operating_cost_eur(earlier_day, self.before.days[scenario].states)
                 now = {part: value - was[part] for part, value in now.items()}
             cost = {part: cost.get(part, 0.0) + probability * value for part, value in now.items()}
@@ -161,39 +164,33 @@ class StageSolver:
 
     def _secure(
         self,
-        days: Sequence[GridDay],
+        problems: Sequence[Problem],
         activity: str,
         start: Schedule | None,
         changed: Bools | None = None,
     ) -> list[SecuredDay]:
         label = f"{self.case.name}, procurement of {self.turn.quantity.upper()} ({activity})"
         tasks = []
-        for scenario, (day, name) in enumerate(zip(days, self.case.horizon.scenarios, strict=True)):
+        for scenario, name in enumerate(self.case.horizon.scenarios):
             near = start.days[scenario] if start else None
             periods = None if changed is None else changed[scenario]
-            run = partial(secure_day, day, self.workers.solver, near, periods)
+            run = partial(secure_day, problems[scenario], self.workers.solver, near, periods)
             tasks.append(Task(f"{label}, scenario {name}", run))
         secured = self.workers.map(tasks, activity)
         self.effort = sum((day.effort for day in secured), self.effort)
         return secured
 
-    def _day(self, scenario: int, flows: Flows, supplies: Supplies | None = None) -> GridDay:
-        turn = self.turn
-        day = GridDay(
-            case=self.case,
-            scenario=scenario,
-            quantity=turn.quantity,
-            market_mw=turn.market.generator_mw,
-            flow_mw=flows.in_scenario("p", scenario),
-            flow_mvar=flows.in_scenario("q", scenario),
-            supplies=supplies or (),
-            spread=flows.spread(turn.quantity)[scenario],
-            prices_reactive="q" in turn.stages[: self.position + 1],
-        )
-        if turn.quantity == "p":
-            return day
+    def _problem(
+        self, scenario: int, flows: Flows, supplies: Supplies = (), leeway_mw: Floats | None = None
+    ) -> Problem:
+        market = self.turn.market
+        day = GridDay(self.case, scenario, market.generator_mw, flows)
+        if self.turn.quantity == "p":
+            return Problem.active(day, supplies)
         if self.before:
-            return replace(day, settled=self.before.days[scenario].states)
-        assessed = turn.market.assessment.states
-        balanced_mw = assessed.generator_mw[assessed.scenario == scenario]
-        return replace(day, settled=replace(flat_start(day), generator_mw=balanced_mw))
+            active = self.before.days[scenario].states
+        else:
+            assessed = market.assessment.states
+            balanced_mw = assessed.generator_mw[assessed.scenario == scenario]
+            active = replace(flat_start(day), generator_mw=balanced_mw)
+        return Problem.reactive(day, supplies, active, leeway_mw)

@@ -1,4 +1,4 @@
-"""The limits that apply in each stage. The last stage of a run enforces all of them."""
+"""The limits and prices that apply in each stage. The last stage of a run enforces all of them."""
 
 from dataclasses import replace
 
@@ -14,8 +14,12 @@ from ..planning.network_model import slack_generators
 MARGIN = 1e-5
 
 
-def limits_of_stage(case: TsoCase, quantity: Quantity, is_last: bool) -> TsoCase:
-    if is_last:
+def case_of_stage(case: TsoCase, quantity: Quantity, stages: tuple[Quantity, ...]) -> TsoCase:
+    if quantity == stages[0] == "p":
+        # The generators' reactive power is priced from the reactive stage on.
+        free = replace(case.terms, reactive_eur_per_mvarh=0 * case.terms.reactive_eur_per_mvarh)
+        case = replace(case, terms=free, outage_reactive_weight=0.0)
+    if quantity == stages[-1]:
         return case
     grid, terms = case.network.grid, case.terms
     if quantity == "q":

@@ -16,17 +16,13 @@ from ..model import UNLINKED, Data, Model
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Which period each of a model's instances is, and whether it is that period's normal state.
-
-    `closes_day` asks that stored and shifted energy end the day where they began.
-    """
+    """Which period each of a model's instances is, and whether it is that period's normal state."""
 
     period: Ints
     normal: Bools
     periods: int
     hours: float
     unit_mva: float
-    closes_day: bool = True
 
     def normal_instance(self, period: Ints) -> Ints:
         """The instance that is each period's normal state, or UNLINKED if the model lacks it."""
@@ -56,7 +52,7 @@ class Timeline:
 
     @property
     def ends_day(self) -> Bools:
-        return self.normal & (self.period == self.periods - 1) & self.closes_day
+        return self.normal & (self.period == self.periods - 1)
 
 
 @dataclass(frozen=True)
@@ -158,15 +154,17 @@ def shifted_energy(model: Model, time: Timeline, shift: Shift) -> StoreModel:
 
 
 def flexible_load(model: Model, time: Timeline, reach_mw: Floats) -> Signed:
-    """(16) and (17): demand moves by up to `reach_mw` per period, and by none over the day."""
+    """(16): demand moves by up to `reach_mw` in each period."""
     reach = reach_mw[time.period] / time.unit_mva
-    shift = Signed.within(model, -reach, reach)
+    return Signed.within(model, -reach, reach)
+
+
+def make_up_shifted_load(model: Model, time: Timeline, shift: Signed, reach_mw: Floats) -> None:
+    """(17): a flexible load's shifts add up to nothing over the day."""
     if time.ends_day.any() and reach_mw.any():
         most = np.where(time.ends_day, 0.0, 1.0 + reach_mw.sum() / time.unit_mva)
         moved = model.variable(-most, most)
-        before = model.follower(moved, time.previous)
-        model.equal(moved, before + shift.net)
-    return shift
+        model.equal(moved, model.follower(moved, time.previous) + shift.net)
 
 
 @dataclass(frozen=True)

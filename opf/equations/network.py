@@ -62,6 +62,14 @@ class AcNetwork(ABC):
         self.excess: list[Expr] = []
 
     @abstractmethod
+    def limit_voltages(self) -> None:
+        """Give each bus a voltage, within its limits."""
+
+    @abstractmethod
+    def add_branches(self, wiring: Wiring) -> None:
+        """Tie each branch's flows to the voltages at its ends."""
+
+    @abstractmethod
     def magnitude(self, bus: int) -> Expr: ...
 
     @abstractmethod
@@ -106,14 +114,15 @@ class AcNetwork(ABC):
 
     def limit(
         self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf, weight: float = 1.0
-    ) -> None:
+    ) -> int:
+        """As `Model.within`, but soft if there is a penalty."""
         if self.penalty is not None:
             for bound, sign in ((lower, 1.0), (upper, -1.0)):
                 if np.isfinite(bound).any():
                     self.excess.append(self.model.variable(0.0))
                     self.model.minimize(weight * self.penalty * self.excess[-1])
                     expression = expression + sign * self.excess[-1]
-        self.model.within(expression, lower, upper)
+        return self.model.within(expression, lower, upper)
 
     def _voltage_variable(self, bus: int, exponent: int) -> Expr:
         """A bus's magnitude, or its square, within its limits: (23), (36) and (44)."""
@@ -141,21 +150,16 @@ class AcNetwork(ABC):
 class PolarNetwork(AcNetwork):
     """Any grid, radial or meshed. One angle is held in each island."""
 
-    def __init__(
-        self,
-        model: Model,
-        grid: Grid,
-        unit_mva: float,
-        wiring: Wiring,
-        penalty: float | None = None,
-    ) -> None:
-        super().__init__(model, grid, unit_mva, penalty)
+    def limit_voltages(self) -> None:
+        model, grid = self.model, self.grid
         self.vm = [self._voltage_variable(bus, 1) for bus in range(len(grid.buses))]
         self.va = [model.variable(start=angle) for angle in np.radians(grid.buses.va_deg)]
         self.voltage_squared = [vm * vm for vm in self.vm]
         for bus in _angle_references(grid):
             self.hold_angle(bus)
-        for branch in np.flatnonzero(grid.branches.in_service).tolist():
+
+    def add_branches(self, wiring: Wiring) -> None:
+        for branch in np.flatnonzero(self.grid.branches.in_service).tolist():
             self.flows[branch] = self._flow(branch, wiring)
 
     def magnitude(self, bus: int) -> Expr:

@@ -8,27 +8,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...grids.grid import BusKind, Floats, Grid
+from ...grids.grid import BusKind, Floats
 from ..algebra import Expr
 from ..evaluate import Point
-from ..model import Data, Model
+from ..model import Data
 from .network import AcNetwork, Flow, Wiring
 
 
 class RadialNetwork(AcNetwork):
     """One tree with one reference bus. Its variables are squared voltages and series flows."""
 
-    def __init__(
-        self,
-        model: Model,
-        grid: Grid,
-        unit_mva: float,
-        wiring: Wiring,
-        penalty: float | None = None,
-    ) -> None:
-        super().__init__(model, grid, unit_mva, penalty)
-        self.voltage_squared = [self._voltage_variable(bus, 2) for bus in range(len(grid.buses))]
-        self._branches = np.flatnonzero(grid.branches.in_service)
+    def limit_voltages(self) -> None:
+        buses = range(len(self.grid.buses))
+        self.voltage_squared = [self._voltage_variable(bus, 2) for bus in buses]
+
+    def add_branches(self, wiring: Wiring) -> None:
+        self._branches = np.flatnonzero(self.grid.branches.in_service)
         self._impedances = np.array([self._impedance(each)[0] for each in self._branches.tolist()])
         self._p: list[Expr] = []
         self._q: list[Expr] = []

@@ -81,7 +81,9 @@ class _Problem:
     def __init__(self, grid: Grid, soft: bool = False) -> None:
         self.grid, self.model, self._soft = grid, Model(1), soft
         unit, generators = grid.base_mva, grid.generators
-        self.network = PolarNetwork(self.model, grid, unit, Wiring(), 1.0 if soft else None)
+        self.network = PolarNetwork(self.model, grid, unit, 1.0 if soft else None)
+        self.network.limit_voltages()
+        self.network.add_branches(Wiring())
         self._running = np.flatnonzero(generators.in_service)
         self._p: list[Expr] = []
         self._q: list[Expr] = []

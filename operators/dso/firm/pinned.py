@@ -57,6 +57,7 @@ class PinnedFeeder(FeederModel):
         self.pin, self._held_mw = pin, device_demand_mw(pin.anchor)
         self._push_mw = np.zeros_like(self._held_mw) if push_mw is None else push_mw
         super().__init__(FeederDay(rigid, pin.day.scenario), start or pin.anchor)
+        self.add_constraints()
         self.hold_interface_voltage(case.market_voltage_pu)
         self.minimize_cost(self.der_cost)
         if pin.other is not None:
@@ -66,7 +67,7 @@ class PinnedFeeder(FeederModel):
                 self.firm_cost(other, np.clip(pin.other, reached - room, reached + room))
             )
 
-    def close(self) -> None:
+    def balance_power(self) -> None:
         model, network = self.model, self.network
         size_mw = np.abs(self._push_mw).sum(axis=1)
         self.share = model.variable(np.where(size_mw > 0, 0.0, 1.0), 1.0, 1.0)
@@ -82,7 +83,7 @@ class PinnedFeeder(FeederModel):
                 self.inject(device.bus, -demand)
             else:
                 self.inject(device.bus, -demand, -demand * self.mvar_per_mw(device.bus))
-        super().close()
+        super().balance_power()
 
     def edge(self, solver: Solver) -> Edge:
         """The states name the anchor's devices, whatever the push."""

@@ -30,6 +30,11 @@ class Flows:
     spread_mvar: Floats
     shift_mw: Mapping[int, Floats] = field(default_factory=dict)
 
+    @staticmethod
+    def by_scenario(mw: Floats, mvar: Floats) -> "Flows":
+        """Flows of each scenario's own, as [scenario, period, interface]."""
+        return Flows(np.zeros_like(mw[0]), np.zeros_like(mvar[0]), mw, mvar)
+
     def of(self, quantity: Quantity) -> Floats:
         return self.mw if quantity == "p" else self.mvar
 
@@ -91,9 +96,9 @@ def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Q
 
 def offered_supplies(case: TsoCase, offers: Offers, quantity: Quantity) -> Supplies:
     """A TSO that buys no flexibility sees only the baselines."""
-    hours, rigid = case.horizon.period_hours, not case.dso_flexibility
+    hours, baseline_only = case.horizon.period_hours, not case.dso_flexibility
     offered = _offers_of(case, offers, quantity)
-    return tuple(offer and Supply.offered(offer, hours, rigid) for offer in offered)
+    return tuple(offer and Supply.offered(offer, hours, baseline_only) for offer in offered)
 
 
 def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint]:

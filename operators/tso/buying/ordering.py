@@ -9,14 +9,14 @@ from ...planning.network_model import LEAST_PRICE_EUR, NetworkModel
 from .supply import Supply
 
 
-def order_from(supply: Supply, grid: NetworkModel, start: Floats) -> Expr:
-    """The flow in each normal state, in p.u. `start` is in MW or MVAr, per instance."""
+def order_from(supply: Supply, grid: NetworkModel, start: Floats) -> tuple[Expr, Expr]:
+    """The flow in each normal state, in p.u., and its cost. `start` is in MW or MVAr."""
     model, time, curve, unit = grid.model, grid.time, supply.curve, grid.unit_mva
-    period, parts = time.period, []
+    period, parts, costs = time.period, [], []
     used = curve.fill(start, period) / unit
     for segment, width in enumerate(curve.widths[period].T / unit):
         parts.append(model.variable(0.0, width * time.normal, used[:, segment]))
-        model.minimize(model.parameter(curve.slopes[period, segment] / time.hours) * parts[-1])
+        costs.append(model.parameter(curve.slopes[period, segment] / time.hours) * parts[-1])
     for shift, price in supply.shifts:
         moved = shifted_energy(model, time, shift)
         grid.other_stores.append(moved)
@@ -24,10 +24,10 @@ def order_from(supply: Supply, grid: NetworkModel, start: Floats) -> Expr:
         up_eur, down_eur = np.maximum(
             [price.up_eur_per_mwh, price.down_eur_per_mwh], LEAST_PRICE_EUR
         )
-        model.minimize(model.parameter(up_eur[period]) * moved.charge)
-        model.minimize(model.parameter(down_eur[period]) * moved.discharge)
+        costs.append(model.parameter(up_eur[period]) * moved.charge)
+        costs.append(model.parameter(down_eur[period]) * moved.discharge)
     if supply.shifts:
         # An outage state orders nothing, which must not put it on the edge of these limits.
         room = (np.array([supply.lowest, supply.highest]) - curve.lowest)[:, period] / unit
         model.within(total(parts), *np.where(time.normal, room, [[-1], [1]]))
-    return model.parameter(curve.lowest[period] / unit) + total(parts)
+    return model.parameter(curve.lowest[period] / unit) + total(parts), total(costs)

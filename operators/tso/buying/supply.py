@@ -39,9 +39,9 @@ class Supply:
 
     @staticmethod
     def offered(
-        offer: ActiveOffer | ReactiveOffer, period_hours: float, rigid: bool = False
+        offer: ActiveOffer | ReactiveOffer, period_hours: float, baseline_only: bool = False
     ) -> "Supply":
-        """With `rigid`, only the offer's baseline."""
+        """With `baseline_only`, only the offer's baseline."""
         band, shifts = band_of(offer.range), ()
         whole = free = band.low, band.high
         if isinstance(offer, ActiveOffer):
@@ -50,7 +50,7 @@ class Supply:
             shifts = tuple(zip(offer.range.shifts or (), offer.cost.shifts or (), strict=True))
         else:
             curve = Curve.through(offer.cost.q_mvar, offer.cost.cost_eur)
-        if rigid:
+        if baseline_only:
             whole, free, shifts = (band.base, band.base), (band.base, band.base), ()
         curve = curve.between(*np.array(free))
         lowest, highest = np.minimum(whole[0], curve.lowest), np.maximum(whole[1], curve.highest)

@@ -1,0 +1,65 @@
+"""The terms of the TSO's objectives, (27) and (39), in EUR per hour and per `base_mva`."""
+
+import numpy as np
+
+from ...opf.algebra import Expr, total
+from ...opf.equations.devices import Signed
+from .grid_model import GridModel
+
+# An action that the user does not price after an outage is still taken only where it is needed.
+LEAST_OUTAGE_WEIGHT = 1e-4
+
+
+def redispatch_cost(grid: GridModel) -> Expr:
+    """Moving generators from the market schedule, with a price for each direction."""
+    model, time, terms = grid.model, grid.time, grid.day.case.terms
+    in_normal_state, costs = model.parameter(time.normal.astype(float)), []
+    for index in np.flatnonzero(grid.network.grid.generators.in_service):
+        power = grid.generator_p[index]
+        costs.append(in_normal_state * power * -terms.down_eur_per_mwh[index])
+        spread = terms.up_eur_per_mwh[index] + terms.down_eur_per_mwh[index]
+        if spread > 0 and grid.movable[index]:
+            raised = model.variable(0.0)
+            market = grid.day.market_mw[time.period, index] / grid.unit_mva
+            model.within(power - raised, upper=market)
+            # It means nothing after an outage, but needs a price there to stay bounded.
+            costs.append(raised * model.parameter(np.where(time.normal, spread, 1e-6)))
+    return total(costs)
+
+
+def action_cost(grid: GridModel) -> Expr:
+    """Curtailment, storage, load shifting and shedding; after an outage, what they add."""
+    model, time = grid.model, grid.time
+    if time.normal.all():
+        return grid.action_cost / grid.unit_mva
+    outage_weight = max(grid.day.case.outage_weight, LEAST_OUTAGE_WEIGHT)
+    weight, costs = model.parameter(np.where(time.normal, 1.0, outage_weight)), []
+    free = np.where(time.normal[:, None], 0.0, grid.actions_in(grid.before))
+    beyond = np.maximum(grid.actions_in(grid.start) - free, 0.0)
+    for column, action in enumerate(grid.action_variables):
+        paid = model.variable(0.0, start=beyond[:, column])
+        already = model.follower(action, time.before_outage, otherwise=free[:, column])
+        model.within(action - already - paid, upper=0.0)
+        costs.append(weight * paid * grid.action_prices[column])
+    return total(costs)
+
+
+def reactive_cost(grid: GridModel) -> Expr:
+    """The size of each generator's reactive output, and the plants' and tap changers' moves."""
+    case, model, time, unit = grid.day.case, grid.model, grid.time, grid.unit_mva
+    generators, prices = case.network.grid.generators, case.terms.reactive_eur_per_mvarh
+    weight = model.parameter(np.where(time.normal, 1.0, case.outage_reactive_weight))
+    costs = [model.parameter(time.normal.astype(float)) * grid.reactive_control_cost / unit]
+    for index in np.flatnonzero(generators.in_service & (prices > 0)):
+        most = min(max(-generators.q_min_mvar[index], generators.q_max_mvar[index]), 1e5)
+        most = np.inf if grid.ac.penalty and grid.is_slack[index] else 2 * most / unit
+        output = Signed(model.variable(0.0, most), model.variable(0.0, most))
+        output.start_at(model, grid.start.generator_mvar[:, index] / unit)
+        model.equal(grid.generator_q[index], output.net)
+        costs.append(weight * output.size * prices[index])
+    return total(costs)
+
+
+def purchase_cost(grid: GridModel) -> Expr:
+    """What the DSOs ask for the flows that are ordered from them."""
+    return total(grid.payments)

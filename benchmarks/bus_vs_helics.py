@@ -1,4 +1,4 @@
-"""Takes many cheap DSOs through the five steps, on our bus and on HELICS, in turns.
+"""Takes many toy DSOs through the five steps, on our bus and on HELICS, in turns.
 
 Our side is a whole `gridpact.run`, timed by its journal from the first grant until the coordinator
 has taken the last delivery. Every message is built, checked and journalled on the way.
@@ -27,9 +27,9 @@ from pathlib import Path
 from typing import Any
 
 import helics
-import helics_members
 import msgpack
-from forking import CHEAP_DSO, CHEAP_TSO, TESTS, fork, fork_members
+from harness import helics_members
+from harness.forking import TESTS, TOY_DSO, TOY_TSO, fork, fork_members
 from support.federation import write_scenario
 
 import gridpact
@@ -158,10 +158,10 @@ def main() -> int:
     hangs = 0
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        dsos = {f"dso{n}": {"entry": CHEAP_DSO, "trace": False} for n in range(options.dsos)}
+        dsos = {f"dso{n}": {"entry": TOY_DSO, "trace": False} for n in range(options.dsos)}
         scenario = write_scenario(
             folder,
-            tso={"entry": CHEAP_TSO, "trace": False},
+            tso={"entry": TOY_TSO, "trace": False},
             dsos=dsos,
             horizon={"periods": options.periods, "scenarios": options.scenarios},
             faults={"join_timeout_s": TIMEOUT_S},

@@ -1,4 +1,4 @@
-"""A seeded campaign of faults: whole runs of cheap operators, as processes on real sockets.
+"""A seeded campaign of faults: whole runs of toy operators, as processes on real sockets.
 
 Each run kills one kind of process in one step with SIGKILL, while every member drops, duplicates
 and delays, and so reorders, what it sends and receives. It must end with the files of an
@@ -21,8 +21,8 @@ from functools import partial
 from pathlib import Path
 
 import psutil
-from forking import CHEAP_DSO, CHEAP_TSO, fork, fork_members
-from sabotage import Kill, Saboteur, Weather, notes_in
+from harness.fault_injection import FaultInjector, Kill, NetworkFaults, notes_in
+from harness.forking import TOY_DSO, TOY_TSO, fork, fork_members
 from support.federation import calls, running, write_scenario
 
 import gridpact
@@ -43,7 +43,7 @@ class Trial:
     order: str
     max_restarts: int = 0
     kill: Kill | None = None
-    weather: Weather | None = None
+    network: NetworkFaults | None = None
 
 
 class TrialError(Exception):
@@ -62,9 +62,9 @@ def trials(seed: int) -> Iterator[Trial]:
             written = generator.choice([0.0, generator.random(), 1.0])
             kill = Kill(victim, step, generator.randint(1, messages), written)
             chances = [generator.uniform(0.02, most) for most in (0.1, 0.3, 0.3)]
-            weather = Weather(generator.getrandbits(32), *chances)
+            network = NetworkFaults(generator.getrandbits(32), *chances)
             restarts = generator.choice([0, 2])
-            yield Trial(next(numbers), generator.choice(orders), restarts, kill, weather)
+            yield Trial(next(numbers), generator.choice(orders), restarts, kill, network)
 
 
 def steps_of(order: str) -> tuple[str, ...]:
@@ -75,9 +75,9 @@ def launch(trial: Trial, folder: Path, resume: bool) -> int:
     """One `gridpact run`, with the checks that hold however it ends."""
 
     def main() -> int:
-        saboteur = Saboteur(folder, trial.kill, trial.weather)
-        saboteur.enter("launcher")
-        fork_members(saboteur.enter)
+        injector = FaultInjector(folder, trial.kill, trial.network)
+        injector.enter("launcher")
+        fork_members(injector.enter)
         try:
             gridpact.run(folder / "scenario.toml", folder / "out", resume=resume)
         except gridpact.GridpactError as error:
@@ -113,14 +113,14 @@ def processes_of(folder: Path) -> Iterator[psutil.Process]:
             continue
 
 
-def play(trial: Trial, folder: Path) -> bool:
+def run_to_end(trial: Trial, folder: Path) -> bool:
     """Take a trial to its end, and say whether that needed --resume."""
     write_scenario(
         folder,
         order=trial.order,
         faults={"max_restarts": trial.max_restarts},
-        tso={"entry": CHEAP_TSO},
-        dsos={"north": {"entry": CHEAP_DSO}, "south": {"entry": CHEAP_DSO, "size": 20}},
+        tso={"entry": TOY_TSO},
+        dsos={"north": {"entry": TOY_DSO}, "south": {"entry": TOY_DSO, "size": 20}},
     )
     if launch(trial, folder, resume=False) == 0:
         return False
@@ -158,7 +158,7 @@ def results_of(out: Path) -> tuple[bytes, object]:
 def run_trial(trial: Trial, root: Path) -> int:
     folder = root / str(trial.number)
     try:
-        resumed = play(trial, folder)
+        resumed = run_to_end(trial, folder)
         judge(folder, root / trial.order)
     except TrialError as error:
         log = (folder / "launcher.log").read_text(errors="replace")
@@ -186,7 +186,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as temporary:
         root = (options.keep or Path(temporary)).resolve()
         for order in {trial.order for trial in chosen}:
-            play(Trial(0, order), root / order)
+            run_to_end(Trial(0, order), root / order)
             gridpact.run(root / order, root / order / "out", resume=True, progress=False)
         busy: list[subprocess.Popen[bytes]] = []
         for trial in chosen:

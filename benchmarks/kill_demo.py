@@ -15,8 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import forking  # noqa: F401  (puts the tests' helpers on the path)
 import psutil
+from harness import forking  # noqa: F401  (puts the tests' helpers on the path)
 from support.federation import running
 
 from gridpact.brokers.journal import JOURNAL_FILE, read_journal

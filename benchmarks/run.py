@@ -11,18 +11,15 @@ from pathlib import Path
 # Before NumPy loads: the figures are for solves on one core each.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import envelopes
-import scaling
-import screening
-import whole_runs
-from measuring import Bench, Figures
+from harness.measuring import Benchmark, Figures
+from parts import envelopes, scaling, screening, whole_runs
 
 
-def bus(bench: Bench) -> Figures:
+def bus(benchmark: Benchmark) -> Figures:
     figures = {}
     for way in ("raw_data", "pointer"):
         result, script = (
-            bench.folder / f"bus_{way}.json",
+            benchmark.folder / f"bus_{way}.json",
             Path(__file__).with_name("bus_vs_helics.py"),
         )
         options = ["--fork", "--helics-read", way, "--json", str(result)]
@@ -31,13 +28,13 @@ def bus(bench: Bench) -> Figures:
     return figures
 
 
-NEED_AUTHORS: list[Callable[[Bench], Figures]] = [
+NEED_AUTHORS: list[Callable[[Benchmark], Figures]] = [
     screening.references,
     screening.screening,
     whole_runs.paper,
     whole_runs.paper_generator_voltages,
 ]
-OTHERS: list[Callable[[Bench], Figures]] = [
+OTHERS: list[Callable[[Benchmark], Figures]] = [
     whole_runs.demo,
     whole_runs.nordic_casadi,
     whole_runs.nordic_gekko,
@@ -69,7 +66,7 @@ def main() -> None:
     for part in parts:
         folder = options.out.resolve() / part.__name__
         folder.mkdir(parents=True)
-        figures = part(Bench(folder, options.authors and options.authors.resolve()))
+        figures = part(Benchmark(folder, options.authors and options.authors.resolve()))
         text = json.dumps(figures, indent=1, default=float)
         (folder / "figures.json").write_text(text)
         print(part.__name__, text, flush=True)

@@ -7,8 +7,8 @@ import psutil
 import pytest
 import zmq
 from support.bus import INTERFACE, Bus, held_dso
-from support.cheap import CheapDso
 from support.federation import start, wait_until
+from support.toy_operators import ToyDso
 
 from gridpact.brokers.address import Address
 from gridpact.brokers.keys import Credentials, Keyring, create_keys, new_pair
@@ -144,7 +144,7 @@ def test_a_member_with_an_unknown_key_is_told_so(tmp_path, keys):
     (keys / "north.key").unlink()
     with Bus(tmp_path, keyring=Keyring.load(keys), credentials=credentials) as bus:
         bus.start("broker")
-        bus.start_operator("north", CheapDso)
+        bus.start_operator("north", ToyDso)
         with pytest.raises(GridpactError, match="refused the key of north"):
             bus.members["north"].result(60)
 

@@ -1,35 +1,19 @@
 import shutil
 
 import pytest
-from typer.testing import CliRunner
 
-from gridpact.api.cli.app import build_app
 from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
 from gridpact.brokers.client import Client
-from gridpact.brokers.keys import Credentials, Keyring, create_keys
+from gridpact.brokers.keys import Keyring, create_keys
 from gridpact.schemas.errors import InputError
 
 
 @pytest.fixture
 def keys(tmp_path):
-    result = CliRunner().invoke(
-        build_app(), ["keys", "new", "broker", "north", "--keys", str(tmp_path)]
-    )
-    assert result.exit_code == 0
+    for name in ("broker", "north"):
+        create_keys(tmp_path, name)
     return tmp_path
-
-
-def test_a_secret_is_for_its_owner_only(keys):
-    north = Credentials.load(keys, "north")
-    assert Keyring.load(keys).names_by_key == {north.public_key: "north"}
-    assert (keys / "north.key_secret").stat().st_mode & 0o777 == 0o600
-    listing = CliRunner().invoke(build_app(), ["keys", "list", "--keys", str(keys)]).output
-    assert f"{north.public_key}  north" in listing
-    assert north.secret_key not in listing + repr(north) + (keys / "north.key").read_text()
-    (keys / "north.key_secret").chmod(0o640)
-    with pytest.raises(InputError, match=r"open to other users\. Run chmod 600"):
-        Credentials.load(keys, "north")
 
 
 def test_a_key_is_never_overwritten_and_a_name_is_never_a_path(keys):

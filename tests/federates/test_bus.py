@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import pytest
 from support.bus import INTERFACE, Bus, held_dso, in_thread
-from support.cheap import CheapDso
 from support.federation import calls, wait_until
+from support.toy_operators import ToyDso
 
 import gridpact
 from gridpact.brokers.address import Address
@@ -102,7 +102,7 @@ def test_an_offer_at_the_nesting_limit_reaches_the_tso_and_unset_fields_stay_beh
         notes: list
         unset: float | None = None
 
-    class DeepDso(CheapDso):
+    class DeepDso(ToyDso):
         def offer_p(self, agreed):
             offer = super().offer_p(agreed)
             notes = json.loads('[{"a":' * 5 + "1" + "}]" * 5)
@@ -138,7 +138,7 @@ def test_a_dso_is_sent_only_what_is_addressed_to_it(tmp_path, monkeypatch):
 def test_heartbeats_outlast_the_silence_timeout(tmp_path):
     with Bus(tmp_path, silence_timeout_s=1.5) as bus:
         bus.start("broker", "coordinator", "tso", "north")
-        bus.start_operator("south", CheapDso, on={"offer_q": "nap"}, seconds=3.5)
+        bus.start_operator("south", ToyDso, on={"offer_q": "nap"}, seconds=3.5)
         assert bus.interface() == INTERFACE
         beats = bus.messages(sender="south", type="heartbeat", step="offer_q")
     assert beats[-1].body == {"done": 1, "total": 2, "activity": "thinking of offer_q"}
@@ -157,13 +157,13 @@ def test_no_one_is_blamed_for_a_broker_that_is_down(tmp_path):
         assert bus.interface() == INTERFACE
 
 
-class ShortDso(CheapDso):
+class ShortDso(ToyDso):
     def offer_p(self, agreed):
         self.p_base.pop()
         return super().offer_p(agreed)
 
 
-class MuteDso(CheapDso):
+class MuteDso(ToyDso):
     def offer_p(self, agreed):
         return None
 
@@ -190,7 +190,7 @@ def test_a_faulty_dso_ends_the_run_and_its_error_stays_private(tmp_path, source,
 
 def test_one_call_joins_a_dso_and_a_wrong_name_is_told_so(tmp_path):
     def join(name):
-        gridpact.join_as_dso(CheapDso, name=name, broker=str(bus.address), folder=tmp_path / name)
+        gridpact.join_as_dso(ToyDso, name=name, broker=str(bus.address), folder=tmp_path / name)
 
     with Bus(tmp_path) as bus:
         bus.start("broker", "coordinator", "tso", "south")
@@ -202,10 +202,10 @@ def test_one_call_joins_a_dso_and_a_wrong_name_is_told_so(tmp_path):
 
 def test_joining_gives_up_with_a_reason(tmp_path):
     with pytest.raises(InputError, match="name= and broker="):
-        gridpact.join_as_dso(CheapDso)
+        gridpact.join_as_dso(ToyDso)
     with Bus(tmp_path) as bus:
         bus.start("broker")
         with pytest.raises(
             GridpactError, match=r"north heard no coordinator at tcp://127\.0\.0\.1"
         ):
-            gridpact.join_as_dso(CheapDso, name="north", broker=str(bus.address), patience_s=0.2)
+            gridpact.join_as_dso(ToyDso, name="north", broker=str(bus.address), patience_s=0.2)

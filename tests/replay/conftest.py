@@ -3,7 +3,7 @@ import signal
 
 import pytest
 from support.bus import Bus
-from support.federation import CHEAP, write_scenario
+from support.federation import TOY_OPERATORS, write_scenario
 from support.replays import BARE_DSO
 
 import gridpact
@@ -18,9 +18,9 @@ def restore_sigterm():
 
 
 @pytest.fixture(scope="session")
-def cheap_run(tmp_path_factory):
-    """The journal of the cheap operators north and south, with no inputs beside it."""
-    with Bus(tmp_path_factory.mktemp("cheap")) as bus:
+def toy_run(tmp_path_factory):
+    """The journal of the toy operators north and south, with no inputs beside it."""
+    with Bus(tmp_path_factory.mktemp("toy")) as bus:
         bus.start("broker", "coordinator", "tso", "north", "south")
         bus.interface()
     return bus.folder
@@ -31,9 +31,9 @@ def outside_run(tmp_path_factory):
     """A whole run, with a class from a file in its inputs, and the bare DSO as a command."""
     folder = tmp_path_factory.mktemp("outside")
     bare = {"entry": {"command": ["{python}", "bare_dso.py"]}, "load_mw": [4, 5, 6]}
-    north = {"entry": {"class": "cheap.py:CheapDso"}, "size": 10}
+    north = {"entry": {"class": "toy_operators.py:ToyDso"}, "size": 10}
     scenario = write_scenario(folder / "scenario", dsos={"north": north, "bare": bare})
-    for source in (CHEAP, BARE_DSO):
+    for source in (TOY_OPERATORS, BARE_DSO):
         shutil.copy(source, scenario.parent)
     gridpact.run(scenario, folder / "run", progress=False)
     shutil.rmtree(folder / "run" / "inputs" / "__pycache__", ignore_errors=True)

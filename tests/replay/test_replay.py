@@ -1,4 +1,4 @@
-"""Replays of the cheap operators, whose figures follow by hand from support.cheap."""
+"""Replays of the toy operators, whose figures follow by hand from support.toy_operators."""
 
 import json
 import shutil
@@ -6,10 +6,10 @@ import sys
 
 import pytest
 from support.bus import Bus, held_dso, in_thread
-from support.cheap import CheapDso, CheapTso
 from support.federation import finish, start
 from support.replays import RECORDED, fingerprint
 from support.replays import gridpact as command
+from support.toy_operators import ToyDso, ToyTso
 
 import gridpact
 from gridpact.brokers.journal import Journal, read_journal, write_journal
@@ -49,32 +49,32 @@ def test_a_change_in_another_scenario_shows(outside_run, tmp_path):
 
 def test_a_setting_of_another_operator_is_said_to_have_no_effect(outside_run):
     overrides = ["bare.options.load_mw=1", "north.options.trace=false"]
-    found = gridpact.replay(outside_run, "north", operator=CheapDso, overrides=overrides)
+    found = gridpact.replay(outside_run, "north", operator=ToyDso, overrides=overrides)
     assert found.is_clean
     assert [note.split()[1] for note in found.notes] == ["bare.options.load_mw"]
 
 
-def test_the_helper_takes_a_class_and_needs_only_the_journal(cheap_run):
-    assert_replays(cheap_run / "journal.msgpack", "tso", CheapTso)
-    assert_replays(cheap_run, "south", CheapDso, options={"size": 20})
+def test_the_helper_takes_a_class_and_needs_only_the_journal(toy_run):
+    assert_replays(toy_run / "journal.msgpack", "tso", ToyTso)
+    assert_replays(toy_run, "south", ToyDso, options={"size": 20})
     with pytest.raises(AssertionError, match="field p_base_mw, period 3: recorded 22, live 12"):
-        assert_replays(cheap_run, "south", CheapDso)
+        assert_replays(toy_run, "south", ToyDso)
 
 
-def test_tolerances_are_options(cheap_run):
-    close = {"operator": CheapDso, "options": {"size": 10.01}}
-    assert not gridpact.replay(cheap_run, "north", **close).is_clean
-    assert gridpact.replay(cheap_run, "north", atol=0.011, **close).is_clean
+def test_tolerances_are_options(toy_run):
+    close = {"operator": ToyDso, "options": {"size": 10.01}}
+    assert not gridpact.replay(toy_run, "north", **close).is_clean
+    assert gridpact.replay(toy_run, "north", atol=0.011, **close).is_clean
 
 
-def test_a_remote_operator_is_waited_for_over_curve(cheap_run, tmp_path):
+def test_a_remote_operator_is_waited_for_over_curve(toy_run, tmp_path):
     for name in ("broker", "north"):
         create_keys(tmp_path / "keys", name)
-    process = start("replay", cheap_run, "--live", "north", "--remote", "--keys", tmp_path / "keys")
+    process = start("replay", toy_run, "--live", "north", "--remote", "--keys", tmp_path / "keys")
     try:
         address = process.stdout.readline().split()[-1]
         gridpact.join_as_dso(
-            CheapDso, name="north", broker=address, keys=tmp_path / "keys", folder=tmp_path
+            ToyDso, name="north", broker=address, keys=tmp_path / "keys", folder=tmp_path
         )
     finally:
         code, output = finish(process)
@@ -84,19 +84,19 @@ def test_a_remote_operator_is_waited_for_over_curve(cheap_run, tmp_path):
 @pytest.mark.parametrize(
     ("live", "step", "said"),
     [
-        ({"operator": CheapDso, "options": {"on": {"offer_q": "fail"}}}, "offer_q", "no optimum"),
+        ({"operator": ToyDso, "options": {"on": {"offer_q": "fail"}}}, "offer_q", "no optimum"),
         ({"command": [sys.executable, "-c", "print('no licence'); exit(7)"]}, "join", "no licence"),
     ],
 )
-def test_an_operator_that_gives_up_is_a_difference(cheap_run, live, step, said):
-    (difference,) = gridpact.replay(cheap_run, "north", **live).differences
+def test_an_operator_that_gives_up_is_a_difference(toy_run, live, step, said):
+    (difference,) = gridpact.replay(toy_run, "north", **live).differences
     assert difference.step == step
     assert said in difference.problem
 
 
-def test_an_operator_that_never_answers_is_timed_out(cheap_run):
+def test_an_operator_that_never_answers_is_timed_out(toy_run):
     held, release = held_dso()
-    (difference,) = gridpact.replay(cheap_run, "north", operator=held, timeout_s=2).differences
+    (difference,) = gridpact.replay(toy_run, "north", operator=held, timeout_s=2).differences
     release.set()
     assert "--timeout of 2 s" in difference.problem
 
@@ -105,16 +105,16 @@ def test_a_failed_run_replays_its_failure_and_shows_a_mended_operator(tmp_path):
     failing = {"on": {"offer_q": "fail"}}
     with Bus(tmp_path) as bus:
         bus.start("broker", "coordinator", "tso", "south")
-        bus.start_operator("north", CheapDso, **failing)
+        bus.start_operator("north", ToyDso, **failing)
         assert bus.members["coordinator"].exception(90)
     assert_replays(tmp_path, "coordinator")
-    assert_replays(tmp_path, "north", CheapDso, options=failing)
+    assert_replays(tmp_path, "north", ToyDso, options=failing)
     with pytest.raises(AssertionError, match="offer_q, message failure: it failed in the record"):
-        assert_replays(tmp_path, "north", CheapDso)
+        assert_replays(tmp_path, "north", ToyDso)
 
 
 def test_a_run_that_went_on_without_a_dso_replays(tmp_path):
-    class Vanishing(CheapDso):
+    class Vanishing(ToyDso):
         def dispatch(self, agreed):
             raise SystemExit
 
@@ -128,22 +128,22 @@ def test_a_run_that_went_on_without_a_dso_replays(tmp_path):
         bus.interface()
     assert "dispatch#2" in gridpact.read_record(tmp_path).step_seconds
     assert_replays(tmp_path, "coordinator")
-    assert gridpact.replay(tmp_path, "tso", operator=CheapTso).messages == 4
-    assert_replays(tmp_path, "south", CheapDso, options={"size": 20})
-    found = gridpact.replay(tmp_path, "north", operator=CheapDso)
+    assert gridpact.replay(tmp_path, "tso", operator=ToyTso).messages == 4
+    assert_replays(tmp_path, "south", ToyDso, options={"size": 20})
+    found = gridpact.replay(tmp_path, "north", operator=ToyDso)
     assert found.notes == ("The record has no delivery of north in dispatch.",)
 
 
-def test_the_coordinator_replays_a_journal_that_was_cut_anywhere(cheap_run, tmp_path):
-    journal = read_journal(cheap_run / "journal.msgpack")
+def test_the_coordinator_replays_a_journal_that_was_cut_anywhere(toy_run, tmp_path):
+    journal = read_journal(toy_run / "journal.msgpack")
     first = next(n for n, entry in enumerate(journal.entries, 1) if entry.message.type == "terms")
     for length in range(first, len(journal.entries) + 1):
         write_journal(tmp_path / "cut", Journal(journal.run, journal.entries[:length]))
         assert_replays(tmp_path / "cut", "coordinator")
 
 
-def test_a_coordinator_that_passed_on_another_number_is_found(cheap_run, tmp_path):
-    journal = read_journal(cheap_run / "journal.msgpack")
+def test_a_coordinator_that_passed_on_another_number_is_found(toy_run, tmp_path):
+    journal = read_journal(toy_run / "journal.msgpack")
     for entry in journal.entries:
         if (entry.message.step, entry.message.type) == ("dispatch", "grant"):
             entry.message.body["agreed"]["v_pu"] = (1.0, 1.1, 1.0)
@@ -182,11 +182,11 @@ def test_bad_input_exits_2(name, options, said):
     assert caught.value.exit_code == 2
 
 
-def test_nothing_to_compare_is_not_a_clean_replay(cheap_run, tmp_path):
-    journal = read_journal(cheap_run / "journal.msgpack")
+def test_nothing_to_compare_is_not_a_clean_replay(toy_run, tmp_path):
+    journal = read_journal(toy_run / "journal.msgpack")
     early = tuple(entry for entry in journal.entries if entry.message.step == "join")
     write_journal(tmp_path / "early", Journal(journal.run, early))
     with pytest.raises(gridpact.InputError, match="holds no answer of north"):
-        gridpact.replay(tmp_path / "early", "north", operator=CheapDso)
+        gridpact.replay(tmp_path / "early", "north", operator=ToyDso)
     with pytest.raises(gridpact.InputError, match="Say what acts for north"):
-        gridpact.replay(cheap_run, "north")
+        gridpact.replay(toy_run, "north")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.played import DAY, play, play_journal
+from support.offline_run import DAY, run_offline, write_offline_journal
 from typer.testing import CliRunner
 
 import gridpact
@@ -35,7 +35,7 @@ def page_of(folder):
 
 
 def test_the_command_writes_the_same_page_from_a_folder_that_was_moved(tmp_path):
-    play(tmp_path / "run")
+    run_offline(tmp_path / "run")
     first = (tmp_path / "run" / "report.html").read_bytes()
     moved = (tmp_path / "run").rename(tmp_path / "moved Süd")
     (moved / "report.html").unlink()
@@ -46,7 +46,7 @@ def test_the_command_writes_the_same_page_from_a_folder_that_was_moved(tmp_path)
 
 
 def test_bad_arguments_are_refused_and_overwrite_nothing(tmp_path):
-    play(tmp_path)
+    run_offline(tmp_path)
     summary = (tmp_path / "summary.json").read_bytes()
     for words, said in (
         ([tmp_path / "nowhere"], "has no summary.json"),
@@ -64,7 +64,7 @@ def test_bad_arguments_are_refused_and_overwrite_nothing(tmp_path):
     [("pq", "", "pq"), ("qp", "", "qp"), ("p", "", "p"), ("auto", "q", "q"), ("auto", "", "")],
 )
 def test_only_traded_powers_have_a_range_and_prices(tmp_path, order, stages, traded):
-    play(tmp_path, order=order, tso={"stages": stages})
+    run_offline(tmp_path, order=order, tso={"stages": stages})
     markup, data = page_of(tmp_path)
     assert "".join(data["bought"]) == traded
     assert markup.count('data-kind="curve"') == len(traded)
@@ -75,14 +75,14 @@ def test_only_traded_powers_have_a_range_and_prices(tmp_path, order, stages, tra
 
 
 def test_a_run_with_no_dso(tmp_path):
-    play(tmp_path, dsos=[])
+    run_offline(tmp_path, dsos=[])
     markup, data = page_of(tmp_path)
     assert "Secure at the agreed flows" in markup
     assert "dsos" not in data
 
 
 def test_a_run_that_did_not_finish_shows_why_and_its_messages(tmp_path):
-    play(tmp_path)
+    run_offline(tmp_path)
     journal = read_journal(tmp_path / "journal.msgpack")
     write_journal(tmp_path / "journal.msgpack", replace(journal, entries=journal.entries[:6]))
     error = "north cannot keep <its> grid within its limits"
@@ -95,7 +95,7 @@ def test_a_run_that_did_not_finish_shows_why_and_its_messages(tmp_path):
 
 
 def test_the_night_between_a_stop_and_its_resumption_is_not_drawn(tmp_path):
-    play(tmp_path)
+    run_offline(tmp_path)
     journal = read_journal(tmp_path / "journal.msgpack")
     later = [replace(entry, time_s=entry.time_s + 36_000) for entry in journal.entries[12:]]
     write_journal(
@@ -125,7 +125,7 @@ def test_damaged_states_are_named_and_the_rest_is_shown(tmp_path, is_anothers):
 
 def test_200_dsos_and_96_periods_are_all_charted(tmp_path):
     day = DAY.model_copy(update={"periods": 96, "period_hours": 0.25})
-    play(tmp_path, dsos=[f"d{n}" for n in range(1, 201)], day=day, order="p", tso={})
+    run_offline(tmp_path, dsos=[f"d{n}" for n in range(1, 201)], day=day, order="p", tso={})
     markup, data = page_of(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 10e6
     assert "Security not known" in markup
@@ -139,7 +139,7 @@ def test_a_run_the_size_of_nordic_stays_under_10_mb(tmp_path, monkeypatch):
     case = load_tso(scenario)
     day = Day(**asdict(case.horizon))
     dsos = tuple(each.dso for each in case.interfaces)
-    play_journal(tmp_path, Terms(name="nordic", day=day, order="pq", tso="tso", dsos=dsos))
+    write_offline_journal(tmp_path, Terms(name="nordic", day=day, order="pq", tso="tso", dsos=dsos))
     outages, grid = np.array([NORMAL, *case.outages]), case.network.grid
     scenarios, periods, rows = np.indices((10, 24, 34)).reshape(3, -1)
     vm_pu = np.random.default_rng(1).uniform(0.99, 1.01, (len(rows), len(grid.buses)))

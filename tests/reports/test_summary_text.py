@@ -1,15 +1,16 @@
 """The closing words of `gridpact run`."""
 
 import pytest
-from support.cheap import CheapTso
-from support.played import play
+from support.offline_run import run_offline
+from support.toy_operators import ToyTso
 
 from gridpact.audit.outcomes import TsoResult, Violations
 from gridpact.reports.audit.report import DeliveredAudit
 from gridpact.reports.summary import AuditSummary
 from gridpact.reports.summary_text import answer_text, violations_text
 
-# By hand from support.cheap: two stages of 100 EUR, or of 500 without flexibility, plus payments.
+# By hand from support.toy_operators: two stages of 100 EUR, or of 500 without flexibility, plus
+# payments.
 ANSWER = """\
 Bought from the DSOs (down is less import than the baseline):
   DSO    MWh down  MWh up  MVArh down  MVArh up  paid EUR  worst gap MW  MVAr
@@ -24,7 +25,7 @@ The market schedule had 1 flow violation.
 The grid is secure at the agreed flows, in every scenario, period and outage."""
 
 
-class Retreating(CheapTso):
+class Retreating(ToyTso):
     def report(self, traded, offers):
         super().report(traded, offers)
         result = TsoResult.load(self.context.workspace.folder)
@@ -34,7 +35,7 @@ class Retreating(CheapTso):
 
 
 def test_a_secure_run(tmp_path):
-    assert answer_text(play(tmp_path)) == ANSWER
+    assert answer_text(run_offline(tmp_path)) == ANSWER
 
 
 @pytest.mark.parametrize(
@@ -50,13 +51,13 @@ def test_a_secure_run(tmp_path):
     ],
 )
 def test_other_endings(tmp_path, how, said, unsaid):
-    text = answer_text(play(tmp_path, **how))
+    text = answer_text(run_offline(tmp_path, **how))
     assert said in text
     assert unsaid not in text
 
 
 def test_shed_load_is_named(tmp_path):
-    summary = play(tmp_path)
+    summary = run_offline(tmp_path)
     costs = summary.costs.model_copy(update={"by_part_eur": {"shedding": 1500.0}})
     text = answer_text(summary.model_copy(update={"costs": costs}))
     assert text.endswith(
@@ -65,7 +66,7 @@ def test_shed_load_is_named(tmp_path):
 
 
 def test_a_negative_cost_is_explained_by_the_refund(tmp_path):
-    summary = play(tmp_path)
+    summary = run_offline(tmp_path)
     parts = {"redispatch": -1500.0, "dso_flexibility": 300.0}
     changes = {"market_eur": 9000.0, "total_eur": -1200.0, "by_part_eur": parts}
     costs = summary.costs.model_copy(update=changes)
@@ -89,7 +90,7 @@ def test_violations_are_counted_by_kind(counts, said):
 
 
 def test_security_at_the_delivered_flows(tmp_path):
-    summary = play(tmp_path)
+    summary = run_offline(tmp_path)
 
     def last_lines(violations):
         delivered = DeliveredAudit(

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 
 import msgpack
 import zmq
-from support.cheap import CheapDso, CheapTso
+from support.toy_operators import ToyDso, ToyTso
 
 from gridpact.brokers.address import Address
 from gridpact.brokers.broker import Broker
@@ -21,7 +21,7 @@ from gridpact.schemas.control import Day, Terms
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))
 SIZES = {"north": 10, "south": 20}
 
-# By hand from the rules in support.cheap, for the order "pq".
+# By hand from the rules in support.toy_operators, for the order "pq".
 INTERFACE = """\
 dso,period,p_base_mw,p_min_mw,p_max_mw,p_set_mw,p_delivered_mw,\
 q_base_mvar,q_min_mvar,q_max_mvar,q_set_mvar,q_delivered_mvar,v_set_pu,v_delivered_pu
@@ -85,7 +85,7 @@ class Bus:
             elif name == "coordinator":
                 self.members[name] = in_thread(self._coordinate)
             else:
-                self.start_operator(name, CheapTso if name == "tso" else CheapDso)
+                self.start_operator(name, ToyTso if name == "tso" else ToyDso)
 
     def start_operator(self, name, source, **options):
         config = MemberConfig(
@@ -150,7 +150,7 @@ def held_dso():
     """A DSO class that stays in offer_p until the event is set."""
     release = threading.Event()
 
-    class HeldDso(CheapDso):
+    class HeldDso(ToyDso):
         def offer_p(self, agreed):
             assert release.wait(600)
             return super().offer_p(agreed)

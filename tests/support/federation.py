@@ -1,4 +1,4 @@
-"""Writing scenarios of cheap operators, running them, and looking at what is left."""
+"""Writing scenarios of toy operators, running them, and looking at what is left."""
 
 import os
 import subprocess
@@ -9,7 +9,8 @@ from pathlib import Path
 import psutil
 import tomlkit
 
-CHEAP = Path(__file__).with_name("cheap.py")
+TOY_OPERATORS = Path(__file__).with_name("toy_operators.py")
+AS_COMMAND = {"entry": {"command": ["{python}", str(TOY_OPERATORS)]}, "size": 20}
 
 
 def write_scenario(folder, *, order="pq", faults=None, tso=None, dsos=None, horizon=None):
@@ -17,7 +18,7 @@ def write_scenario(folder, *, order="pq", faults=None, tso=None, dsos=None, hori
 
     def entry(python_class, options):
         options = dict(options or {})
-        start = options.pop("entry", {"class": f"{CHEAP}:{python_class}"})
+        start = options.pop("entry", {"class": f"{TOY_OPERATORS}:{python_class}"})
         return start | ({"options": options} if options else {})
 
     dsos = dsos or {"north": {}, "south": {"size": 20}}
@@ -28,9 +29,9 @@ def write_scenario(folder, *, order="pq", faults=None, tso=None, dsos=None, hori
         "horizon": horizon
         or {"periods": 3, "period_hours": 0.5, "scenarios": 2, "probabilities": [0.75, 0.25]},
         "faults": faults or {},
-        "tso": entry("CheapTso", tso),
+        "tso": entry("ToyTso", tso),
         "dsos": [
-            {"name": name, "bus": bus, **entry("CheapDso", options)}
+            {"name": name, "bus": bus, **entry("ToyDso", options)}
             for bus, (name, options) in enumerate(dsos.items(), 1)
         ],
     }
@@ -84,5 +85,5 @@ def running(processes):
 
 
 def calls(out, name):
-    """The steps that a cheap operator has worked on, in order."""
+    """The steps that a toy operator has worked on, in order."""
     return (out / "operators" / name / "calls.txt").read_text().split()

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import errands
+from support import worker_tasks
 from support.checked_day import small_case
 from support.small_grids import plant, store, two_bus_feeder
 from support.steps import run_steps
@@ -49,7 +49,7 @@ def test_results_do_not_depend_on_the_number_of_jobs(on_one_core, tmp_path, monk
         place = tmp_path / f"meeting-{len(list(tmp_path.iterdir()))}"
         place.mkdir()
         waiting = [
-            replace(task, run=partial(errands.meet, place, min(2, len(tasks)), task.run))
+            replace(task, run=partial(worker_tasks.meet, place, min(2, len(tasks)), task.run))
             for task in tasks
         ]
         return plain_map(shared, waiting, activity)
@@ -61,7 +61,7 @@ def test_results_do_not_depend_on_the_number_of_jobs(on_one_core, tmp_path, monk
 
 def test_results_keep_their_order_and_workers_end(tmp_path):
     seen, before = [], multiprocessing.active_children()
-    tasks = [Task("", partial(errands.meet, tmp_path, 2, partial(abs, -n))) for n in range(6)]
+    tasks = [Task("", partial(worker_tasks.meet, tmp_path, 2, partial(abs, -n))) for n in range(6)]
     with Workers(jobs=2, progress=lambda *report: seen.append(report)) as workers:
         assert workers.map(tasks, "counting") == list(range(6))
         assert workers.map([], "nothing") == []
@@ -73,7 +73,7 @@ def test_results_keep_their_order_and_workers_end(tmp_path):
 def test_operators_together_use_all_of_the_budget_and_no_more(tmp_path, jobs):
     def operator(count):
         with Workers(jobs=jobs, slots=tmp_path) as workers:
-            return workers.map([Task("", partial(errands.occupy, 0.25))] * count, "waiting")
+            return workers.map([Task("", partial(worker_tasks.occupy, 0.25))] * count, "waiting")
 
     with ThreadPoolExecutor(3) as operators:
         began, ended = np.concatenate(list(operators.map(operator, [2, 3, 6]))).T
@@ -84,13 +84,15 @@ def test_operators_together_use_all_of_the_budget_and_no_more(tmp_path, jobs):
 def test_an_operator_gets_every_core_while_the_others_wait(tmp_path):
     (tmp_path / "meeting").mkdir()
     with Workers(jobs=2, slots=tmp_path) as workers:
-        pids = workers.map([Task("", partial(errands.meet, tmp_path / "meeting", 2))] * 2, "")
+        pids = workers.map([Task("", partial(worker_tasks.meet, tmp_path / "meeting", 2))] * 2, "")
     assert len(set(pids)) == 2
 
 
 def failing(folder, processes, how):
-    fail = partial(errands.fail_unless_in, os.getpid(), how)
-    return [Task("town, scenario s2", partial(errands.meet, folder, processes, fail))] * processes
+    fail = partial(worker_tasks.fail_unless_in, os.getpid(), how)
+    return [
+        Task("town, scenario s2", partial(worker_tasks.meet, folder, processes, fail))
+    ] * processes
 
 
 @pytest.mark.parametrize(
@@ -109,7 +111,7 @@ def dask_process(folder, role, *arguments):
     command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments]
     command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command += ["--scheduler-file", str(folder / "scheduler.json")]
-    environment = {**os.environ, "PYTHONPATH": str(Path(errands.__file__).parents[1])}
+    environment = {**os.environ, "PYTHONPATH": str(Path(worker_tasks.__file__).parents[1])}
     environment["DASK_TEMPORARY_DIRECTORY"] = str(folder)
     with (folder / f"{role}.log").open("a") as log:
         process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
@@ -131,7 +133,7 @@ def in_time(call, *arguments):
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    return outcome.result(timeout=errands.PATIENCE_S)
+    return outcome.result(timeout=worker_tasks.PATIENCE_S)
 
 
 def test_a_dask_cluster(on_one_core, tmp_path, monkeypatch):
@@ -141,14 +143,14 @@ def test_a_dask_cluster(on_one_core, tmp_path, monkeypatch):
     meeting.mkdir()
     with ExitStack() as cluster:
         cluster.enter_context(dask_process(tmp_path, "scheduler", "--port", "0"))
-        errands.wait_for(lambda: announced.exists() and announced.read_text().endswith("}"))
+        worker_tasks.wait_for(lambda: announced.exists() and announced.read_text().endswith("}"))
         address = json.loads(announced.read_text())["address"]
         workers = Workers(dask_scheduler=address)
 
         monkeypatch.setattr(workers_module, "DASK_CONNECT_S", 5)
         with pytest.raises(GridpactError, match="has no workers"):
             workers.map([Task("", os.getpid)], "")
-        monkeypatch.setattr(workers_module, "DASK_CONNECT_S", errands.PATIENCE_S)
+        monkeypatch.setattr(workers_module, "DASK_CONNECT_S", worker_tasks.PATIENCE_S)
 
         # A worker has several threads unless it is told otherwise, so solves share its process.
         worker = cluster.enter_context(

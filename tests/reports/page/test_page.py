@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from support.browser import chromium, opened, rows, traces, undrawn
-from support.played import DAY, ShiftingDso, ShiftingTso, play
+from support.offline_run import DAY, ShiftingDso, ShiftingTso, run_offline
 
 import gridpact
 from gridpact.launch.results import write_results
@@ -129,7 +129,7 @@ def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(b
     names = ["<img src=x onerror=alert(1)>", "=1+1", "<i>late", *(f"d{n}" for n in range(4, 9))]
     day = DAY.model_copy(update={"periods": 1, "scenarios": ("../x", MARKUP)})
     silent = {"=1+1": "join", "<i>late": "dispatch"}
-    play(
+    run_offline(
         tmp_path,
         dsos=names,
         day=day,

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.played import play
+from support.offline_run import run_offline
 
 import gridpact
 from gridpact.launch.results import write_summary
@@ -14,7 +14,7 @@ NAMES = ["=1+1", "'=1+1", "NA", "007", '@Süd, "Ost"', "-3", "'quoted"]
 
 
 def test_tables_of_a_run_worked_by_hand(tmp_path):
-    play(tmp_path)
+    run_offline(tmp_path)
     run = gridpact.load_run(str(tmp_path))
     assert run.summary.costs.saving_eur == 768.5
     assert run.scenarios.to_numpy().tolist() == [["s1", 0.75], ["s2", 0.25]]
@@ -34,7 +34,7 @@ def test_tables_of_a_run_worked_by_hand(tmp_path):
 
 
 def test_names_are_text_to_a_spreadsheet_and_come_back_as_typed(tmp_path):
-    play(tmp_path, dsos=NAMES)
+    run_offline(tmp_path, dsos=NAMES)
     run = gridpact.load_run(tmp_path)
     for name in ("interface", "settlement"):
         assert getattr(run, name).dso.unique().tolist() == NAMES
@@ -83,7 +83,7 @@ def test_a_folder_with_no_results_is_refused(tmp_path):
     ],
 )
 def test_a_table_that_was_saved_in_another_form_is_not_misread(tmp_path, saved_again):
-    play(tmp_path)
+    run_offline(tmp_path)
     path = tmp_path / "interface.csv"
     path.write_bytes(saved_again(path.read_text()))
     with pytest.raises(gridpact.InputError, match=r"interface\.csv"):

@@ -4,8 +4,8 @@ import random
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support.cheap import CheapDso
-from support.played import DAY, ShiftingDso, ShiftingTso, play
+from support.offline_run import DAY, ShiftingDso, ShiftingTso, run_offline
+from support.toy_operators import ToyDso
 
 import gridpact
 from gridpact.launch.results import write_results
@@ -15,9 +15,9 @@ from gridpact.reports.tables.pricing import hull_at
 from gridpact.reports.tables.settlement import settle
 from gridpact.scenarios.case import DsoCase, Horizon
 
-# By hand from support.cheap, for half-hour periods. 1 MW down at 10 EUR/MWh is 5 EUR, and 0.5 MVAr
-# up at 1 EUR/MVArh is 0.25 EUR. Scenario s2 (probability 0.25) is 0.1 MW off in each of 3 periods,
-# and is charged 1 EUR in all.
+# By hand from support.toy_operators, for half-hour periods. 1 MW down at 10 EUR/MWh is 5 EUR, and
+# 0.5 MVAr up at 1 EUR/MVArh is 0.25 EUR. Scenario s2 (probability 0.25) is 0.1 MW off in each of 3
+# periods, and is charged 1 EUR in all.
 ROW = "-0.5,-0.4875,5.0,5.0,0.08333333,0.25,0.25,0.25,0.25,0.0,0.0,5.16666667"
 HEADER = (
     "dso,period,p_ordered_mwh,p_delivered_mwh,p_paid_eur,p_received_eur,p_deviation_eur,"
@@ -26,7 +26,7 @@ HEADER = (
 )
 
 
-class OffTarget(CheapDso):
+class OffTarget(ToyDso):
     """In s2 alone: 2 MW off in period 1, 1 MVAr off in period 2, and 0.1 p.u. off in period 3."""
 
     reported_eur = (0.0, 501.0)
@@ -55,7 +55,7 @@ def change_payments(folder, change):
 
 @pytest.mark.parametrize("order", ["pq", "qp", "auto"])
 def test_a_case_worked_by_hand(tmp_path, order):
-    summary = play(tmp_path, order=order)
+    summary = run_offline(tmp_path, order=order)
     rows = [f"{dso},{period},{ROW}" for dso in ("north", "south") for period in (1, 2, 3)]
     assert (tmp_path / "settlement.csv").read_text().splitlines() == [HEADER, *rows]
     assert summary.settlement.model_dump() == {
@@ -73,7 +73,7 @@ def test_a_case_worked_by_hand(tmp_path, order):
     [("p", "", 15, 0), ("q", "", 0, 0.75), ("auto", "q", 0, 0.75), ("auto", "", 0, 0)],
 )
 def test_only_a_traded_power_is_paid(tmp_path, order, stages, p_eur, q_eur):
-    summary = play(tmp_path, order=order, tso={"stages": stages})
+    summary = run_offline(tmp_path, order=order, tso={"stages": stages})
     north = summary.dsos["north"]
     assert (north.p_paid_eur, north.q_paid_eur) == (p_eur, q_eur)
     assert summary.settlement.payments_eur is None
@@ -109,7 +109,7 @@ def test_the_tsos_payments_equal_the_receipts_on_demo(demo_run):
     ],
 )
 def test_a_mismatch_is_reported(tmp_path, change, said):
-    play(tmp_path)
+    run_offline(tmp_path)
     text = answer_text(change_payments(tmp_path, change))
     assert "The settlement does NOT balance" in text
     assert said in text
@@ -118,7 +118,7 @@ def test_a_mismatch_is_reported(tmp_path, change, said):
 
 @pytest.mark.parametrize("binding", [True, False])
 def test_deviations_are_charged_per_feeder_at_the_dsos_prices(tmp_path, binding):
-    play(tmp_path, dsos=["north"], dso_class=OffTarget)
+    run_offline(tmp_path, dsos=["north"], dso_class=OffTarget)
     case = DsoCase(
         "north",
         Horizon(**DAY.model_dump()),
@@ -144,7 +144,7 @@ def test_an_outside_dsos_charge_is_split_by_its_squared_gaps(tmp_path):
     class ChargedWithNoGap(OffTarget):
         reported_eur = (12.0, 501.0)
 
-    play(tmp_path, dsos=["north"], dso_class=ChargedWithNoGap)
+    run_offline(tmp_path, dsos=["north"], dso_class=ChargedWithNoGap)
     account = settle(read_record(tmp_path), None, {}).accounts["north"]
     # s2: 0.25 x 501 EUR as 4 : 1 : 0.01. s1 has no gap: 0.75 x 12 EUR, evenly and on P.
     expected = [[100 + 3, 3, 3], [0, 25, 0], [0, 0, 0.25]]
@@ -153,7 +153,7 @@ def test_an_outside_dsos_charge_is_split_by_its_squared_gaps(tmp_path):
 
 @pytest.mark.parametrize("step", ["join", "offer_p", "offer_q", "dispatch"])
 def test_a_silent_dso_is_paid_nothing_and_has_no_delivery(tmp_path, step):
-    play(tmp_path, silent={"south": step}, tso={})
+    run_offline(tmp_path, silent={"south": step}, tso={})
     table = gridpact.load_run(tmp_path).settlement.set_index("dso")
     south = table.loc["south"]
     assert (south.filter(regex="ordered|received|net") == 0).all(axis=None)
@@ -162,7 +162,9 @@ def test_a_silent_dso_is_paid_nothing_and_has_no_delivery(tmp_path, step):
 
 
 def test_an_envelope_is_paid_for_its_shifts_and_its_spread_is_no_gap(tmp_path):
-    summary = play(tmp_path, dsos=["north"], dso_class=ShiftingDso, tso_class=ShiftingTso, tso={})
+    summary = run_offline(
+        tmp_path, dsos=["north"], dso_class=ShiftingDso, tso_class=ShiftingTso, tso={}
+    )
     table = gridpact.load_run(tmp_path).settlement
     assert table.p_ordered_mwh.tolist() == [-1, 0, -1]
     # 5 EUR on the curve, and 0.5 MWh shifted at 4 EUR/MWh down or 3 up.

@@ -1,7 +1,7 @@
 """Lets the real launcher fork its processes from this one, instead of starting Python anew.
 
 Each is still a process of its own, with the same pipes, group and environment. It just has its
-imports done, which is nine tenths of what a run of cheap operators costs. POSIX only.
+imports done, which is nine tenths of what a run of toy operators costs. POSIX only.
 """
 
 import gc
@@ -20,8 +20,8 @@ from typing import Any, NoReturn
 from gridpact.launch.processes import child, reaper
 from gridpact.launch.processes import manager as processes
 
-# The cheap operators and the scenario writer are those of the tests.
-TESTS = Path(__file__).resolve().parents[1] / "tests"
+# The toy operators and the scenario writer are those of the tests.
+TESTS = Path(__file__).resolve().parents[2] / "tests"
 sys.path.append(str(TESTS))
 
 _MODULES = (
@@ -31,10 +31,10 @@ _MODULES = (
     "gridpact.launch.run",
     "gridpact.scenarios.assembly.cases",
     "gridpact.scenarios.assembly.resolve",
-    "support.cheap",
+    "support.toy_operators",
 )
-CHEAP_DSO = {"class": "support.cheap:CheapDso"}
-CHEAP_TSO = {"class": "support.cheap:CheapTso"}
+TOY_DSO = {"class": "support.toy_operators:ToyDso"}
+TOY_TSO = {"class": "support.toy_operators:ToyTso"}
 
 
 def fork_members(on_start: Callable[[str], None] = lambda name: None) -> None:

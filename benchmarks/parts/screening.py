@@ -2,7 +2,7 @@
 
 import time
 
-from measuring import Bench, Figures
+from harness.measuring import Benchmark, Figures
 
 import gridpact
 from gridpact.scenarios.load import check_scenario
@@ -12,10 +12,10 @@ REFERENCE_EUR = {"no outages": 3_350_065, "33 outages": 3_350_294}
 _STEP_2_ALONE = ["order=p", "tso.compare_without_flexibility=false"]
 
 
-def screening(bench: Bench) -> Figures:
+def screening(benchmark: Benchmark) -> Figures:
     figures = {}
     for scenario in ("s1", "s5", "s10"):
-        overrides = [*bench.authors_overrides(), f"horizon.only_scenarios={scenario}"]
+        overrides = [*benchmark.authors_overrides(), f"horizon.only_scenarios={scenario}"]
         dsos = check_scenario("nordic", overrides).cases[1:]
         offers = {case.name: gridpact.offer_p(case, solver="casadi") for case in dsos}
         needed, whole = (
@@ -31,8 +31,8 @@ def screening(bench: Bench) -> Figures:
     return figures
 
 
-def references(bench: Bench) -> Figures:
-    day = [*bench.authors_overrides(), "horizon.only_scenarios=s10", "dsos=[]"]
+def references(benchmark: Benchmark) -> Figures:
+    day = [*benchmark.authors_overrides(), "horizon.only_scenarios=s10", "dsos=[]"]
     figures = {}
     for name, changes in (("no outages", ["tso.outages={branches = []}"]), ("33 outages", [])):
         for solver in ("gekko", "casadi"):

@@ -25,7 +25,7 @@ _AUTHORS_FILES = {
 
 
 @dataclass(frozen=True)
-class Bench:
+class Benchmark:
     """`authors` is the folder of the paper's authors' scenarios, if the user has it."""
 
     folder: Path
@@ -67,9 +67,9 @@ def measure(words: Sequence[str | Path], log: Path) -> Figures:
     def watch() -> None:
         while not ended.wait(0.5):
             try:
-                family = [psutil.Process(process.pid)]
-                family += family[0].children(recursive=True)
-                held_bytes.append(sum(each.memory_info().rss for each in family))
+                tree = [psutil.Process(process.pid)]
+                tree += tree[0].children(recursive=True)
+                held_bytes.append(sum(each.memory_info().rss for each in tree))
             except psutil.Error:
                 continue  # A process ended while it was being counted.
 

@@ -1,6 +1,6 @@
-"""A run's folder made in this process: cheap operators answer the real ledger, with no sockets."""
+"""A run's folder made in this process: toy operators answer the real ledger, with no sockets."""
 
-from support.cheap import CheapDso, CheapTso
+from support.toy_operators import ToyDso, ToyTso
 
 from gridpact import ActiveCost, ActiveOffer, ActiveRange, Context, Offers, Setpoint
 from gridpact.brokers.journal import Entry, Journal, write_journal
@@ -11,11 +11,11 @@ from gridpact.schemas.codec import Message, decode, encode
 from gridpact.schemas.control import Day, Join, Setpoints, Terms, as_wire, type_of
 
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))
-RUN = "played"
+RUN = "offline"
 
 
-class ShiftingDso(CheapDso):
-    """A cheap DSO with a store of 1 MW and 2 MWh, at 3 EUR/MWh up and 4 down.
+class ShiftingDso(ToyDso):
+    """A toy DSO with a store of 1 MW and 2 MWh, at 3 EUR/MWh up and 4 down.
 
     Its flow is 0.1 MW above the setpoint in the second scenario, and its offer says so.
     """
@@ -48,7 +48,7 @@ class ShiftingDso(CheapDso):
         return ActiveOffer(ActiveRange(**dict(offered) | envelope), ActiveCost(**prices))
 
 
-class ShiftingTso(CheapTso):
+class ShiftingTso(ToyTso):
     """Buys 1 MW down on the curve, and a shift of 1 MW down and up in turn."""
 
     def setpoints(self, traded, offers):
@@ -66,14 +66,16 @@ class ShiftingTso(CheapTso):
         return setpoints
 
 
-def play(folder, *, dsos=("north", "south"), day=DAY, order="pq", name="cheap", **how):
-    """Write the journal and the results, and return the summary. `how` is for `play_journal`."""
+def run_offline(folder, *, dsos=("north", "south"), day=DAY, order="pq", name="cheap", **how):
+    """Write the results too, and return the summary. `how` is for `write_offline_journal`."""
     terms = Terms(name=name, day=day, order=order, tso="tso", dsos=tuple(dsos))
-    play_journal(folder, terms, **how)
+    write_offline_journal(folder, terms, **how)
     return write_results(folder, solver=None, with_audit=False)
 
 
-def play_journal(folder, terms, *, tso=None, silent=None, dso_class=CheapDso, tso_class=CheapTso):
+def write_offline_journal(
+    folder, terms, *, tso=None, silent=None, dso_class=ToyDso, tso_class=ToyTso
+):
     """`tso` has the TSO's options. `silent` has, by DSO, the step from which it says nothing."""
 
     def operator(source, name, options):

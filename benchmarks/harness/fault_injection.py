@@ -39,7 +39,7 @@ class Kill:
 
 
 @dataclass(frozen=True)
-class Weather:
+class NetworkFaults:
     """The chances that a message has, once on its way to the broker and once on its way from it."""
 
     seed: int
@@ -53,18 +53,18 @@ def notes_in(folder: Path, kind: str) -> list[list[Any]]:
     return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
 
 
-class Saboteur:
-    """Notes in `folder` which processes started, who was killed, and what befell the messages."""
+class FaultInjector:
+    """Notes in `folder` which processes started, who was killed, and each message's fault."""
 
-    def __init__(self, folder: Path, kill: Kill | None, weather: Weather | None) -> None:
-        self._folder, self._kill, self._weather = folder, kill, weather
+    def __init__(self, folder: Path, kill: Kill | None, network: NetworkFaults | None) -> None:
+        self._folder, self._kill, self._network = folder, kill, network
 
     def enter(self, name: str) -> None:
         self._note("started", name, os.getpid(), psutil.Process().create_time())
         if name == BROKER and self._kill and not notes_in(self._folder, "killed"):
             self._lie_in_wait(self._kill)
-        elif name not in ("launcher", "reaper", BROKER) and self._weather:
-            self._disturb_messages(self._weather, name)
+        elif name not in ("launcher", "reaper", BROKER) and self._network:
+            self._disturb_messages(self._network, name)
 
     def _lie_in_wait(self, kill: Kill) -> None:
         append, seen = JournalWriter.append, itertools.count(1)
@@ -100,11 +100,11 @@ class Saboteur:
                     os.kill(pids[name], signal.SIGKILL)
         return BROKER in victims
 
-    def _disturb_messages(self, weather: Weather, name: str) -> None:
+    def _disturb_messages(self, network: NetworkFaults, name: str) -> None:
         send, receive, lock = Client.send, Client.receive, threading.Lock()
         starts = sum(note[0] == name for note in notes_in(self._folder, "started"))
         outbound, inbound = (
-            Link(weather, f"{name} {way} {starts}", lambda kind: self._note("disturbed", kind))
+            Link(network, f"{name} {way} {starts}", lambda kind: self._note("disturbed", kind))
             for way in ("out", "in")
         )
 
@@ -137,9 +137,9 @@ class Saboteur:
 class Link:
     """One direction of a bad network."""
 
-    def __init__(self, weather: Weather, name: str, count: Callable[[str], None]) -> None:
-        self._weather, self._count = weather, count
-        self._generator = random.Random(f"{weather.seed} {name}")
+    def __init__(self, network: NetworkFaults, name: str, count: Callable[[str], None]) -> None:
+        self._network, self._count = network, count
+        self._generator = random.Random(f"{network.seed} {name}")
         self._queue: list[tuple[float, int, Message]] = []
         self._places = itertools.count()
         self._furthest = -1
@@ -164,6 +164,6 @@ class Link:
             yield message
 
     def _happens(self, kind: str) -> bool:
-        if happens := self._generator.random() < getattr(self._weather, kind):
+        if happens := self._generator.random() < getattr(self._network, kind):
             self._count(kind)
         return happens

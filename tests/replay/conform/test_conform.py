@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
-from support.cheap import CheapDso
-from support.federation import CHEAP, finish, start, write_scenario
+from support.federation import TOY_OPERATORS, finish, start, write_scenario
 from support.replays import BARE_DSO, RECORDED
 from support.replays import gridpact as command
+from support.toy_operators import ToyDso
 
 import gridpact
 from gridpact.replay.conform.rules import RULES
@@ -92,7 +92,7 @@ BROKEN = {
 }
 
 
-def examine(folder, changes):
+def verdict_on(folder, changes):
     text = BARE_DSO.read_text()
     for old, new in changes:
         assert text.count(old) == 1, old
@@ -112,7 +112,7 @@ def test_each_broken_dso_fails_at_its_own_rule(tmp_path):
     assert {rule for rule, _, _ in BROKEN.values()} == set(RULES)
     # They mostly wait, so several go at once.
     with ThreadPoolExecutor(5) as pool:
-        work = {name: pool.submit(examine, tmp_path / name, BROKEN[name][2]) for name in BROKEN}
+        work = {name: pool.submit(verdict_on, tmp_path / name, BROKEN[name][2]) for name in BROKEN}
     verdicts = {name: future.result() for name, future in work.items()}
     assert {name: verdict.broken for name, verdict in verdicts.items()} == {
         name: (rule,) for name, (rule, _, _) in BROKEN.items()
@@ -122,7 +122,7 @@ def test_each_broken_dso_fails_at_its_own_rule(tmp_path):
 
 
 def test_the_bare_dso_keeps_every_rule_when_its_work_is_slow(tmp_path):
-    verdict = examine(tmp_path, [SLOW])
+    verdict = verdict_on(tmp_path, [SLOW])
     assert {verdict.status(rule) for rule in RULES} == {"ok"}, verdict.text()
 
 
@@ -138,7 +138,7 @@ def test_the_built_in_dso_conforms():
 
 def test_the_command_exits_1_and_says_why():
     options = "--option", "on={dispatch='stumble'}", "--json"
-    code, output = command("conform", "--class", f"{CHEAP}:CheapDso", *options)
+    code, output = command("conform", "--class", f"{TOY_OPERATORS}:ToyDso", *options)
     (verdict,) = json.loads(output)["dsos"]
     assert (code, verdict["rules"]["answer"], verdict["rules"]["finish"]) == (
         1,
@@ -157,7 +157,7 @@ def test_the_command_exits_1_and_says_why():
 @pytest.mark.parametrize("order", ["qp", "q"])
 def test_the_steps_follow_the_scenario(tmp_path, order):
     assert_conforms(
-        CheapDso, name="south", scenario=write_scenario(tmp_path, order=order), out=tmp_path / "out"
+        ToyDso, name="south", scenario=write_scenario(tmp_path, order=order), out=tmp_path / "out"
     )
     later = ["offer_p", "dispatch"] if order == "qp" else ["dispatch"]
     calls = (tmp_path / "out" / "operators" / "south" / "calls.txt").read_text().split()
@@ -167,7 +167,7 @@ def test_the_steps_follow_the_scenario(tmp_path, order):
 def test_setpoints_keep_to_an_envelope_and_repeat_its_spread():
     spread, dispatched = ((0.5,) * 4, (-1.5,) * 4), []
 
-    class Firm(CheapDso):
+    class Firm(ToyDso):
         def offer_p(self, agreed):
             offer = super().offer_p(agreed)
             envelope = {
@@ -186,7 +186,7 @@ def test_setpoints_keep_to_an_envelope_and_repeat_its_spread():
 
 
 def test_the_helper_fails_with_the_rule():
-    class Reversed(CheapDso):
+    class Reversed(ToyDso):
         def offer_p(self, agreed):
             return self.offer_q(agreed)
 
@@ -198,7 +198,7 @@ def test_a_remote_dso_is_waited_for(tmp_path):
     process = start("conform", "--remote", "--dso", "far")
     try:
         address = process.stdout.readline().split()[-1]
-        gridpact.join_as_dso(CheapDso, name="far", broker=address, folder=tmp_path)
+        gridpact.join_as_dso(ToyDso, name="far", broker=address, folder=tmp_path)
     finally:
         code, output = finish(process)
     assert (code, output.splitlines()[-1]) == (0, "far conforms.")
@@ -207,7 +207,7 @@ def test_a_remote_dso_is_waited_for(tmp_path):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ([], "There is no DSO to examine"),
+        ([], "There is no DSO to verdict_on"),
         (["demo", "--dso", "nort"], "Write 'north'"),
         (["demo", "--remote"], "Choose one with --dso"),
         (["--remote", "--dso", "../x"], "cannot name a folder"),

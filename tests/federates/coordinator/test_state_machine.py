@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 from support.bus import SIZES, terms
-from support.cheap import CheapDso, CheapTso
+from support.toy_operators import ToyDso, ToyTso
 
 from gridpact.brokers.address import Address
 from gridpact.federates.client.config import MemberConfig
@@ -19,8 +19,8 @@ from gridpact.schemas.codec import Message, ProtocolError, decode, encode
 from gridpact.schemas.control import Grant, parse, type_of
 
 
-class Table:
-    """Passes messages between a coordinator and cheap operators. `mute` has (name, step) pairs."""
+class SimulatedBus:
+    """Passes messages between a coordinator and toy operators. `mute` has (name, step) pairs."""
 
     def __init__(self, folder, mute=(), monitor=None, stages="pq", **changes):
         self.terms = terms(**changes)
@@ -33,7 +33,7 @@ class Table:
         for name, role in self.coordinator.ledger.roles.items():
             options = {"size": SIZES.get(name, 10), "stages": stages, "trace": False}
             config = MemberConfig(name, Address(), folder=folder, options=options)
-            source = CheapTso if role == "tso" else CheapDso
+            source = ToyTso if role == "tso" else ToyDso
             self.answerers[name] = prepare(role, source, config, self.terms.day, print)
 
     def message(self, sender, step, kind, body):
@@ -79,8 +79,8 @@ class Table:
 
 
 def test_the_exact_order_of_events(tmp_path):
-    table = Table(tmp_path, order="p", dsos=("north",)).run()
-    assert [f"{m.step}: {m.sender} {m.type} {m.to}" for m in table.journal] == [
+    bus = SimulatedBus(tmp_path, order="p", dsos=("north",)).run()
+    assert [f"{m.step}: {m.sender} {m.type} {m.to}" for m in bus.journal] == [
         "join: coordinator terms coordinator",
         "join: tso join coordinator",
         "join: north join coordinator",
@@ -101,7 +101,7 @@ def test_the_exact_order_of_events(tmp_path):
         "finish: tso leave coordinator",
         "finish: north leave coordinator",
     ]
-    assert table.coordinator.error is None
+    assert bus.coordinator.error is None
 
 
 @pytest.mark.parametrize(
@@ -118,61 +118,61 @@ def test_the_exact_order_of_events(tmp_path):
     ],
 )
 def test_the_steps_of_each_order(tmp_path, order, assessed, steps):
-    table = Table(tmp_path, order=order, stages=assessed).run()
-    assert table.steps == steps
+    bus = SimulatedBus(tmp_path, order=order, stages=assessed).run()
+    assert bus.steps == steps
     traded = assessed if order == "auto" else order
-    agreed = table.grants("north")["dispatch"]["agreed"]
+    agreed = bus.grants("north")["dispatch"]["agreed"]
     assert agreed["p_mw"] == ((9, 10, 11) if "p" in traded else (10, 11, 12))
     assert agreed["q_mvar"] == (5.5 if "q" in traded else 5,) * 3
 
 
 def test_a_tso_alone_runs(tmp_path):
-    assert Table(tmp_path, order="p", dsos=()).run().steps == "offer_p procure_p dispatch"
+    assert SimulatedBus(tmp_path, order="p", dsos=()).run().steps == "offer_p procure_p dispatch"
 
 
 def test_each_grant_holds_what_its_task_needs(tmp_path):
-    table = Table(tmp_path).run()
-    assert table.grants("south")["offer_p"] == {"task": "offer_p", "turn": 1, "agreed": None}
-    assert table.grants("south")["offer_q"]["agreed"]["p_mw"] == (19, 20, 21)
-    last = table.grants("tso")["procure_q"]
+    bus = SimulatedBus(tmp_path).run()
+    assert bus.grants("south")["offer_p"] == {"task": "offer_p", "turn": 1, "agreed": None}
+    assert bus.grants("south")["offer_q"]["agreed"]["p_mw"] == (19, 20, 21)
+    last = bus.grants("tso")["procure_q"]
     assert last["stages"] == ("p", "q")
     assert list(last["active"]) == list(last["reactive"]) == ["north", "south"]
 
 
 def test_a_grant_is_repeated_until_its_operator_is_judged_silent(tmp_path):
-    table = Table(tmp_path, mute=[("south", "offer_q")], silence_timeout_s=10).run()
-    assert str(table.coordinator.error) == "south, step offer_q: was silent for 10 s"
-    assert table.now == pytest.approx(111, abs=1.1)
-    asked = [m.to for m in table.journal if (m.type, m.step) == ("grant", "offer_q")]
+    bus = SimulatedBus(tmp_path, mute=[("south", "offer_q")], silence_timeout_s=10).run()
+    assert str(bus.coordinator.error) == "south, step offer_q: was silent for 10 s"
+    assert bus.now == pytest.approx(111, abs=1.1)
+    asked = [m.to for m in bus.journal if (m.type, m.step) == ("grant", "offer_q")]
     assert asked.count("north") == 1
     assert asked.count("south") > 3
 
 
 def test_going_on_without_a_dso_redoes_what_relied_on_it(tmp_path):
-    table = Table(tmp_path, mute=[("south", "dispatch")], on_silent_dso="continue").run()
-    assert table.steps == (
+    bus = SimulatedBus(tmp_path, mute=[("south", "dispatch")], on_silent_dso="continue").run()
+    assert bus.steps == (
         "offer_p procure_p offer_q procure_q dispatch procure_p#2 offer_q#2 procure_q#2 dispatch#2"
     )
-    ledger = table.coordinator.ledger
+    ledger = bus.coordinator.ledger
     assert ledger.setpoints["south"].p_mw == (20, 21, 22)
     assert ledger.setpoints["south"].q_mvar == (10, 10, 10)
     assert ledger.setpoints["north"].p_mw == (9, 10, 11)
     assert list(ledger.deliveries) == ["north"]
-    (refusal,) = table.coordinator.receive(table.message("south", "join", "join", {}), table.now)
+    (refusal,) = bus.coordinator.receive(bus.message("south", "join", "join", {}), bus.now)
     assert refusal.body["rule"] == "left_out"
 
 
 @pytest.mark.parametrize("step", ["join", "offer_p"])
 def test_a_dso_that_never_offered_is_absent(tmp_path, step):
-    table = Table(tmp_path, mute=[("south", step)], on_silent_dso="continue").run()
-    assert table.steps == "offer_p procure_p offer_q procure_q dispatch"
-    assert list(table.grants("tso")["procure_q"]["active"]) == ["north"]
-    assert table.coordinator.ledger.left_out["south"].step == step
+    bus = SimulatedBus(tmp_path, mute=[("south", step)], on_silent_dso="continue").run()
+    assert bus.steps == "offer_p procure_p offer_q procure_q dispatch"
+    assert list(bus.grants("tso")["procure_q"]["active"]) == ["north"]
+    assert bus.coordinator.ledger.left_out["south"].step == step
 
 
 def test_the_run_cannot_go_on_without_its_tso(tmp_path):
-    table = Table(tmp_path, mute=[("tso", "join")], on_silent_dso="continue").run()
-    assert str(table.coordinator.error) == "tso, step join: did not join within 120 s"
+    bus = SimulatedBus(tmp_path, mute=[("tso", "join")], on_silent_dso="continue").run()
+    assert str(bus.coordinator.error) == "tso, step join: did not join within 120 s"
 
 
 def test_a_process_that_computes_is_not_silent(tmp_path):
@@ -186,19 +186,19 @@ def test_a_process_that_computes_is_not_silent(tmp_path):
             return {}
 
     monitor = ProcessMonitor()
-    table = Table(tmp_path, mute=[("tso", "procure_p")], monitor=monitor).run(600)
-    assert table.coordinator.error is None
+    bus = SimulatedBus(tmp_path, mute=[("tso", "procure_p")], monitor=monitor).run(600)
+    assert bus.coordinator.error is None
     monitor.is_busy = False
-    assert "tso, step procure_p: was silent" in str(table.run().coordinator.error)
+    assert "tso, step procure_p: was silent" in str(bus.run().coordinator.error)
 
 
 def test_a_cost_must_span_its_range_and_the_reason_is_kept(tmp_path):
-    table = Table(tmp_path, mute=[("south", "offer_p")]).run(1)
-    grant = next(m for m in table.journal if (m.type, m.to) == ("grant", "south"))
-    offered, cost = table.replies("south", grant)
+    bus = SimulatedBus(tmp_path, mute=[("south", "offer_p")]).run(1)
+    grant = next(m for m in bus.journal if (m.type, m.to) == ("grant", "south"))
+    offered, cost = bus.replies("south", grant)
     narrow = [[19, 20, 21], [19, 21, 22], [20, 22, 23]]
-    table.deliver([replace(cost, body=cost.body | {"p_mw": narrow}), offered])
-    assert str(table.run().coordinator.error) == (
+    bus.deliver([replace(cost, body=cost.body | {"p_mw": narrow}), offered])
+    assert str(bus.run().coordinator.error) == (
         "south, step offer_p: gave no valid answer for 30 s: cost p_mw runs from 19 to 21 in "
         "period 1, and does not span the range from 18 to 21"
     )
@@ -214,40 +214,40 @@ def test_a_cost_must_span_its_range_and_the_reason_is_kept(tmp_path):
     ],
 )
 def test_bad_setpoints_are_refused_and_good_ones_still_count(tmp_path, change, reason):
-    table = Table(tmp_path, mute=[("tso", "procure_p")]).run(1)
-    grant = next(m for m in table.journal if (m.type, m.to) == ("grant", "tso"))
-    (answer,) = table.replies("tso", grant)
+    bus = SimulatedBus(tmp_path, mute=[("tso", "procure_p")]).run(1)
+    grant = next(m for m in bus.journal if (m.type, m.to) == ("grant", "tso"))
+    (answer,) = bus.replies("tso", grant)
     change(answer.body["setpoints"])
-    table.deliver([answer])
-    assert reason in table.journal[-1].body["reason"]
-    table.mute.clear()
-    assert table.run().coordinator.ledger.finished
+    bus.deliver([answer])
+    assert reason in bus.journal[-1].body["reason"]
+    bus.mute.clear()
+    assert bus.run().coordinator.ledger.finished
 
 
 def test_recovery_from_any_point_asks_only_for_what_is_missing(tmp_path):
-    whole = Table(tmp_path, order="auto").run()
+    whole = SimulatedBus(tmp_path, order="auto").run()
     joined = next(n for n, m in enumerate(whole.journal) if m.type == "closed")
     for cut in range(joined, len(whole.journal)):
-        table = Table(tmp_path, order="auto")
-        table.coordinator = Coordinator(table.terms, "r1", whole.journal[:cut])
-        table.run()
-        assert table.coordinator.ledger.deliveries == whole.coordinator.ledger.deliveries
+        bus = SimulatedBus(tmp_path, order="auto")
+        bus.coordinator = Coordinator(bus.terms, "r1", whole.journal[:cut])
+        bus.run()
+        assert bus.coordinator.ledger.deliveries == whole.coordinator.ledger.deliveries
         last_parts = ("cost", "setpoint", "delivery")
         answered = {(m.sender, m.step) for m in whole.journal[:cut] if m.type in last_parts}
-        assert not answered & {(m.to, m.step) for m in table.journal if m.type == "grant"}
+        assert not answered & {(m.to, m.step) for m in bus.journal if m.type == "grant"}
 
 
 def test_the_journal_yields_the_answer_that_was_taken_not_one_that_was_lost(tmp_path):
-    table = Table(tmp_path).run()
-    at, taken = next((n, m) for n, m in enumerate(table.journal) if m.type == "delivery")
+    bus = SimulatedBus(tmp_path).run()
+    at, taken = next((n, m) for n, m in enumerate(bus.journal) if m.type == "delivery")
     lost = replace(taken, sequence=999, body=taken.body | {"dispatch_cost_eur": (1, 1)})
-    ledger = Ledger(table.terms)
-    ledger.recover([*table.journal[:at], lost, *table.journal[at:]], "r1")
-    assert ledger.deliveries == table.coordinator.ledger.deliveries
+    ledger = Ledger(bus.terms)
+    ledger.recover([*bus.journal[:at], lost, *bus.journal[at:]], "r1")
+    assert ledger.deliveries == bus.coordinator.ledger.deliveries
 
 
 def test_no_message_from_an_operator_can_crash_the_coordinator(tmp_path):
-    whole, generator = Table(tmp_path, order="auto").run(), random.Random(3)
+    whole, generator = SimulatedBus(tmp_path, order="auto").run(), random.Random(3)
     oddities = [None, True, -1, 1e300, 2**63, "", "q", (), ((),), {}, {"north": {}}, ("p", "p")]
 
     def fuzzed(value):

@@ -3,9 +3,9 @@ import json
 import random
 
 import pytest
-from support.cheap import CheapDso, CheapTso
 from support.replays import RECORDED, exported, find, fingerprint, write_lines
 from support.replays import gridpact as command
+from support.toy_operators import ToyDso, ToyTso
 
 import gridpact
 from gridpact.replay.messages.editing import build_run
@@ -71,14 +71,14 @@ def test_an_export_builds_the_same_journal_however_it_was_saved(tmp_path, saved)
 
 
 @pytest.mark.parametrize("is_whole", [True, False])
-def test_an_edited_offer_reaches_the_tso(cheap_run, tmp_path, is_whole):
-    messages = exported(cheap_run)
+def test_an_edited_offer_reaches_the_tso(toy_run, tmp_path, is_whole):
+    messages = exported(toy_run)
     offer = find(messages, sender="north", step="offer_p", type="range")
     offer["body"]["p_min_mw"] = [9, 10, 11]
     lines = write_lines(tmp_path / "half.jsonl", messages if is_whole else [offer])
-    assert len(build_run(cheap_run, lines, tmp_path / "half").edits) == 1
-    found = gridpact.replay(tmp_path / "half", "tso", operator=CheapTso)
-    # The cheap TSO buys half of what is offered, and holds it in the second stage.
+    assert len(build_run(toy_run, lines, tmp_path / "half").edits) == 1
+    found = gridpact.replay(tmp_path / "half", "tso", operator=ToyTso)
+    # The toy TSO buys half of what is offered, and holds it in the second stage.
     assert [(d.step, d.field, d.recorded, d.live) for d in found.differences] == [
         (step, "setpoints.north.p_mw", mw, mw + 0.5)
         for step in ("procure_p", "procure_q")
@@ -97,15 +97,15 @@ def test_a_setpoint_that_an_edit_leaves_outside_the_range_is_refused_by_the_coor
 
 
 @pytest.mark.parametrize("kind", ["setpoint", "grant"])
-def test_an_edited_setpoint_reaches_the_dso(cheap_run, tmp_path, kind):
+def test_an_edited_setpoint_reaches_the_dso(toy_run, tmp_path, kind):
     if kind == "setpoint":
-        message = find(exported(cheap_run), step="procure_q", type=kind)
+        message = find(exported(toy_run), step="procure_q", type=kind)
         message["body"]["setpoints"]["north"]["q_mvar"][0] = 4.5
     else:
-        message = find(exported(cheap_run), step="dispatch", type=kind, to="north")
+        message = find(exported(toy_run), step="dispatch", type=kind, to="north")
         message["body"]["agreed"]["q_mvar"][0] = 4.5
-    build_run(cheap_run, write_lines(tmp_path / "edit.jsonl", [message]), tmp_path / "new")
-    found = gridpact.replay(tmp_path / "new", "north", operator=CheapDso)
+    build_run(toy_run, write_lines(tmp_path / "edit.jsonl", [message]), tmp_path / "new")
+    found = gridpact.replay(tmp_path / "new", "north", operator=ToyDso)
     assert [(d.field, d.scenario, d.period, d.live) for d in found.differences] == [
         ("q_mvar", "s1", 1, 4.5),
         ("q_mvar", "s2", 1, 4.5),

@@ -92,7 +92,7 @@ class Operator:
         solver.wait()
 
 
-class CheapDso(Operator):
+class ToyDso(Operator):
     def __init__(self, context):
         super().__init__(context)
         size = float(context.options.get("size", 10))
@@ -142,7 +142,7 @@ class CheapDso(Operator):
         )
 
 
-class CheapTso(Operator):
+class ToyTso(Operator):
     def assess(self, offers):
         self.begin("assess")
         stages = tuple(self.context.options.get("stages", "pq"))
@@ -208,4 +208,4 @@ class CheapTso(Operator):
 if __name__ == "__main__":
     import gridpact
 
-    gridpact.join_as_dso(CheapDso)
+    gridpact.join_as_dso(ToyDso)

@@ -5,11 +5,11 @@ import tomllib
 from pathlib import Path
 
 import pandas as pd
-from measuring import Bench, Figures
+from harness.measuring import Benchmark, Figures
 
 import gridpact
 
-STORAGE = Path(__file__).resolve().parents[1] / "examples" / "storage"
+STORAGE = Path(__file__).resolve().parents[2] / "examples" / "storage"
 KINDS = ("paper", "envelope")
 SAMPLES = 100
 # Five draws of a breezy day, in place of the demo's two scenarios.
@@ -21,13 +21,13 @@ UNCERTAIN = (
 )
 
 
-def shortfall(bench: Bench) -> Figures:
+def shortfall(benchmark: Benchmark) -> Figures:
     figures = {}
     for name, scenario in (("demo", "demo"), ("storage", STORAGE)):
         for kind in KINDS:
             run = f"{name}_{kind}"
-            bench.run(run, scenario, "casadi", [f"offer.kind={kind}"])
-            found = gridpact.stress(bench.folder / run, SAMPLES, jobs=os.cpu_count() or 1)
+            benchmark.run(run, scenario, "casadi", [f"offer.kind={kind}"])
+            found = gridpact.stress(benchmark.folder / run, SAMPLES, jobs=os.cpu_count() or 1)
             figures[run] = {
                 "worst_shortfall_share": found.worst_shortfall_share,
                 "on_fresh_weather": found.fresh_worst_shortfall_share,
@@ -36,33 +36,35 @@ def shortfall(bench: Bench) -> Figures:
     town = tomllib.loads((STORAGE / "town.toml").read_text())
     power_mw = town["copies"] * len(town["stores"]) * town["defaults"]["stores"]["power_mw"]
     for kind in KINDS:
-        flows = pd.read_csv(bench.folder / f"storage_{kind}" / "interface.csv")
+        flows = pd.read_csv(benchmark.folder / f"storage_{kind}" / "interface.csv")
         ways = {"down": flows.p_base_mw - flows.p_min_mw, "up": flows.p_max_mw - flows.p_base_mw}
         hours = {way: int((mw >= power_mw / 2).sum()) for way, mw in ways.items()}
         figures[f"storage_{kind}"]["hours_with_half_the_power"] = hours
     return figures
 
 
-def privacy(bench: Bench) -> Figures:
+def privacy(benchmark: Benchmark) -> Figures:
     """With an exact forecast: one scenario."""
-    figures = {"storage": _central(bench, "central_storage", STORAGE, [])}
+    figures = {"storage": _central(benchmark, "central_storage", STORAGE, [])}
     for weather in ("breezy", "windy"):
         exact = [f"horizon.only_scenarios={weather}"]
-        figures[f"demo, {weather}"] = _central(bench, f"central_{weather}", "demo", exact)
+        figures[f"demo, {weather}"] = _central(benchmark, f"central_{weather}", "demo", exact)
     return figures
 
 
-def confidence(bench: Bench) -> Figures:
+def confidence(benchmark: Benchmark) -> Figures:
     """Only in the first, where no confidence is set, is the paper's offer its usual mean."""
-    figures = {"1": _central(bench, "confidence_1", "demo", [*UNCERTAIN])}
+    figures = {"1": _central(benchmark, "confidence_1", "demo", [*UNCERTAIN])}
     for level in ("0.8", "0.4"):
         overrides = [*UNCERTAIN, f"offer.confidence={level}"]
-        figures[level] = _central(bench, f"confidence_{level}", "demo", overrides)
+        figures[level] = _central(benchmark, f"confidence_{level}", "demo", overrides)
     return figures
 
 
-def _central(bench: Bench, name: str, scenario: str | Path, overrides: list[str]) -> Figures:
-    out = bench.folder / name
+def _central(
+    benchmark: Benchmark, name: str, scenario: str | Path, overrides: list[str]
+) -> Figures:
+    out = benchmark.folder / name
     done = gridpact.study(
         "central", scenario, out=out, solver="casadi", overrides=overrides, progress=False
     )

@@ -1,0 +1,1 @@
+"""What the benchmarks share: measuring a run, forking its processes and injecting faults."""

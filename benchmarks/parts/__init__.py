@@ -1,0 +1,1 @@
+"""The parts that run.py offers, each of which returns its figures."""

@@ -1,0 +1,58 @@
+"""The bundled scenarios from launch to report, and the paper's case on its authors' weather."""
+
+import pandas as pd
+from harness.measuring import Benchmark, Figures, measure
+
+import gridpact
+from gridpact.audit.outcomes import TsoResult
+
+
+def demo(benchmark: Benchmark) -> Figures:
+    return {
+        solver: benchmark.run(f"demo_{solver}", "demo", solver) for solver in ("gekko", "casadi")
+    }
+
+
+def nordic_gekko(benchmark: Benchmark) -> Figures:
+    return benchmark.run("nordic_gekko", "nordic", "gekko")
+
+
+def nordic_casadi(benchmark: Benchmark) -> Figures:
+    figures = benchmark.run("nordic_casadi", "nordic", "casadi")
+    audit = measure(["audit", benchmark.folder / "nordic_casadi"], benchmark.folder / "audit.log")
+    report_mb = (benchmark.folder / "nordic_casadi" / "report.html").stat().st_size / 1e6
+    return figures | {"audit_alone": audit, "report_mb": round(report_mb, 1)}
+
+
+def nordic_envelope(benchmark: Benchmark) -> Figures:
+    return benchmark.run("nordic_envelope", "nordic", "casadi", ["offer.kind=envelope"])
+
+
+def paper(benchmark: Benchmark) -> Figures:
+    return _paper_figures(benchmark, "paper", [])
+
+
+def paper_generator_voltages(benchmark: Benchmark) -> Figures:
+    """As in the paper, step 2 keeps the voltage limits at generators only."""
+    return _paper_figures(benchmark, "paper_generators", ["tso.active_stage_voltage=generators"])
+
+
+def _paper_figures(benchmark: Benchmark, name: str, overrides: list[str]) -> Figures:
+    figures = benchmark.run(name, "nordic", "casadi", [*benchmark.authors_overrides(), *overrides])
+    flows = pd.read_csv(benchmark.folder / name / "interface.csv").query("dso == 'dso1041'")
+    for power, unit in (("p", "mw"), ("q", "mvar")):
+        base, low, high = (flows[f"{power}_{end}_{unit}"] for end in ("base", "min", "max"))
+        figures[f"range_1041_{unit}"] = {"down": (base - low).max(), "up": (high - base).max()}
+    summary = gridpact.Summary.load(benchmark.folder / name)
+    for amount in ("p_down_mwh", "p_up_mwh", "q_down_mvarh", "q_up_mvarh"):
+        figures[amount] = sum(getattr(dso, amount) for dso in summary.dsos.values())
+    result = TsoResult.load(benchmark.folder / name / "operators" / "tso")
+    for stage in result.stages:
+        for label, plan in (("with", stage.plan), ("without", stage.without_flexibility)):
+            assert plan is not None
+            figures[f"stage_{stage.quantity}_{label}"] = {
+                "cost_eur": {part: round(eur) for part, eur in plan.cost_eur.items() if round(eur)},
+                "violations": plan.violations.counts,
+                "states_in_nlp": plan.states_in_nlp,
+            }
+    return figures

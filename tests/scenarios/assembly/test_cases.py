@@ -1,7 +1,6 @@
 """The numbers that a scenario's keys give, against hand calculations on case9 and case33bw."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from gridpact.scenarios.load import check_scenario, load_dso, load_tso, resolve_inputs
 
-AUTHORS = Path(__file__).parents[4] / "shared" / "data" / "nordic"
 SHAPE = np.array([0.5, 0.8, 1.0, 0.6])
 
 
@@ -158,24 +156,30 @@ def test_outages_come_from_a_rule(study, rule, count):
     assert len(case.outages) == count
 
 
-@pytest.mark.skipif(not AUTHORS.is_dir(), reason="the paper's authors' data is not here")
-def test_the_authors_files_load_unchanged_into_nordic():
-    files = {
-        "profiles.wind": "wind_scenarios",
-        "profiles.solar": "solar_scenarios",
-        "profiles.load": "load_shape",
-        "horizon.probabilities": "probabilities",
-        "tso.outages": "contingencies",
+def test_tables_in_the_layout_of_the_papers_data_load_into_nordic(study):
+    random, names = np.random.default_rng(0), [f"s{number}" for number in range(1, 11)]
+    wind, solar = random.random((2, 10, 24))
+    shape = np.r_[random.uniform(0.5, 1, 23), 1]
+    # Written out in full, the first is in exponent form.
+    probabilities = np.r_[3e-8, random.dirichlet(np.ones(9)) * (1 - 3e-8)]
+    tables = {
+        "profiles.wind": (["hour", *names], range(1, 25), *wind),
+        "profiles.solar": (["hour", *names], range(1, 25), *solar),
+        "profiles.load": (["hour", "load"], range(1, 25), shape),
+        "horizon.probabilities": (["scenario", "probability"], names, probabilities),
+        "tso.outages": (["branch", "from_bus", "to_bus"], [1, 3], [1, 2], [3, 24]),
     }
-    checked = check_scenario("nordic", [f"{k}={AUTHORS / v}.csv" for k, v in files.items()])
+    overrides = []
+    for key, (header, *columns) in tables.items():
+        lines = (",".join(map(str, row)) for row in (header, *zip(*columns, strict=True)))
+        path = study.write(f"{key}.csv", "\n".join(lines))
+        overrides.append(f"{key}={path}")
+    checked = check_scenario("nordic", overrides)
     tso, dso, *_ = checked.cases
 
-    def read(name, columns):
-        return np.loadtxt(AUTHORS / f"{name}.csv", delimiter=",", skiprows=1, usecols=columns).T
-
     assert not checked.notices
-    assert_allclose(tso.network.plants[0].available_mw, 720 * read("wind_scenarios", range(1, 11)))
-    assert_allclose(dso.network.plants[-1].available_mw, read("solar_scenarios", range(1, 11)))
-    assert_allclose(110 * dso.network.load_mw.sum(axis=1), 402.2198 * read("load_shape", 1))
-    assert_allclose(tso.horizon.probabilities, read("probabilities", 1))
-    assert outage_ids(tso) == read("contingencies", 0).tolist()
+    assert_allclose(tso.network.plants[0].available_mw, 720 * wind)
+    assert_allclose(dso.network.plants[-1].available_mw, solar)
+    assert_allclose(110 * dso.network.load_mw.sum(axis=1), 402.2198 * shape)
+    assert_allclose(tso.horizon.probabilities, probabilities)
+    assert outage_ids(tso) == [1, 3]

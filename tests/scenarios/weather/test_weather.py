@@ -1,7 +1,6 @@
 """ARIMA draws, fits and scenario reduction, against theory and hand calculations."""
 
 import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,8 +14,6 @@ from gridpact.scenarios.weather.forecast import Request, Source, make_forecast, 
 from gridpact.scenarios.weather.history import read_history
 from gridpact.scenarios.weather.reduce import reduce_scenarios
 from gridpact.schemas.errors import InputError
-
-AUTHORS = Path(__file__).parents[4] / "shared" / "data" / "nordic"
 
 
 def write_history(path, values, header="time,speed", first_hour=0, without=()):
@@ -122,10 +119,18 @@ def test_a_history_that_cannot_be_fitted_says_why(tmp_path, values, cause):
         make_forecast([Source("wind_speed", history)], Request())
 
 
-@pytest.mark.skipif(not AUTHORS.is_dir(), reason="the paper's authors' data is not here")
-def test_draws_keep_the_means_of_the_authors_histories():
-    paths = AUTHORS / "wind_speed_history.csv", AUTHORS / "solar_history.csv"
-    speed, output = (np.loadtxt(path, delimiter=",", skiprows=1, usecols=1) for path in paths)
+def test_draws_keep_the_means_of_histories_whose_clock_starts_anew_each_day(tmp_path):
+    """The wind has steps of ten minutes and ends within a day; the sun's hours count 1 to 24."""
+    random = np.random.RandomState(1)
+    gusts = lfilter([1], [1, -0.97], random.standard_normal(60 * 144 + 75))
+    speed = np.abs(6 + 0.6 * gusts).round(2)
+    daylight = np.clip(np.sin((np.arange(24) - 6) / 12 * np.pi), 0, None).round(3)
+    output = np.outer(250 * random.uniform(0.2, 1, 365), daylight).ravel()
+    paths = tmp_path / "wind.csv", tmp_path / "solar.csv"
+    rows = (f"{i // 6 % 24:02}:{i % 6}0:00,{value}\n" for i, value in enumerate(speed))
+    paths[0].write_text("Time (min),speed (m/s)\n" + "".join(rows))
+    rows = (f"{i % 24 + 1},{value}\n" for i, value in enumerate(output))
+    paths[1].write_text("Time (hr),P (W)\n" + "".join(rows))
     sources = Source("wind_speed", read_history(paths[0])), Source("solar", read_history(paths[1]))
     wind, solar = make_forecast(sources, Request(order=(1, 0, 0))).profiles
     hourly = speed[: len(speed) // 6 * 6].reshape(-1, 6).mean(axis=1)

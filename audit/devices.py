@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grids.ac.admittance import sum_at
 from ..grids.grid import Floats, Ints
-from ..grids.naming import device_label, labels
+from ..grids.naming import device_label
 from ..scenarios.case import Horizon, Network
 from .flows import bus_shift_mw
 from .states import NORMAL, States
@@ -118,7 +118,7 @@ def check_shedding(
     states, buses = linked.states, network.grid.buses
     if states.shed_mw.size:
         load_mw = network.load_mw[states.period] + bus_shift_mw(network, states)
-        measure = Measure("shedding", "MW", labels("bus", buses.id.tolist(), buses.name))
+        measure = Measure("shedding", "MW", buses.labels)
         checker.within(measure, states, states.shed_mw, 0.0, load_mw.clip(min=0) * allowed)
 
 

@@ -8,7 +8,6 @@ from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, s
 from ..grids.ac.balancing import PlannedControls
 from ..grids.ac.newton import Newton, Problem
 from ..grids.grid import BusKind, Floats, Grid
-from ..grids.naming import labels
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import Interface, Network
 from .states import NORMAL, States
@@ -74,7 +73,7 @@ def check_power_flow(
 ) -> None:
     """Solve each state from its controls, compare, and hold the solution to the grid's limits."""
     grid = network.grid
-    roles, buses = BusRoles.of(grid), labels("bus", grid.buses.id.tolist(), grid.buses.name)
+    roles, buses = BusRoles.of(grid), grid.buses.labels
     newton = Newton(grid, roles.own_slacks, roles.live)
     stranded = ~roles.live & (grid.buses.kind != BusKind.ISOLATED)
     for part in chunks(grid, states):
@@ -114,18 +113,18 @@ def check_grid_limits(
     grid = network.grid
     buses, branches = grid.buses, grid.branches
     live = BusRoles.of(grid).live
-    measure = Measure("voltage", "p.u.", labels("bus", buses.id.tolist(), buses.name))
+    measure = Measure("voltage", "p.u.", buses.labels)
     magnitude = np.where(live, np.abs(voltage), np.nan)
     checker.within(measure, states, magnitude, buses.vm_min_pu, buses.vm_max_pu)
     with np.errstate(invalid="ignore"):
         flows = branch_flows(grid, switching_of(network, states), np.where(live, voltage, 0))
     loading_pu = flows.loading(network.flow_limit)
-    measure = Measure("flow", "MVA", labels("branch", branches.id, branches.name))
+    measure = Measure("flow", "MVA", branches.labels)
     checker.within(measure, states, loading_pu * grid.base_mva, high=branches.rating_mva)
 
 
 def check_generator_power(checker: LimitChecker, grid: Grid, states: States) -> None:
     generators = grid.generators
     low, high = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0)
-    measure = Measure("generator", "MW", labels("generator", generators.id, generators.name))
+    measure = Measure("generator", "MW", generators.labels)
     checker.within(measure, states, states.generator_mw, low, high)

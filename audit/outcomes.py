@@ -119,7 +119,23 @@ class Stage(Record):
     retreated_periods: tuple[int, ...] = ()
 
 
-class Stored(Record):
+class Versioned(Record):
+    """A JSON file that is refused if its `format_version` is above its class's default."""
+
+    format_version: int = 1
+
+    @classmethod
+    def _read(cls, path: Path, what: str, remedy: str) -> Self:
+        try:
+            found = cls.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError) as error:
+            raise InputError.at(path, "", f"cannot be read as {what} ({error})", remedy) from error
+        if found.format_version > cls.model_fields["format_version"].default:
+            raise InputError.at(path, "", f"has format {found.format_version}", "Upgrade gridpact")
+        return found
+
+
+class OperatorResult(Versioned):
     format_version: int = FORMAT_VERSION
 
     def save(self, folder: Path) -> None:
@@ -127,19 +143,10 @@ class Stored(Record):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        path = folder / RESULT_FILE
-        try:
-            result = cls.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError) as error:
-            raise InputError.at(
-                path, "", f"cannot be read as a result ({error})", "Run the scenario again"
-            ) from error
-        if result.format_version > FORMAT_VERSION:
-            raise InputError.at(path, "", f"has format {result.format_version}", "Upgrade gridpact")
-        return result
+        return cls._read(folder / RESULT_FILE, "a result", "Run the scenario again")
 
 
-class TsoResult(Stored):
+class TsoResult(OperatorResult):
     """`market` is the N-1 assessment of the market schedule; `stages` are in the order run."""
 
     role: Literal["tso"] = "tso"
@@ -153,7 +160,7 @@ class TsoResult(Stored):
         return self.stages[-1].plan.violations if self.stages else self.market
 
 
-class DsoResult(Stored):
+class DsoResult(OperatorResult):
     """`effort` is by problem: "baseline", "min_p", "max_p", "min_q", "redispatch" and so on.
 
     `held_mw` has, for "min_q" and "max_q", the expected active flow of all feeders per period.

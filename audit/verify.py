@@ -8,11 +8,10 @@ from dataclasses import fields
 import numpy as np
 
 from ..grids.grid import Grid
-from ..grids.naming import labels
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, Horizon, Interface, TsoCase
 from ..schemas.errors import InputError
-from . import devices as devices
+from . import devices
 from .devices import LinkedStates
 from .flows import check_generator_power, check_power_flow
 from .states import NORMAL, States
@@ -28,7 +27,7 @@ def verify_tso(case: TsoCase, states: States) -> Verdict:
     states, generators = linked.states, case.network.grid.generators
     devices.check_shedding(checker, case.network, linked, case.shed_eur_per_mwh is not None)
 
-    names, output = labels("generator", generators.id, generators.name), states.generator_mw
+    names, output = generators.labels, states.generator_mw
     ramp = case.terms.ramp_mw_per_hour * case.horizon.period_hours
     change = linked.only_normal(np.abs(output - linked.normal(output, periods_back=1)))
     checker.within(Measure("ramp", "MW", names), states, change, high=ramp)
@@ -49,7 +48,7 @@ def verify_dso(case: DsoCase, states: States) -> Verdict:
     checker, linked = _verify(case, (), (), states)
     devices.check_shedding(checker, case.network, linked, allowed=False)
     generators = case.network.grid.generators
-    measure = Measure("generator", "MW", labels("generator", generators.id, generators.name)[1:])
+    measure = Measure("generator", "MW", generators.labels[1:])
     held_mw = (generators.p_mw * generators.in_service)[1:]
     checker.equal(measure, linked.states, linked.states.generator_mw[:, 1:], held_mw)
     return checker.verdict()
@@ -82,7 +81,7 @@ def _verify(
     check_generator_power(checker, grid, linked.states)
     generators = grid.generators
     low, high = np.where(generators.in_service, [generators.q_min_mvar, generators.q_max_mvar], 0)
-    measure = Measure("generator", "MVAr", labels("generator", generators.id, generators.name))
+    measure = Measure("generator", "MVAr", generators.labels)
     checker.within(measure, linked.states, linked.states.generator_mvar, low, high)
     devices.check_plants(checker, network, linked)
     devices.check_stores(checker, network, linked)

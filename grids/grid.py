@@ -11,6 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .naming import labels
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -43,6 +45,10 @@ class Buses:
     def __len__(self) -> int:
         return len(self.id)
 
+    @property
+    def labels(self) -> list[str]:
+        return labels("bus", self.id.tolist(), self.name)
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:
@@ -70,6 +76,10 @@ class Branches:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    @property
+    def labels(self) -> list[str]:
+        return labels("branch", self.id, self.name)
 
 
 @dataclass(frozen=True)
@@ -114,6 +124,10 @@ class Generators:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    @property
+    def labels(self) -> list[str]:
+        return labels("generator", self.id, self.name)
 
 
 @dataclass(frozen=True)

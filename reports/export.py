@@ -16,8 +16,8 @@ from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import InputError
-from .audit.run import case_of, federation_of
 from .record import operator_folder
+from .run_files import case_of, federation_of
 
 _MARK = "Written by gridpact export."
 

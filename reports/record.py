@@ -118,6 +118,13 @@ def read_record(folder: str | Path) -> RunRecord:
     )
 
 
+def read_finished_record(folder: Path) -> RunRecord:
+    record = read_record(folder)
+    if not record.finished:
+        raise InputError.at(folder, "", "holds a run that did not finish", "Run it with --resume")
+    return record
+
+
 def has_started(folder: Path) -> bool:
     path = folder / JOURNAL_FILE
     entries = JournalReader(path).new_entries() if path.exists() else ()

@@ -7,9 +7,26 @@ from pathlib import Path
 
 from ..audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, TsoResult
 from ..scenarios.case import DsoCase, TsoCase
-from ..scenarios.load import check_scenario
+from ..scenarios.federation import Federation, Member
+from ..scenarios.load import check_scenario, load_dso, load_federation, load_tso
+from ..schemas.errors import InputError
 from .audit.report import AUDIT_FILE, AuditReport
 from .record import RunRecord, operator_folder, read_record
+
+STORED_SCENARIO = "inputs/scenario.toml"
+
+
+def federation_of(folder: Path) -> Federation:
+    if not (folder / STORED_SCENARIO).is_file():
+        problem = f"is not the folder of a run, since it has no {STORED_SCENARIO}"
+        raise InputError.at(folder, "", problem, "Give the folder that `run --out` wrote")
+    return load_federation(folder / STORED_SCENARIO)
+
+
+def case_of(federation: Federation, member: Member) -> TsoCase | DsoCase:
+    if member.name == federation.tso.name:
+        return load_tso(federation.path)
+    return load_dso(federation.path, member.name)
 
 
 @dataclass(frozen=True)
@@ -49,7 +66,7 @@ class RunFiles:
 
     @cached_property
     def _cases(self) -> tuple[TsoCase | DsoCase, ...]:
-        scenario, terms = self.folder / "inputs" / "scenario.toml", self.record.terms
+        scenario, terms = self.folder / STORED_SCENARIO, self.record.terms
         if scenario.exists() and any(map(self.stores_states, (terms.tso, *terms.dsos))):
             return check_scenario(scenario).cases
         return ()

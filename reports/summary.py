@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from ..audit.outcomes import Plan, Record, Stage, TsoResult, Violations
+from ..audit.outcomes import Plan, Record, Stage, TsoResult, Versioned, Violations
 from ..grids.grid import Floats
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
@@ -124,7 +124,7 @@ class AuditSummary(Record):
         )
 
 
-class Summary(Record):
+class Summary(Versioned):
     """`secure` is None when the TSO left no result to judge by, as an outside one may not."""
 
     format_version: int = FORMAT_VERSION
@@ -151,17 +151,7 @@ class Summary(Record):
         if not path.exists():
             remedy = "Name the folder of a run, or finish this one with run --resume"
             raise InputError.at(folder, "", f"has no {SUMMARY_FILE}", remedy)
-        try:
-            summary = Summary.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError) as error:
-            raise InputError.at(
-                path, "", f"cannot be read as a summary ({error})", "Name the folder of a run"
-            ) from error
-        if summary.format_version > FORMAT_VERSION:
-            raise InputError.at(
-                path, "", f"has format {summary.format_version}", "Upgrade gridpact"
-            )
-        return summary
+        return Summary._read(path, "a summary", "Name the folder of a run")
 
 
 def summarize(

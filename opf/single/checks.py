@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...grids.grid import Bools, BusKind, Cost, Floats, Generators, Grid, PiecewiseCost
-from ...grids.naming import labels, listing
+from ...grids.naming import listing
 from ...grids.powerflow import PowerFlow
 from ...grids.topology import island_labels
 from ...schemas.errors import Fault, InputError
@@ -50,7 +50,7 @@ def load_mvar_per_mw(generators: Generators, index: int) -> float:
 def violated_limits(grid: Grid, state: PowerFlow) -> list[str]:
     """A sentence for each, the worst first."""
     buses, branches, generators = grid.buses, grid.branches, grid.generators
-    bus, branch, generator = _labels(grid)
+    bus, branch, generator = buses.labels, branches.labels, generators.labels
     found: list[tuple[float, str]] = []
 
     def check(names: Sequence[str], unit: str, value: Floats, low: Floats, high: Floats) -> None:
@@ -84,7 +84,7 @@ def _reactive_limits(generators: Generators, p_mw: Floats) -> tuple[Floats, Floa
 
 def _faults(grid: Grid, stranded: Bools) -> Iterator[Fault]:
     buses, branches, generators = grid.buses, grid.branches, grid.generators
-    bus, branch, generator = _labels(grid)
+    bus, branch, generator = buses.labels, branches.labels, generators.labels
     remedy = "Connect it, or give it the type 4 (isolated)"
     for at in np.flatnonzero(stranded)[:_FAULTS_PER_KIND]:
         yield Fault(grid.source, bus[at], "has load, and no generator reaches it", remedy)
@@ -102,7 +102,7 @@ def _faults(grid: Grid, stranded: Bools) -> Iterator[Fault]:
 
 
 def _notes(grid: Grid, emptied: Bools) -> Iterator[str]:
-    generators, (bus, _, generator) = grid.generators, _labels(grid)
+    generators, bus, generator = grid.generators, grid.buses.labels, grid.generators.labels
     running, costs = generators.in_service, zip(generators.p_cost, generators.q_cost, strict=True)
     free = np.array([cost is None for cost in generators.p_cost])
     free &= generators.p_min_mw < generators.p_max_mw
@@ -136,12 +136,3 @@ def _is_convex(cost: Cost | None) -> bool:
         return True
     slopes = [(y2 - y1) / (x2 - x1) for (x1, y1), (x2, y2) in pairwise(cost.points)]
     return all(later >= slope - 1e-4 * abs(slope) for slope, later in pairwise(slopes))
-
-
-def _labels(grid: Grid) -> tuple[list[str], list[str], list[str]]:
-    buses, branches, generators = grid.buses, grid.branches, grid.generators
-    return (
-        labels("bus", buses.id.tolist(), buses.name),
-        labels("branch", branches.id, branches.name),
-        labels("generator", generators.id, generators.name),
-    )

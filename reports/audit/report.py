@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError, computed_field
+from pydantic import computed_field
 
-from ...audit.outcomes import Record, Violation, Violations
-from ...schemas.errors import InputError
+from ...audit.outcomes import Record, Versioned, Violation, Violations
 from ...schemas.files import write_text
 
 AUDIT_FILE = "audit.json"
@@ -74,7 +73,7 @@ class DeliveredAudit(Record):
         return not self.violations.total
 
 
-class AuditReport(Record):
+class AuditReport(Versioned):
     """`passed` does not speak for `not_audited`, nor for `delivered`.
 
     `table_faults` has, by file, where a CSV table departs from the states or the journal.
@@ -101,15 +100,8 @@ class AuditReport(Record):
 
     @staticmethod
     def load(folder: Path) -> "AuditReport":
-        path = folder / AUDIT_FILE
-        try:
-            report = AuditReport.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError) as error:
-            problem = f"cannot be read as an audit ({error})"
-            raise InputError.at(path, "", problem, "Run gridpact audit on the folder") from error
-        if report.format_version > FORMAT_VERSION:
-            raise InputError.at(path, "", f"has format {report.format_version}", "Upgrade gridpact")
-        return report
+        remedy = "Run gridpact audit on the folder"
+        return AuditReport._read(folder / AUDIT_FILE, "an audit", remedy)
 
     def headline(self) -> str:
         if not self.passed:

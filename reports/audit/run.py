@@ -16,22 +16,19 @@ from ...grids.ac.balancing import BalancedFlow, Balancer
 from ...grids.grid import Floats
 from ...operators.tso.assessment import balance_states
 from ...scenarios.case import DsoCase, TsoCase
-from ...scenarios.federation import Federation, Member
-from ...scenarios.load import load_dso, load_federation, load_tso
+from ...scenarios.federation import Member
 from ...schemas.errors import InputError
 from ...schemas.market import Delivery, Quantity, Setpoint
-from ..record import RunRecord, operator_folder, read_record
-from .report import AuditReport as AuditReport
-from .report import DeliveredAudit, OperatorAudit
+from ..record import RunRecord, operator_folder, read_finished_record
+from ..run_files import case_of, federation_of
+from .report import AuditReport, DeliveredAudit, OperatorAudit
 from .tables import interface_table_faults, operator_table_faults
 
 
 def audit_run(folder: str | Path) -> AuditReport:
     """Reads the inputs, the journal, and each operator's states and tables. It changes none."""
     folder = Path(folder)
-    federation, record = federation_of(folder), read_record(folder)
-    if not record.finished:
-        raise InputError.at(folder, "", "holds a run that did not finish", "Run it with --resume")
+    federation, record = federation_of(folder), read_finished_record(folder)
     operators, not_audited, delivered = [], {}, None
     tables = interface_table_faults(folder, record)
     for member in federation.members:
@@ -72,20 +69,6 @@ def audit_run(folder: str | Path) -> AuditReport:
         table_faults={path.relative_to(folder).as_posix(): each for path, each in tables.items()},
         delivered=delivered,
     )
-
-
-def federation_of(folder: Path) -> Federation:
-    scenario = folder / "inputs" / "scenario.toml"
-    if not scenario.is_file():
-        problem = "is not the folder of a run, since it has no inputs/scenario.toml"
-        raise InputError.at(folder, "", problem, "Give the folder that `run --out` wrote")
-    return load_federation(scenario)
-
-
-def case_of(federation: Federation, member: Member) -> TsoCase | DsoCase:
-    if member.name == federation.tso.name:
-        return load_tso(federation.path)
-    return load_dso(federation.path, member.name)
 
 
 def why_not_audited(member: Member, record: RunRecord) -> str | None:

@@ -98,7 +98,7 @@ def security_part(files: RunFiles) -> Part:
     buses = _most_stressed(before.outside, after.outside, most)
 
     branch_names = _branch_names(grid)
-    names = {"branch": branch_names, "bus": labels("bus", grid.buses.id.tolist(), grid.buses.name)}
+    names = {"branch": branch_names, "bus": grid.buses.labels}
     outage_names = ["no outage", *(branch_names[case.outages[row - 1]] for row in outages[1:])]
     data = {
         "outages": outage_names,

@@ -13,8 +13,9 @@ from ...operators.dso.problems import OTHER, hold_firmly
 from ...operators.planning.workers import Task, Workers
 from ...operators.tso.buying.supply import Supply
 from ...opf.solvers import Solver, choose_solver
-from ...reports.audit.run import federation_of, why_not_audited
-from ...reports.record import RunRecord, read_record
+from ...reports.audit.run import why_not_audited
+from ...reports.record import RunRecord, read_finished_record
+from ...reports.run_files import federation_of
 from ...reports.summary import Summary
 from ...scenarios.case import DsoCase
 from ...scenarios.load import load_dso
@@ -54,9 +55,7 @@ def stress(
     ):
         if value < least:
             raise InputError.at(option, "", f"is {value}", f"Give {least} or more")
-    federation, record = federation_of(folder), read_record(folder)
-    if not record.finished:
-        raise InputError.at(folder, "", "holds a run that did not finish", "Run it with --resume")
+    federation, record = federation_of(folder), read_finished_record(folder)
     solver = choose_solver(solver or Summary.load(folder).solver).name
     dsos, not_stressed = {}, {}
     for member in federation.dsos:

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...audit.outcomes import DsoResult, TsoResult
 from ...launch import run_folder
 from ...reports.record import RunRecord, is_finished, operator_folder, read_record
+from ...reports.run_files import STORED_SCENARIO
 from ...reports.summary import SUMMARY_FILE, Summary
 from ...scenarios.files import SCENARIO_FILE
 from ...scenarios.reading.document import is_file
@@ -54,7 +55,7 @@ class Run:
 
     @property
     def scenario(self) -> Path:
-        return self.folder / run_folder.INPUTS / SCENARIO_FILE
+        return self.folder / STORED_SCENARIO
 
     @property
     def outcome(self) -> Outcome:

@@ -11,8 +11,8 @@ from pypower.api import ppoption, runpf
 from support.pypower_flow import pypower_case
 
 from gridpact.audit.states import NORMAL, States
-from gridpact.reports.audit.run import case_of, federation_of
 from gridpact.reports.export import StateChoice, export_state
+from gridpact.reports.run_files import case_of, federation_of
 from gridpact.schemas.errors import InputError
 
 

@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 
 from gridpact.audit.states import NORMAL, States
-from gridpact.reports.audit.run import AuditReport, audit_delivered, audit_run, federation_of
+from gridpact.reports.audit.report import AuditReport
+from gridpact.reports.audit.run import audit_delivered, audit_run
 from gridpact.reports.record import read_record
+from gridpact.reports.run_files import federation_of
 from gridpact.scenarios.load import load_tso
 from gridpact.schemas.errors import InputError
 

@@ -4,6 +4,7 @@ import importlib
 import io
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -11,10 +12,30 @@ from ...schemas.errors import GridpactError
 from . import commands
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"gridpact {version('gridpact')}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """The options that stand before a command."""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Plan the next day between a TSO and its DSOs, in full AC, without sharing grids.",
         epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 finished with limits violated.",
+        callback=_common_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

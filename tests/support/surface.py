@@ -117,6 +117,7 @@ def members(cls):
         if name not in found or inspect.isclass(value):
             found[name] = member(value)
     if issubclass(cls, pydantic.BaseModel):
+        cls.model_rebuild()  # until a deferred model is built, its signature is only `**data`
         inherited = {*dir(pydantic.BaseModel), *hints(pydantic.BaseModel)}
         found = {name: found[name] for name in found if name not in inherited}
     public = {name: found[name] for name in found if name[0] != "_"}

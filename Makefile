@@ -3,10 +3,20 @@ BIN := .venv/bin
 # A run never overwrites another, so each gets a folder of its own.
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test check benchmarks clean
+# Tests that start no whole run and take a few seconds each.
+QUICK := tests/schemas/test_codec.py tests/grids/test_powerflow.py tests/opf/test_model.py \
+	tests/opf/test_network.py tests/scenarios/test_cases.py tests/scenarios/test_reference.py \
+	tests/audit/test_verify.py tests/operators/dso/test_two_bus.py \
+	tests/operators/tso/test_active_stage.py tests/operators/tso/test_reactive_stage.py \
+	tests/federates/test_coordinator.py tests/docs/test_architecture.py tests/docs/test_links.py
+
+.PHONY: demo quick test check benchmarks clean
 
 demo: .venv/core
 	$(BIN)/gridpact run demo --out runs/demo-$(STAMP)
+
+quick: .venv/dev
+	$(BIN)/pytest -q $(QUICK)
 
 test: .venv/dev
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -9,29 +9,30 @@ from jsonschema import Draft7Validator
 
 from gridpact.scenarios.files import BUNDLED
 from gridpact.scenarios.reading import limits
-from gridpact.scenarios.reference import SCHEMA_FOLDER, with_reference
+from gridpact.scenarios.reference import PAGE, SCHEMA_FOLDER, main
 from gridpact.scenarios.spec.json_schema import FILES, json_schema
 from gridpact.scenarios.starter.around import write_around
 
 ROOT = Path(__file__).parents[2]
-PAGE = ROOT / "docs" / "scenarios.md"
+DOCS = ROOT / "docs"
 REMEDY = "Run: python -m gridpact.scenarios.reference docs"
 
 
-def test_the_reference_is_current():
-    page = PAGE.read_text(encoding="utf-8")
-    assert page == with_reference(page), REMEDY
+def test_the_reference_is_current(tmp_path):
+    main(tmp_path)
+    assert (DOCS / PAGE).read_text("utf-8") == (tmp_path / PAGE).read_text("utf-8"), REMEDY
 
 
 @pytest.mark.parametrize("kind", FILES)
 def test_the_published_schema_is_current(kind):
-    published = (PAGE.parent / SCHEMA_FOLDER / f"{kind}.schema.json").read_text(encoding="utf-8")
+    published = (DOCS / SCHEMA_FOLDER / f"{kind}.schema.json").read_text(encoding="utf-8")
     assert json.loads(published) == json_schema(kind), REMEDY
     Draft7Validator.check_schema(json_schema(kind))
 
 
 def test_every_size_limit_is_stated():
-    stated = PAGE.read_text(encoding="utf-8").split("## Size limits")[1].split("## ")[0]
+    guide = (DOCS / "scenarios.md").read_text(encoding="utf-8")
+    stated = guide.split("## Size limits")[1].split("## ")[0]
     for name, value in vars(limits).items():
         if name.endswith("_BYTES"):
             assert f"{value >> 20} MB" in stated or f"{value >> 30} GB" in stated, name

@@ -5,10 +5,10 @@ STAMP := $(shell date +%Y%m%d-%H%M%S)
 
 # Tests that start no whole run and take a few seconds each.
 QUICK := tests/schemas/test_codec.py tests/grids/test_powerflow.py tests/opf/test_model.py \
-	tests/opf/test_network.py tests/scenarios/test_cases.py tests/scenarios/test_reference.py \
-	tests/audit/test_verify.py tests/operators/dso/test_two_bus.py \
+	tests/opf/test_network.py tests/scenarios/assembly tests/scenarios/test_reference.py \
+	tests/audit tests/operators/dso/test_two_bus.py \
 	tests/operators/tso/test_active_stage.py tests/operators/tso/test_reactive_stage.py \
-	tests/federates/test_coordinator.py tests/docs/test_architecture.py tests/docs/test_links.py
+	tests/federates/coordinator tests/docs/test_architecture.py tests/docs/test_links.py
 
 .PHONY: demo quick test check benchmarks clean
 

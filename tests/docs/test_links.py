@@ -40,3 +40,22 @@ def test_a_dead_link_is_found(tmp_path):
         "# A `run.json`\n[a](#a-runjson) [b](page.md#b) [c](c.md) [d](https://d.example)"
     )
     assert list(dead_links(page)) == ["page.md#b", "c.md"]
+
+
+def missing_paths(text):
+    """Words that start with one of the repository's folders, and lead to nothing."""
+    folders = "|".join(each.parent.name for each in ROOT.glob("*/__init__.py"))
+    pattern = rf"(?<![\w./-])(?:{folders}|tests|docs|examples|benchmarks)/[\w./-]*[\w/]"
+    return [path for path in re.findall(pattern, text) if not (ROOT / path).exists()]
+
+
+@pytest.mark.parametrize("name", ["CONTRIBUTING.md", "Makefile"])
+def test_the_paths_that_a_contributor_is_given_exist(name):
+    assert missing_paths((ROOT / name).read_text(encoding="utf-8")) == []
+
+
+def test_a_missing_path_is_found():
+    assert missing_paths("See `grids/`, `grids/none/` and tests/none.py.") == [
+        "grids/none/",
+        "tests/none.py",
+    ]

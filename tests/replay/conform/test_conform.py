@@ -207,7 +207,7 @@ def test_a_remote_dso_is_waited_for(tmp_path):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ([], "There is no DSO to verdict_on"),
+        ([], "There is no DSO to examine"),
         (["demo", "--dso", "nort"], "Write 'north'"),
         (["demo", "--remote"], "Choose one with --dso"),
         (["--remote", "--dso", "../x"], "cannot name a folder"),

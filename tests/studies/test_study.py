@@ -16,8 +16,8 @@ from gridpact.studies.results import Outcome, Results, table
 OUTSIDE = "command=['{python}', 'elsewhere.py']"
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import functools, os, pathlib, time
-from gridpact.federates.planning.workers import Task
-from gridpact.launch.studies.setup import StudySetup
+from gridpact.operators.planning.workers import Task
+from gridpact.studies.variants.study_setup import StudySetup
 from gridpact.scenarios.load import check_scenario
 
 print("started", flush=True)

@@ -14,10 +14,10 @@ from ..audit.states import States
 from ..audit.verify import verify_dso, verify_tso
 from ..grids.grid import Floats, Ints
 from ..opf.evaluate import Point
-from ..opf.solvers import Solver
 from ..scenarios.case import DsoCase, TsoCase
-from .dso.feeder import FeederDay, FeederModel, interface_flow
-from .dso.problems import least_cost
+from .dso.goal import Goal
+from .dso.nlp.feeder import FeederDay, FeederModel, interface_flow
+from .dso.nlp.problems import NlpFeeder
 from .planning.workers import Task, Workers
 from .tso.buying.flows import Flows, Supplies
 from .tso.costs import operating_cost_eur
@@ -145,7 +145,7 @@ def _solve_jointly(
 
 
 def _baseline(case: DsoCase, scenario: int, solver: str) -> States:
-    return least_cost(FeederDay(case, scenario), Solver(solver))
+    return NlpFeeder(FeederDay(case, scenario), solver).solve(Goal()).detail
 
 
 def _days(system: System, feeders: Sequence[Sequence[States]]) -> list[GridDay]:

@@ -11,9 +11,9 @@ from ..opf.solvers import choose_solver
 from ..scenarios.case import DsoCase, TsoCase
 from ..schemas.errors import InputError
 from ..schemas.market import STAGES, Quantity, Setpoint
-from .dso.delivery import Dispatched, deliver
+from .dso.nlp.model import Dispatched, NlpModel
 from .dso.offer import active_offer, reactive_offer
-from .dso.offers import make_offer
+from .dso.offer_range import make_offer
 from .planning.workers import Workers
 from .roles import ActiveOffer, Offers, ReactiveOffer
 from .tso.buying.flows import baseline_flows, setpoints
@@ -43,14 +43,14 @@ def offer_p(
     case: DsoCase, agreed: Setpoint | None = None, *, solver: str | None = None
 ) -> ActiveOffer:
     """Step 1. `agreed` is the setpoint of a reactive stage that came first."""
-    return active_offer(make_offer(case, "p", agreed, _workers(case, solver)))
+    return active_offer(make_offer(NlpModel(case, _workers(case, solver)), "p", agreed))
 
 
 def offer_q(
     case: DsoCase, agreed: Setpoint | None = None, *, solver: str | None = None
 ) -> ReactiveOffer:
     """Step 3, at the active power that was agreed."""
-    return reactive_offer(make_offer(case, "q", agreed, _workers(case, solver)))
+    return reactive_offer(make_offer(NlpModel(case, _workers(case, solver)), "q", agreed))
 
 
 def procure_p(
@@ -87,7 +87,7 @@ def dispatch(
     solver: str | None = None,
 ) -> Dispatched:
     """Step 5. `offered` are the powers that were traded, which a firm offer then holds."""
-    return deliver(case, agreed, _workers(case, solver), offered)
+    return NlpModel(case, _workers(case, solver)).dispatch(agreed, offered)
 
 
 def _procure(

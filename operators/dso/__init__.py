@@ -1,1 +1,1 @@
-"""The built-in distribution operator: steps 1, 3 and 5."""
+"""A DSO's three steps, written once for any model of its feeder: offers and delivery."""

@@ -1,86 +1,61 @@
 """Step 5: a DSO's dispatch at the agreed setpoint, in every scenario."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
-from ...audit.outcomes import Effort
-from ...audit.states import States
-from ...opf.solvers import Solver
-from ...scenarios.case import DsoCase
+from ...grids.grid import Floats
 from ...schemas.market import Delivery, Quantity, Setpoint
-from ..planning.effort import effort_of
-from ..planning.workers import Task, Workers
-from .feeder import FeederDay, interface_flow
-from .problems import redispatch
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatched:
-    """`states` are for one feeder; the delivery and the expected curtailment count all of them."""
-
-    delivery: Delivery
-    states: States
-    curtailed_mwh: float
-    effort: Effort
+from .goal import Detail, Dispatch, Goal, Promise, Target
+from .model import DsoModel
 
 
 def deliver(
-    case: DsoCase, agreed: Setpoint, workers: Workers, offered: Collection[Quantity] = ("p", "q")
-) -> Dispatched:
-    """`offered` are the powers that the DSO made an offer for."""
-    # A firm offer of either power promises the active one.
-    firm: list[Quantity] = ["p", "q"] if "q" in offered else ["p"]
-    firm = firm if case.offers_firmly else []
-    horizon, copies, hours = case.horizon, case.copies, case.horizon.period_hours
-    days = [FeederDay(case, scenario) for scenario in range(len(horizon.scenarios))]
-    tasks = [
-        Task(
-            f"{case.name}, dispatch, scenario {name}",
-            partial(_dispatch, day, workers.solver, agreed, firm),
-        )
-        for day, name in zip(days, horizon.scenarios, strict=True)
-    ]
-    dispatches, efforts = zip(*workers.map(tasks, "dispatch"), strict=True)
-    p_mw = np.array([interface_flow(states, "p") for states in dispatches]) * copies
-    q_mvar = np.array([interface_flow(states, "q") for states in dispatches]) * copies
-    v_pu = np.array([states.vm_pu[:, case.network.grid.generators.bus[0]] for states in dispatches])
-    planned_mw, planned_mvar = (
-        np.array([agreed.planned(quantity, day.scenario) for day in days])
-        for quantity in ("p", "q")
-    )
-    deviation_eur_per_hour = case.binding * (
-        case.p_deviation_eur_per_mw2h * ((p_mw - planned_mw) / copies) ** 2
-        + case.q_deviation_eur_per_mvar2h * ((q_mvar - planned_mvar) / copies) ** 2
-        + case.v_deviation_eur_per_pu2h * (v_pu - agreed.v_pu) ** 2
-    )
+    model: DsoModel[Detail], agreed: Setpoint, offered: Collection[Quantity] = ("p", "q")
+) -> tuple[Delivery, list[Dispatch[Detail]]]:
+    """`offered` are the powers that the DSO made an offer for. A dispatch is for one feeder."""
+    terms, copies, hours = model.terms, model.terms.copies, model.terms.horizon.period_hours
+    goals = [dispatch_goal(model, agreed, scenario, offered) for scenario in terms.scenarios]
+    jobs = {scenario: methodcaller("solve", goal) for scenario, goal in enumerate(goals)}
+    dispatches: list[Dispatch[Detail]] = model.run(jobs, "dispatch", "dispatch")
     delivery = Delivery(
-        p_mw=p_mw.tolist(),
-        q_mvar=q_mvar.tolist(),
-        v_pu=v_pu.tolist(),
-        dispatch_cost_eur=tuple(
-            float(days[0].der_cost_eur(each).sum() * copies) for each in dispatches
+        p_mw=tuple((each.flows["p"] * copies).tolist() for each in dispatches),
+        q_mvar=tuple((each.flows["q"] * copies).tolist() for each in dispatches),
+        v_pu=tuple(each.v_pu.tolist() for each in dispatches),
+        dispatch_cost_eur=tuple(float(each.cost_eur.sum() * copies) for each in dispatches),
+        deviation_cost_eur=tuple(
+            _deviation_eur_per_hour(goal, dispatch) * hours * copies
+            for goal, dispatch in zip(goals, dispatches, strict=True)
         ),
-        deviation_cost_eur=(deviation_eur_per_hour.sum(axis=1) * hours * copies).tolist(),
     )
-    actions = days[0].actions
-    curtailed_mw = [
-        actions.amounts_mw(each)[:, actions.columns_of("curtailment")].sum() for each in dispatches
-    ]
-    return Dispatched(
-        delivery=delivery,
-        states=States.concatenate(dispatches),
-        curtailed_mwh=float(np.dot(horizon.probabilities, curtailed_mw) * hours * copies),
-        effort=sum(efforts, Effort()),
+    return delivery, dispatches
+
+
+def dispatch_goal(
+    model: DsoModel, agreed: Setpoint, scenario: int, offered: Collection[Quantity]
+) -> Goal:
+    """OPRD, (9). A setpoint that does not bind only sets the voltage."""
+    terms, v_pu = model.terms, np.array(agreed.v_pu)
+    if not terms.binding:
+        return Goal(voltage_pu=v_pu)
+    flows: dict[Quantity, Floats] = {
+        power: np.array(agreed.planned(power, scenario)) / terms.copies for power in ("p", "q")
+    }
+    promise = None
+    if terms.confidence is not None:
+        # A firm offer of either power promises the active one.
+        promise = Promise(flows if "q" in offered else {"p": flows["p"]}, model.firm_tolerance_mva)
+    return Goal(
+        promise=promise,
+        targets={power: Target(flows[power], terms.deviation_prices[power]) for power in flows},
+        voltage_pu=Target(v_pu, terms.voltage_deviation_price),
     )
 
 
-def _dispatch(
-    day: FeederDay, solver: str, agreed: Setpoint, firm: Collection[Quantity]
-) -> tuple[States, Effort]:
-    tally, copies = Solver(solver), day.case.copies
-    p_mw, q_mvar = (np.array(agreed.planned(key, day.scenario)) / copies for key in ("p", "q"))
-    dispatch = redispatch(day, tally, p_mw, q_mvar, np.array(agreed.v_pu), firm=firm)
-    return dispatch, effort_of(tally)
+def _deviation_eur_per_hour(goal: Goal, dispatch: Dispatch) -> float:
+    """Summed over the periods."""
+    pairs = [(target, dispatch.flows[power]) for power, target in goal.targets.items()]
+    if isinstance(goal.voltage_pu, Target):
+        pairs.append((goal.voltage_pu, dispatch.v_pu))
+    return float(sum(target.price * ((got - target.values) ** 2).sum() for target, got in pairs))

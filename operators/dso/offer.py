@@ -1,9 +1,9 @@
 """What a DSO offers in one stage, whichever way it was worked out, and its messages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...audit.outcomes import Effort
-from ...audit.states import States
 from ...grids.grid import Floats
 from ...schemas.market import (
     ActiveCost,
@@ -16,6 +16,7 @@ from ...schemas.market import (
     ShiftPrice,
 )
 from ..roles import ActiveOffer, ReactiveOffer
+from .exploration import Exploration
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Envelope:
 class Offer:
     """For all of a DSO's feeders, per period; `flows` and `costs_eur` are the curve's points.
 
-    `other` is the other power, at which the offer holds. `dispatches` has each problem's states.
+    `other` is the other power, at which the offer holds. `explorations` are by scenario.
     """
 
     quantity: Quantity
@@ -42,7 +43,7 @@ class Offer:
     other: Floats
     flows: list[Floats]
     costs_eur: list[Floats]
-    dispatches: dict[str, States]
+    explorations: Sequence[Exploration]
     effort: dict[str, Effort]
     envelope: Envelope | None = None
     firmness: Firmness | None = None

@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ...audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, Effort
-from ...audit.states import States
 from ...scenarios.case import DsoCase
 from ...schemas.market import Delivery, Quantity, Setpoint
 from ..planning.tables import write_tables
 from ..planning.workers import Workers
 from ..roles import ActiveOffer, ReactiveOffer, Workspace
-from .delivery import deliver
+from .goal import Direction
+from .nlp.model import NlpModel
 from .offer import Offer, active_offer, reactive_offer
-from .offers import make_offer
+from .offer_range import make_offer
 
 
 class BuiltinDso:
     def __init__(self, case: DsoCase, workspace: Workspace) -> None:
         self.case, self.folder = case, workspace.folder
         self.workers = Workers.of(workspace, case.dask_scheduler)
+        self.model = NlpModel(case, self.workers)
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def offer_p(self, agreed: Setpoint | None) -> ActiveOffer:
@@ -28,7 +31,7 @@ class BuiltinDso:
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
         with self.workers:
-            dispatched = deliver(self.case, agreed, self.workers, self._result().offered)
+            dispatched = self.model.dispatch(agreed, self._result().offered)
         dispatched.states.save(self.folder / STATES_FILE)
         write_tables(self.folder, self.case.network, self.case.horizon, dispatched.states)
         self._record({"redispatch": dispatched.effort}, curtailed_mwh=dispatched.curtailed_mwh)
@@ -36,21 +39,21 @@ class BuiltinDso:
 
     def _offer(self, quantity: Quantity, agreed: Setpoint | None) -> Offer:
         with self.workers:
-            offer = make_offer(self.case, quantity, agreed, self.workers)
-        held_mw = {
-            problem: self._expected_mw(offer.dispatches[problem])
-            for problem in ("min_q", "max_q")
-            if problem in offer.dispatches
-        }
+            offer = make_offer(self.model, quantity, agreed)
         earlier = self._result()
+        held_mw = earlier.held_mw
+        if quantity == "q":
+            ends = zip(("min_q", "max_q"), Direction, strict=True)
+            held_mw = {problem: self._expected_mw(offer, end) for problem, end in ends}
         offered = tuple(dict.fromkeys((*earlier.offered, quantity)))
-        self._record(offer.effort, offered=offered, held_mw=held_mw or earlier.held_mw)
+        self._record(offer.effort, offered=offered, held_mw=held_mw)
         return offer
 
-    def _expected_mw(self, states: States) -> tuple[float, ...]:
-        horizon = self.case.horizon
-        by_scenario = states.generator_mw[:, 0].reshape(-1, horizon.periods) * self.case.copies
-        return tuple((by_scenario.T @ horizon.probabilities).tolist())
+    def _expected_mw(self, offer: Offer, end: Direction) -> tuple[float, ...]:
+        by_scenario = np.array([each.end(end).flows["p"] for each in offer.explorations])
+        return tuple(
+            ((by_scenario * self.case.copies).T @ self.case.horizon.probabilities).tolist()
+        )
 
     def _result(self) -> DsoResult:
         return DsoResult.load(self.folder) if (self.folder / RESULT_FILE).exists() else DsoResult()

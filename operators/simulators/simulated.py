@@ -12,22 +12,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...grids.grid import Floats
+from ...scenarios.case import Horizon
 from ...schemas.errors import GridpactError
-from ...schemas.market import (
-    ActiveCost,
-    ActiveRange,
-    Delivery,
-    ReactiveCost,
-    ReactiveRange,
-    Setpoint,
-)
+from ...schemas.market import Delivery, Setpoint
 from ...schemas.text import spreadsheet_text
+from ..dso.delivery import deliver
+from ..dso.model import Terms
+from ..dso.offer import active_offer, reactive_offer
+from ..dso.offer_range import make_offer
 from ..roles import ActiveOffer, Context, ReactiveOffer
+from .model import SimulatedModel
 from .search.controls import VOLTAGE, ControlTable
-from .search.probe import Plan
+from .search.probe import Iterate
 from .settings import Settings, Sources
 from .simulator import Control, Limit, Reading, State
-from .trading import Trader
 
 DISPATCH_FILE = "dispatch.csv"
 
@@ -57,8 +55,10 @@ class SimulatedDso(ABC):
         for notice in self.settings.findings.notices:
             log.info("%s", notice)
         tables = ControlTable.of(controls, context.day, voltages)
-        progress = context.workspace.progress
-        self.trader = Trader(_AtInterface(self), tables, self.settings, context.day, progress)
+        day, progress = context.day, context.workspace.progress
+        horizon = Horizon(day.periods, day.period_hours, day.scenarios, day.probabilities)
+        terms = Terms.of(self.settings, horizon)
+        self._simulated_model = SimulatedModel(_AtInterface(self), tables, terms, progress)
 
     @abstractmethod
     def controls(self) -> Sequence[Control]:
@@ -81,32 +81,15 @@ class SimulatedDso(ABC):
         return np.broadcast_to(np.asarray(values), (len(day.scenarios), day.periods))
 
     def offer_p(self, agreed: Setpoint | None) -> ActiveOffer:
-        band = self.trader.offer("p", agreed)
-        return ActiveOffer(
-            ActiveRange(
-                p_base_mw=band.base,
-                p_min_mw=band.lowest,
-                p_max_mw=band.highest,
-                q_base_mvar=band.other,
-            ),
-            ActiveCost(p_mw=band.flows, cost_eur=band.costs_eur),
-        )
+        return active_offer(make_offer(self._simulated_model, "p", agreed))
 
     def offer_q(self, agreed: Setpoint | None) -> ReactiveOffer:
-        band = self.trader.offer("q", agreed)
-        return ReactiveOffer(
-            ReactiveRange(
-                q_base_mvar=band.base,
-                q_min_mvar=band.lowest,
-                q_max_mvar=band.highest,
-                p_base_mw=band.other,
-            ),
-            ReactiveCost(q_mvar=band.flows, cost_eur=band.costs_eur),
-        )
+        return reactive_offer(make_offer(self._simulated_model, "q", agreed))
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
-        delivery, plans = self.trader.dispatch(agreed)
-        self._write(self.context.workspace.folder / DISPATCH_FILE, plans)
+        delivery, dispatches = deliver(self._simulated_model, agreed)
+        path = self.context.workspace.folder / DISPATCH_FILE
+        self._write(path, [each.detail for each in dispatches])
         return delivery
 
     def _interface_voltages(self) -> tuple[float, float, float]:
@@ -120,20 +103,20 @@ class SimulatedDso(ABC):
             self.settings.fault("market_voltage_pu", problem, "Change it, or widen [interface]")
         return low, high, market_pu
 
-    def _write(self, path: Path, plans: Sequence[Plan]) -> None:
-        names = self.trader.tables[0].names
+    def _write(self, path: Path, iterates: Sequence[Iterate]) -> None:
+        names = self._simulated_model.tables[0].names
         header = ["scenario", "period", "p_mw", "q_mvar", "v_pu", *names, "tightest_limit"]
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("w", encoding="utf-8", newline="") as file:
             table = csv.writer(file)
             table.writerow(map(spreadsheet_text, header))
-            for scenario, plan in zip(self.context.day.scenarios, plans, strict=True):
+            for scenario, iterate in zip(self.context.day.scenarios, iterates, strict=True):
                 for period, (values, sample) in enumerate(
-                    zip(plan.values, plan.samples, strict=True)
+                    zip(iterate.values, iterate.samples, strict=True)
                 ):
                     row = int(sample.excess.argmax())
                     tightest = sample.describe(row) if np.isfinite(sample.excess[row]) else ""
-                    numbers = [*plan.flows[period], values[VOLTAGE], *values[:VOLTAGE]]
+                    numbers = [*iterate.flows[period], values[VOLTAGE], *values[:VOLTAGE]]
                     cells = [period + 1, *map(float, numbers), spreadsheet_text(tightest)]
                     table.writerow([spreadsheet_text(scenario), *cells])
 

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ...grids.grid import Floats
-from ...operators.dso.feeder import FeederDay, interface_flow
-from ...operators.dso.problems import OTHER, hold_firmly
+from ...operators.dso.goal import OTHER, Goal, Promise
+from ...operators.dso.nlp.feeder import FeederDay
+from ...operators.dso.nlp.problems import NlpFeeder
 from ...operators.planning.workers import Task, Workers
 from ...operators.tso.buying.supply import Supply
-from ...opf.solvers import Solver, choose_solver
+from ...opf.solvers import choose_solver
 from ...reports.audit.run import why_not_audited
 from ...reports.record import RunRecord, read_finished_record
 from ...reports.run_files import federation_of
@@ -135,10 +136,10 @@ def _redispatch(case: DsoCase, solver: str, order: _Order) -> Shortfall | str:
     day, name = FeederDay(case, order.scenario), case.horizon.scenarios[order.scenario]
     held: dict[Quantity, Floats] = {key: flow / case.copies for key, flow in order.flows.items()}
     try:
-        dispatch = hold_firmly(day, Solver(solver), held)
+        dispatch = NlpFeeder(day, solver).solve(Goal(promise=Promise(held, day.firm_tolerance_mva)))
     except (LimitsError, SolveError) as error:
         return f"{order.offer.upper()} sample {order.sample + 1}, scenario {name}: {error}"
-    gaps = np.abs([interface_flow(dispatch, key) - flow for key, flow in held.items()])
+    gaps = np.abs([dispatch.flows[key] - flow for key, flow in held.items()])
     power, period = divmod(int(gaps.argmax()), gaps.shape[1])
     return Shortfall(
         share=gaps.max() / day.peak_load_mw,

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from ...operators.dso.delivery import Dispatched, deliver
+from ...operators.dso.nlp.model import Dispatched, NlpModel
 from ...operators.dso.offer import Offer
-from ...operators.dso.offers import make_offer
+from ...operators.dso.offer_range import make_offer
 from ...operators.planning.workers import Workers
 from ...scenarios.case import DsoCase
 from ...schemas.errors import GridpactError
@@ -17,7 +17,7 @@ def offer(
 ) -> Offer | Outcome:
     """Step 1 or 3, or why it has no answer."""
     try:
-        return make_offer(case, quantity, agreed, workers)
+        return make_offer(NlpModel(case, workers), quantity, agreed)
     except GridpactError as error:
         return Outcome.of_error(error)
 
@@ -27,6 +27,6 @@ def dispatch(
 ) -> Dispatched | Outcome:
     """Step 5, or why it has no answer."""
     try:
-        return deliver(case, agreed, workers, offered)
+        return NlpModel(case, workers).dispatch(agreed, offered)
     except GridpactError as error:
         return Outcome.of_error(error)

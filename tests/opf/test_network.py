@@ -8,9 +8,9 @@ from support.checked_day import with_columns
 from support.small_grids import horizon_of, make_grid
 from support.steps import assert_pypower_agrees, assert_sound
 
-from gridpact.operators.dso.feeder import FeederDay
-from gridpact.operators.dso.problems import least_cost
-from gridpact.opf.solvers import Solver
+from gridpact.operators.dso.goal import Goal
+from gridpact.operators.dso.nlp.feeder import FeederDay
+from gridpact.operators.dso.nlp.problems import NlpFeeder
 from gridpact.scenarios.case import DsoCase, Network
 
 BUSES = 7
@@ -36,7 +36,7 @@ def random_feeder(seed, loops):
 @pytest.mark.parametrize(("seed", "solver"), [*enumerate(["casadi"] * 4), (4, "gekko")])
 def test_a_grid_without_controls_comes_to_pypowers_flow(seed, solver, loops):
     case = random_feeder(seed, loops)
-    assert_pypower_agrees(case, least_cost(FeederDay(case, 0), Solver(solver)), row=1)
+    assert_pypower_agrees(case, NlpFeeder(FeederDay(case, 0), solver).solve(Goal()).detail, row=1)
 
 
 @pytest.mark.parametrize("loops", [0, 2])
@@ -45,4 +45,4 @@ def test_iron_losses_and_a_reference_at_150_degrees_pass_the_power_flow(loops, f
     case = with_columns(random_feeder(5, loops), "branches", g_pu=0.01, rating_mva=1e3)
     case = with_columns(case, "buses", va_deg=150.0)
     case = replace(case, network=replace(case.network, flow_limit=flow_limit))
-    assert_sound(case, least_cost(FeederDay(case, 0), Solver("casadi")))
+    assert_sound(case, NlpFeeder(FeederDay(case, 0), "casadi").solve(Goal()).detail)

@@ -13,7 +13,7 @@ ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Common:
+class SharedRange:
     """Each scenario can hold any flow from `lowest` to `highest`, plus its own `spread`."""
 
     base: Floats
@@ -41,11 +41,11 @@ def cover(
     return covered
 
 
-def share_range(lows: Floats, highs: Floats, preferred: Floats, negligible: float) -> Common:
+def share_range(lows: Floats, highs: Floats, preferred: Floats, negligible: float) -> SharedRange:
     """The base is as near `preferred` as all can hold, or else midway between the extremes."""
     low, high = lows.max(axis=0), highs.min(axis=0)
     base = np.where(low <= high, np.clip(preferred, low, high), (low + high) / 2)
     spread = np.clip(base, lows, highs) - base
     lowest, highest = (lows - spread).max(axis=0), (highs - spread).min(axis=0)
     spread[:, np.abs(spread).max(axis=0) <= negligible] = 0.0
-    return Common(base, np.minimum(lowest, base), np.maximum(highest, base), spread)
+    return SharedRange(base, np.minimum(lowest, base), np.maximum(highest, base), spread)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....grids.grid import Floats
+from ....grids.grid import Bools, Floats
 from ....schemas.control import Day
 from ....schemas.errors import Fault, InputError
 from ..simulator import Control, Reservoir
@@ -80,13 +80,16 @@ class ControlTable:
             below[column] = 1 / reservoir.discharge_efficiency - 1
         return above, below
 
+    @cached_property
+    def is_generation(self) -> Bools:
+        return np.array([*(control.is_generation for control in self.controls), False])
+
     def cost_eur(self, values: Floats) -> Floats:
         """Per period, as in (48)."""
         return np.abs(values - self.neutral) @ self.price_eur * self.period_hours
 
     def without_generation(self) -> Floats:
-        off = [*(control.is_generation for control in self.controls), False]
-        return np.where(off, 0.0, self.neutral)
+        return np.where(self.is_generation, 0.0, self.neutral)
 
 
 def _faults(control: Control, shape: tuple[int, int], namesakes: int) -> Iterator[tuple[str, str]]:

@@ -1,8 +1,8 @@
 """Sequential quadratic programming with move limits, on a simulator's measured sensitivities.
 
-Once a plan is within the limits, every later one is too: a step counts only after the simulator's
-own power flow has confirmed it. Sensitivities cost a power flow per control, so they are measured
-again only in periods that have moved, and a step is first corrected with those at hand.
+Once an iterate is within the limits, every later one is too: a step counts only after the
+simulator's own power flow has confirmed it. Sensitivities cost a power flow per control, so they
+are measured again only in periods that have moved, and a step is first corrected with those known.
 """
 
 import logging
@@ -12,9 +12,9 @@ import numpy as np
 from ....grids.grid import Bools, Floats
 from ....schemas.errors import SolveError
 from .cuts import heading
-from .goal import Goal
-from .probe import FLOWS, TOLERANCE, DivergedError, Plan, Probe
-from .step import EXCESS_PRICE, Model, Step, best_step
+from .objective import Objective
+from .probe import FLOWS, TOLERANCE, DivergedError, Iterate, Probe
+from .step import EXCESS_PRICE, LocalModel, Step, best_step
 
 MOST_STEPS = 60
 MOST_CORRECTIONS = 6
@@ -32,9 +32,14 @@ class Descent:
     """From `start`, within `low` and `high`. With `repairs`, only until the limits are kept."""
 
     def __init__(
-        self, probe: Probe, goal: Goal, start: Plan, bounds: tuple[Floats, Floats], repairs: bool
+        self,
+        probe: Probe,
+        objective: Objective,
+        start: Iterate,
+        bounds: tuple[Floats, Floats],
+        repairs: bool,
     ) -> None:
-        self.probe, self.goal, self.plan, self.repairs = probe, goal, start, repairs
+        self.probe, self.objective, self.iterate, self.repairs = probe, objective, start, repairs
         self.low, self.high = bounds
         self.width, self.free = probe.table.width, self.high > self.low
         periods, columns = start.values.shape
@@ -45,80 +50,85 @@ class Descent:
         swing = max(np.abs(slopes[:FLOWS]).max() for slopes in self.slopes)
         self.size_mva = float(max(np.abs(start.flows).max(), swing)) or 1.0
 
-    def run(self) -> Plan:
-        has_model = False
+    def run(self) -> Iterate:
+        has_step = False
         for _ in range(MOST_STEPS):
-            if self.repairs and self.plan.is_within_limits:
-                return self.plan
-            model = Model(
-                self.goal,
+            if self.repairs and self.iterate.is_within_limits:
+                return self.iterate
+            local = LocalModel(
+                self.objective,
                 self.size_mva,
-                self.plan.values,
+                self.iterate.values,
                 self.slopes,
                 self.curvature,
                 self.repairs,
             )
-            step = best_step(model, self.plan, *self._box(self.plan.values, self.reach))
+            step = best_step(local, self.iterate, *self._box(self.iterate.values, self.reach))
             if step is None:
                 self.reach, self.curvature = self.reach * _SHRINK, self.curvature * _SHRINK
                 continue
-            has_model = True
-            promise = self._merit(model, self.plan).sum() - step.merit.sum()
+            has_step = True
+            promise = self._merit(local, self.iterate).sum() - step.merit.sum()
             if promise <= 0 or self.reach.max() < _SMALLEST_MOVE:
                 break
             is_last = promise < self._negligible()
-            self._try(model, step, promise)
+            self._try(local, step, promise)
             if is_last:
                 break
             self._measure(step)
         else:
             log.warning("The search stopped after %d steps, short of its optimum", MOST_STEPS)
-        if not has_model:
+        if not has_step:
             raise SolveError(f"The search found no step in scenario {self.probe.scenario_name}.")
-        return self.plan
+        return self.iterate
 
     def _negligible(self) -> float:
         """In merit. The precision is coarser where a flow is pushed, or held out of reach."""
-        goal, gap = self.goal, np.abs(self.plan.flows - self.goal.target) / self.size_mva
+        objective, gap = (
+            self.objective,
+            np.abs(self.iterate.flows - self.objective.target) / self.size_mva,
+        )
         if self.repairs:
-            return EXCESS_PRICE * max(TOLERANCE / 100, 1e-4 * self.plan.excess.sum())
-        weight = np.abs(goal.push).sum() + (gap > 10 * PRECISION) @ goal.hold
-        return float(PRECISION * (weight / goal.dearest_eur + 5).sum())
+            return EXCESS_PRICE * max(TOLERANCE / 100, 1e-4 * self.iterate.excess.sum())
+        weight = np.abs(objective.linear).sum() + (gap > 10 * PRECISION) @ objective.hold
+        return float(PRECISION * (weight / objective.dearest_eur + 5).sum())
 
-    def _merit(self, model: Model, plan: Plan) -> Floats:
-        return model.merit(plan.values, plan.flows, plan.excess)
+    def _merit(self, local: LocalModel, iterate: Iterate) -> Floats:
+        return local.merit(iterate.values, iterate.flows, iterate.excess)
 
     def _box(self, centre: Floats, reach: Floats) -> tuple[Floats, Floats]:
         room = reach * self.width
         return np.maximum(self.low, centre - room), np.minimum(self.high, centre + room)
 
-    def _try(self, model: Model, step: Step, promise: float) -> None:
-        """Take the step if the simulator confirms a gain, and shorten it where the model misled."""
-        lengths = np.abs((step.values - self.plan.values) / self.width).max(axis=1, keepdims=True)
-        best, misled = self._corrected(model, step, promise, lengths)
-        if best is not self.plan:
-            move = (best.values - self.plan.values) / self.width
+    def _try(self, local: LocalModel, step: Step, promise: float) -> None:
+        """Take the step if the simulator confirms a gain, and shorten it where it misled."""
+        lengths = np.abs((step.values - self.iterate.values) / self.width).max(
+            axis=1, keepdims=True
+        )
+        best, misled = self._corrected(local, step, promise, lengths)
+        if best is not self.iterate:
+            move = (best.values - self.iterate.values) / self.width
             turned = move * self.last_move < -(_SMALLEST_MOVE**2)
             stopped = np.abs(move) > 0.9 * self.reach
             self.reach = np.minimum(self.reach * np.select([turned, stopped], [0.5, 1.5], 1.0), 1.0)
-            self.plan, self.last_move = best, move
+            self.iterate, self.last_move = best, move
         self.reach[misled] = np.minimum(self.reach, _SHRINK * lengths)[misled]
         self.reach = np.maximum(self.reach, _SMALLEST_MOVE / 2)
 
     def _corrected(
-        self, model: Model, step: Step, promise: float, lengths: Floats
-    ) -> tuple[Plan, Bools]:
-        """The best plan along the step's corrections, and the periods to blame if that is poor."""
-        best, trial, latest = self.plan, self.plan, step
-        before, blame = self._merit(model, best), np.zeros(len(lengths))
+        self, local: LocalModel, step: Step, promise: float, lengths: Floats
+    ) -> tuple[Iterate, Bools]:
+        """The best iterate among the step's corrections, and the periods to blame if it is poor."""
+        best, trial, latest = self.iterate, self.iterate, step
+        before, blame = self._merit(local, best), np.zeros(len(lengths))
         gain = 0.0
         for correction in range(1, MOST_CORRECTIONS + 1):
             try:
-                trial = self.probe.plan(latest.values, trial)
+                trial = self.probe.evaluate(latest.values, trial)
             except DivergedError as error:
                 blame = np.arange(len(lengths)) == error.period
                 break
-            merit = self._merit(model, trial)
+            merit = self._merit(local, trial)
             if self.repairs or trial.is_within_limits:
                 blame = np.maximum(merit - step.merit, 0.0)
                 if (before - merit).sum() > gain:
@@ -129,27 +139,30 @@ class Descent:
             else:
                 blame = trial.excess > TOLERANCE
             reach = np.minimum(_SHRINK**correction * lengths, self.reach)
-            latest = best_step(model, trial, *self._box(trial.values, reach))
+            latest = best_step(local, trial, *self._box(trial.values, reach))
             if latest is None:
                 break
         return best, (blame >= 0.3 * blame.max()) & (gain < 0.25 * promise)
 
     def _measure(self, step: Step) -> None:
         for period, (values, sample) in enumerate(self.measured_at):
-            move = (self.plan.values[period] - values) / self.width
+            move = (self.iterate.values[period] - values) / self.width
             if np.abs(move).max() <= min(_STILL_FRESH, self.reach[period].max()):
                 continue
-            now = self.plan.samples[period]
-            slopes = self.probe.slopes(self.plan, period, self.free[period])
+            now = self.iterate.samples[period]
+            slopes = self.probe.slopes(self.iterate, period, self.free[period])
             weights = step.weights[period]
             turn = (weights * heading(now).conj()) @ slopes
             turn -= (weights * heading(sample).conj()) @ self.slopes[period]
             self.curvature[period] = _updated(self.curvature[period], move, turn.real)
-            self.slopes[period], self.measured_at[period] = slopes, (self.plan.values[period], now)
+            self.slopes[period], self.measured_at[period] = (
+                slopes,
+                (self.iterate.values[period], now),
+            )
 
 
 def _updated(curvature: Floats, move: Floats, turn: Floats) -> Floats:
-    """BFGS. Where the goal does not bend upwards, the move limits alone hold the step back."""
+    """BFGS. Where the objective does not bend upwards, the move limits alone hold the step back."""
     expected = curvature @ move
     if (bend := move @ expected) > 1e-12:
         curvature = curvature - (1 - 1e-6) * np.outer(expected, expected) / bend

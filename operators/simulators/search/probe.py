@@ -54,7 +54,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Iterate:
     """A day's `values`, [period, column], with the simulator's own result for each period."""
 
     values: Floats
@@ -84,12 +84,12 @@ class Probe:
     def __init__(self, simulator: Simulator, table: ControlTable, scenario: int, name: str) -> None:
         self.table, self.scenario_name = table, name
         self.power_flows = 0
-        self._simulator, self._scenario = simulator, scenario
+        self.simulator, self.scenario = simulator, scenario
         self._rows: int | None = None
         self._slopes: dict[tuple[int, bytes], dict[int, Complexes]] = {}
         simulator.reset()
 
-    def plan(self, values: Floats, near: Plan | None = None) -> Plan:
+    def evaluate(self, values: Floats, near: Iterate | None = None) -> Iterate:
         """A period that is as in `near` is not solved again."""
         samples = [
             near.samples[period]
@@ -97,11 +97,11 @@ class Probe:
             else self._sample(period, row)
             for period, row in enumerate(values)
         ]
-        return Plan(values, samples)
+        return Iterate(values, samples)
 
-    def slopes(self, plan: Plan, period: int, free: Bools, keep: bool = False) -> Complexes:
+    def slopes(self, iterate: Iterate, period: int, free: Bools, keep: bool = False) -> Complexes:
         """[row, column], per width of each `free` column. `keep` is for a start that is shared."""
-        values, sample = plan.values[period], plan.samples[period]
+        values, sample = iterate.values[period], iterate.samples[period]
         key = period, values.tobytes()
         known = self._slopes.setdefault(key, {}) if keep else self._slopes.get(key, {})
         slopes = np.zeros((len(sample.rows), len(values)), dtype=complex)
@@ -131,14 +131,14 @@ class Probe:
 
     def _sample(self, period: int, values: Floats) -> Sample:
         controls = dict(zip(self.table.names, values[:VOLTAGE].tolist(), strict=True))
-        state = State(self._scenario, period, float(values[VOLTAGE]), controls)
+        state = State(self.scenario, period, float(values[VOLTAGE]), controls)
         self.power_flows += 1
         try:
-            sample = _sample_of(self._simulator.power_flow(state))
+            sample = _sample_of(self.simulator.power_flow(state))
             if not np.isfinite(sample.rows).all():
                 raise PowerFlowError("its result is not a number")
         except PowerFlowError as error:
-            self._simulator.reset()
+            self.simulator.reset()
             where = f"period {period + 1} of scenario {self.scenario_name}"
             raise DivergedError(f"The power flow failed in {where}: {error}", period) from error
         if self._rows not in (None, len(sample.rows)):

@@ -1,6 +1,4 @@
-"""The best dispatch for a goal that the simulator confirms to be within every limit."""
-
-from dataclasses import replace
+"""The best dispatch for an objective that the simulator confirms to be within every limit."""
 
 import numpy as np
 
@@ -8,43 +6,61 @@ from ....grids.grid import Floats
 from ....schemas.errors import LimitsError
 from .controls import VOLTAGE
 from .descent import Descent
-from .goal import Goal
-from .probe import TOLERANCE, DivergedError, Plan, Probe
+from .objective import Leverage, Objective
+from .probe import FLOWS, TOLERANCE, DivergedError, Iterate, Probe
 
 _SHOWN = 5
 _Bounds = tuple[Floats, Floats]
 
 
-def search(probe: Probe, goal: Goal, start: Plan | None = None) -> Plan:
+def search(probe: Probe, objective: Objective, start: Iterate | None = None) -> Iterate:
     """`start` is an earlier result. This raises `LimitsError` if no dispatch keeps the limits."""
     table = probe.table
     low, high = table.low.copy(), table.high.copy()
-    if goal.voltage_square is None:
-        low[:, VOLTAGE] = high[:, VOLTAGE] = goal.voltage_pu
-    first = _first_plan(probe, goal, start, (low, high))
-    plan = _descend(probe, goal, first, (low, high))
-    if plan.is_within_limits and table.steps:
-        plan = _in_whole_steps(probe, goal, plan, (low, high))
-        if first.is_within_limits and not (
-            plan.is_within_limits and goal.of(plan).sum() <= goal.of(first).sum()
-        ):
-            plan = _descend(probe, goal, first, _pinned(probe, first.values, (low, high)))
-    if not plan.is_within_limits:
-        raise LimitsError(_limits_passed(probe, plan))
-    return plan
+    if objective.voltage_square is None:
+        low[:, VOLTAGE] = high[:, VOLTAGE] = objective.voltage_pu
+    first = _first_iterate(probe, objective.voltage_pu, start, (low, high))
+    iterate = _descend(probe, objective, first, (low, high))
+    if iterate.is_within_limits and table.steps:
+        iterate = _in_whole_steps(probe, objective, iterate, (low, high))
+        now, before = (objective.at(each.values, each.flows).sum() for each in (iterate, first))
+        if first.is_within_limits and not (iterate.is_within_limits and now <= before):
+            iterate = _descend(
+                probe, objective, first, _steps_fixed(probe, first.values, (low, high))
+            )
+    if not iterate.is_within_limits:
+        raise LimitsError(_limits_passed(probe, iterate))
+    return iterate
 
 
-def _first_plan(probe: Probe, goal: Goal, start: Plan | None, bounds: _Bounds) -> Plan:
+def measure_leverage(probe: Probe) -> Leverage:
+    """At the schedule, whose sensitivities a search from there then uses too."""
+    table = probe.table
+    first = _first_iterate(probe, table.neutral[:, VOLTAGE], None, (table.low, table.high))
+    free = table.high > table.low
+    free[:, VOLTAGE] = False
+    slopes = [probe.slopes(first, period, row, keep=True) for period, row in enumerate(free)]
+    swing_mva = np.abs([each[:FLOWS] for each in slopes]).max(axis=(0, 1))
+    # A control that hardly moves a flow, such as a tap, is not a way to hold one.
+    moves = swing_mva > max(1e-2 * swing_mva.max(), 1e-4 * np.abs(first.flows).max())
+    mva_per_unit = swing_mva / table.width
+    prices = table.price_eur[moves] / mva_per_unit[moves]
+    return Leverage(mva_per_unit, float(max(1.0, *table.price_eur, *prices)))
+
+
+def _first_iterate(
+    probe: Probe, voltage_pu: Floats, start: Iterate | None, bounds: _Bounds
+) -> Iterate:
     """Where the schedule has no power flow, its generation is halved, and then switched off."""
     table = probe.table
     values = (table.neutral if start is None else start.values).copy()
-    values[:, VOLTAGE] = goal.voltage_pu
+    values[:, VOLTAGE] = voltage_pu
     values, off = np.clip(values, *bounds), np.clip(table.without_generation(), *bounds)
     off[:, VOLTAGE] = values[:, VOLTAGE]
     halved = set()
     while True:
         try:
-            return probe.plan(values, start)
+            return probe.evaluate(values, start)
         except DivergedError as error:
             period = error.period
             if np.array_equal(values[period], off[period]):
@@ -53,21 +69,23 @@ def _first_plan(probe: Probe, goal: Goal, start: Plan | None, bounds: _Bounds) -
             halved.add(period)
 
 
-def _descend(probe: Probe, goal: Goal, start: Plan, bounds: _Bounds) -> Plan:
-    plan = _repair(probe, goal, start, bounds)
-    if not plan.is_within_limits:
-        return plan
-    return Descent(probe, goal, plan, bounds, repairs=False).run()
+def _descend(probe: Probe, objective: Objective, start: Iterate, bounds: _Bounds) -> Iterate:
+    iterate = _repair(probe, objective, start, bounds)
+    if not iterate.is_within_limits:
+        return iterate
+    return Descent(probe, objective, iterate, bounds, repairs=False).run()
 
 
-def _repair(probe: Probe, goal: Goal, start: Plan, bounds: _Bounds) -> Plan:
+def _repair(probe: Probe, objective: Objective, start: Iterate, bounds: _Bounds) -> Iterate:
     if start.is_within_limits:
         return start
-    cheapest = replace(Goal.least_cost(probe.table), voltage_pu=goal.voltage_pu)
+    cheapest = Objective.least_cost(probe.table, objective.voltage_pu)
     return Descent(probe, cheapest, start, bounds, repairs=True).run()
 
 
-def _in_whole_steps(probe: Probe, goal: Goal, relaxed: Plan, bounds: _Bounds) -> Plan:
+def _in_whole_steps(
+    probe: Probe, objective: Objective, relaxed: Iterate, bounds: _Bounds
+) -> Iterate:
     """Round to the nearest steps; where that passes a limit, try the other neighbours in turn."""
     table, nearest, others = probe.table, relaxed.values.copy(), relaxed.values.copy()
     for column, step in table.steps.items():
@@ -79,40 +97,42 @@ def _in_whole_steps(probe: Probe, goal: Goal, relaxed: Plan, bounds: _Bounds) ->
         nearest[:, column] = neutral + step * count
         others[:, column] = neutral + step * np.clip(count + np.sign(exact - count), fewest, most)
 
-    def repaired(values: Floats, near: Plan) -> Plan:
-        return _repair(probe, goal, probe.plan(values, near), _pinned(probe, values, bounds))
+    def repaired(values: Floats, near: Iterate) -> Iterate:
+        return _repair(
+            probe, objective, probe.evaluate(values, near), _steps_fixed(probe, values, bounds)
+        )
 
-    plan = repaired(nearest, relaxed)
+    iterate = repaired(nearest, relaxed)
     for column in table.steps:
-        if plan.is_within_limits:
+        if iterate.is_within_limits:
             break
-        values, failing = plan.values.copy(), plan.excess > TOLERANCE
+        values, failing = iterate.values.copy(), iterate.excess > TOLERANCE
         values[failing, column] = others[failing, column]
-        other = repaired(values, plan)
-        worse = other.excess > np.maximum(plan.excess, TOLERANCE)
+        other = repaired(values, iterate)
+        worse = other.excess > np.maximum(iterate.excess, TOLERANCE)
         if worse.any():
-            values[worse, column] = plan.values[worse, column]
-            other = repaired(values, plan)
-        plan = other
-    if not plan.is_within_limits:
-        return plan
-    return _descend(probe, goal, plan, _pinned(probe, plan.values, bounds))
+            values[worse, column] = iterate.values[worse, column]
+            other = repaired(values, iterate)
+        iterate = other
+    if not iterate.is_within_limits:
+        return iterate
+    return _descend(probe, objective, iterate, _steps_fixed(probe, iterate.values, bounds))
 
 
-def _pinned(probe: Probe, values: Floats, bounds: _Bounds) -> _Bounds:
+def _steps_fixed(probe: Probe, values: Floats, bounds: _Bounds) -> _Bounds:
     low, high, columns = bounds[0].copy(), bounds[1].copy(), list(probe.table.steps)
     low[:, columns] = high[:, columns] = values[:, columns]
     return low, high
 
 
-def _limits_passed(probe: Probe, plan: Plan) -> str:
+def _limits_passed(probe: Probe, iterate: Iterate) -> str:
     passed = sorted(
         (-sample.excess[row], period, row)
-        for period, sample in enumerate(plan.samples)
+        for period, sample in enumerate(iterate.samples)
         for row in np.flatnonzero(sample.excess > TOLERANCE).tolist()
     )
     lines = "".join(
-        f"\n  period {period + 1}: {plan.samples[period].describe(row)}"
+        f"\n  period {period + 1}: {iterate.samples[period].describe(row)}"
         for _, period, row in passed[:_SHOWN]
     )
     return (

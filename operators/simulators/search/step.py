@@ -1,7 +1,8 @@
 """One step of the search: a quadratic programme on measured sensitivities, for the whole day.
 
 Its variables are, block by block: each control's move, its parts above and below the schedule,
-the flows' gaps and their sizes, each period's excess over the limits, and the reservoirs' energy.
+the flows' gaps, their sizes and how far promised ones pass their tolerance, each period's excess
+over the limits, and the reservoirs' energy.
 """
 
 from collections.abc import Sequence
@@ -16,25 +17,25 @@ from ....grids.ac.admittance import Complexes
 from ....grids.grid import Floats
 from .controls import VOLTAGE
 from .cuts import Cuts
-from .goal import Goal
-from .probe import FLOWS, TOLERANCE, Plan
+from .objective import Objective
+from .probe import FLOWS, TOLERANCE, Iterate
 
 # In widths: what an interior-point method leaves between a value and its bound.
 _DUST = 1e-7
-_BURNING = 1e-6
+_IDLE = 1e-6
 _FIRST_CUTS = 12
 _MOST_ROUNDS = 8
 EXCESS_PRICE = 1e5
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """Per period, the `slopes` of a sample's rows, and the goal's `curvature` around `centre`.
+class LocalModel:
+    """Per period, the `slopes` of a sample's rows, and the objective's `curvature` around `centre`.
 
-    Both are per width of a control. With `repairs`, the least excess comes before the goal.
+    Both are per width of a control. With `repairs`, the least excess comes before the objective.
     """
 
-    goal: Goal
+    objective: Objective
     size_mva: float
     centre: Floats
     slopes: Sequence[Complexes]
@@ -43,52 +44,61 @@ class Model:
 
     @property
     def unit_eur(self) -> float:
-        return self.goal.dearest_eur * self.size_mva
+        return self.objective.dearest_eur * self.size_mva
 
     def merit(self, values: Floats, flows: Floats, excess: Floats) -> Floats:
         """Per period, in `unit_eur`."""
-        return self.goal.at(values, flows) / self.unit_eur + self.repairs * EXCESS_PRICE * excess
+        return (
+            self.objective.at(values, flows) / self.unit_eur + self.repairs * EXCESS_PRICE * excess
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`merit` is the model's forecast. `weights` are, per period, each row's multiplier."""
+    """`merit` is the local model's forecast. `weights` are, per period, each row's multiplier."""
 
     values: Floats
     merit: Floats
     weights: list[Floats]
 
 
-def best_step(model: Model, plan: Plan, low: Floats, high: Floats) -> Step | None:
-    """The best values within `low` and `high`, if the model is taken through `plan`."""
-    programme = _Programme(model, plan, low, high)
+def best_step(local: LocalModel, iterate: Iterate, low: Floats, high: Floats) -> Step | None:
+    """The best values within `low` and `high`, if the local model is taken through `iterate`."""
+    programme = _Programme(local, iterate, low, high)
     has_directions = False
     for _ in range(_MOST_ROUNDS):
         if not programme.solve():
             return None
         if programme.add_passed_cuts():
             continue
-        if not programme.burns():
+        if not programme.charges_and_discharges():
             return programme.step()
         programme.choose_directions(idle_too=has_directions)
         has_directions = True
-    return None if programme.burns() else programme.step()
+    return None if programme.charges_and_discharges() else programme.step()
 
 
 class _Programme:
-    def __init__(self, model: Model, plan: Plan, low: Floats, high: Floats) -> None:
-        self.model, self.plan, self.table = model, plan, model.goal.table
+    def __init__(self, local: LocalModel, iterate: Iterate, low: Floats, high: Floats) -> None:
+        self.local, self.iterate, self.table = local, iterate, local.objective.table
         self.low, self.high = low, high
-        periods, columns = plan.values.shape
-        counts = [columns] * 3 + [FLOWS, FLOWS, 1, len(self.table.reservoirs)]
+        periods, columns = iterate.values.shape
+        self.is_promised = local.objective.steep > 0
+        counts = [columns] * 3 + [
+            FLOWS,
+            FLOWS,
+            self.is_promised.sum(),
+            1,
+            len(self.table.reservoirs),
+        ]
         edges = np.cumsum([0, *counts]) * periods
-        self.move, self.above, self.below, self.gap, self.size, self.excess, self.energy = (
-            np.arange(start, end).reshape(periods, -1) for start, end in pairwise(edges)
-        )
+        blocks = [np.arange(start, end).reshape(periods, -1) for start, end in pairwise(edges)]
+        self.move, self.above, self.below = blocks[:3]
+        self.gap, self.size, self.beyond, self.excess, self.energy = blocks[3:]
         self.x = np.zeros(edges[-1])
-        reach = np.maximum(high - plan.values, plan.values - low) / self.table.width
+        reach = np.maximum(high - iterate.values, iterate.values - low) / self.table.width
         self.cuts = [
-            Cuts.around(*each) for each in zip(plan.samples, model.slopes, reach, strict=True)
+            Cuts.around(*each) for each in zip(iterate.samples, local.slopes, reach, strict=True)
         ]
         # What is within the tolerance may stay, so that no move at all is always possible.
         self.room = [
@@ -96,18 +106,18 @@ class _Programme:
             for cuts in self.cuts
         ]
         self.used = [np.arange(len(cuts.room)) < _FIRST_CUTS + columns for cuts in self.cuts]
-        self.flow_slopes = np.array([each[:FLOWS].real for each in model.slopes]) / model.size_mva
+        self.flow_slopes = np.array([each[:FLOWS].real for each in local.slopes]) / local.size_mva
         self.lower, self.upper = self._bounds()
-        self.objective, self.equations = self._objective(), self._equations()
+        self.cost, self.equations = self._cost(), self._equations()
 
     def _bounds(self) -> tuple[Floats, Floats]:
-        table, values = self.table, self.plan.values
+        table, values = self.table, self.iterate.values
         lower, upper = np.full(len(self.x), -np.inf), np.full(len(self.x), np.inf)
         low, high = ((each - table.neutral) / table.width for each in (self.low, self.high))
         lower[self.above], upper[self.above] = np.maximum(low, 0.0), np.maximum(high, 0.0)
         lower[self.below], upper[self.below] = np.maximum(-high, 0.0), np.maximum(-low, 0.0)
-        lower[self.excess], upper[self.excess] = 0.0, np.inf if self.model.repairs else 0.0
-        is_held = np.broadcast_to(self.model.goal.hold > 0, (len(values), FLOWS))
+        lower[self.excess], upper[self.excess] = 0.0, np.inf if self.local.repairs else 0.0
+        is_held = np.broadcast_to(self.local.objective.hold > 0, (len(values), FLOWS))
         lower[self.size[~is_held]] = upper[self.size[~is_held]] = 0.0
         for energy, (column, store) in zip(self.energy.T, table.reservoirs.items(), strict=True):
             unit_mwh = table.width[column] * table.period_hours
@@ -116,29 +126,36 @@ class _Programme:
             lower[energy[-1]] = upper[energy[-1]] = 0.0
         return lower, upper
 
-    def _objective(self) -> tuple[sparse.csc_matrix, Floats]:
-        model, goal, width = self.model, self.model.goal, self.table.width
+    def _cost(self) -> tuple[sparse.csc_matrix, Floats]:
+        local, objective, width = self.local, self.local.objective, self.table.width
         linear, squares = np.zeros((2, len(self.x)))
-        linear[self.above], linear[self.below] = (price * width for price in goal.prices)
-        linear[self.gap], linear[self.size] = goal.push * model.size_mva, goal.hold * model.size_mva
-        squares[self.gap] = 2 * goal.square * model.size_mva**2
-        voltage, pull = self.move[:, VOLTAGE], 2 * (goal.voltage_square or 0.0) * width[VOLTAGE]
+        linear[self.above], linear[self.below] = (price * width for price in objective.prices)
+        linear[self.gap], linear[self.size] = (
+            objective.linear * local.size_mva,
+            objective.hold * local.size_mva,
+        )
+        squares[self.gap] = 2 * objective.square * local.size_mva**2
+        squares[self.beyond] = 2 * objective.steep[self.is_promised] * local.size_mva**2
+        voltage, pull = (
+            self.move[:, VOLTAGE],
+            2 * (objective.voltage_square or 0.0) * width[VOLTAGE],
+        )
         squares[voltage] = pull * width[VOLTAGE]
-        linear[voltage] = pull * (self.plan.values[:, VOLTAGE] - goal.voltage_pu)
-        linear, squares = linear / model.unit_eur, squares / model.unit_eur
+        linear[voltage] = pull * (self.iterate.values[:, VOLTAGE] - objective.voltage_pu)
+        linear, squares = linear / local.unit_eur, squares / local.unit_eur
         linear[self.excess] = EXCESS_PRICE
-        offset = (self.plan.values - model.centre) / width
-        linear[self.move] += np.einsum("tij,tj->ti", model.curvature, offset)
+        offset = (self.iterate.values - local.centre) / width
+        linear[self.move] += np.einsum("tij,tj->ti", local.curvature, offset)
         everything = np.arange(len(self.x))
         entries = [
             (everything, everything, squares),
-            (self.move[:, :, None], self.move[:, None, :], model.curvature),
+            (self.move[:, :, None], self.move[:, None, :], local.curvature),
         ]
         return self._matrix(len(self.x), entries), linear
 
     def _equations(self) -> tuple[sparse.csc_matrix, Floats]:
         """The flows' rows come first, for their multipliers."""
-        table, goal = self.table, self.model.goal
+        table, objective = self.table, self.local.objective
         flows = np.arange(self.gap.size).reshape(self.gap.shape)
         parts = flows.size + self.move
         balances = flows.size + parts.size + np.arange(self.energy.size).reshape(self.energy.shape)
@@ -156,8 +173,8 @@ class _Programme:
             (balances, self.below[:, stores], -1 - lost_below),
         ]
         sides = [
-            (goal.target - self.plan.flows) / self.model.size_mva,
-            (self.plan.values - table.neutral) / table.width,
+            (objective.target - self.iterate.flows) / self.local.size_mva,
+            (self.iterate.values - table.neutral) / table.width,
             np.zeros(self.energy.shape),
         ]
         right = np.concatenate([side.ravel() for side in sides])
@@ -172,14 +189,19 @@ class _Programme:
             entries.append((rows, self.excess[period], -1.0))
             rooms.append(self.room[period][used])
             count += len(rows)
-        held = self.model.goal.hold > 0
+        held = self.local.objective.hold > 0
         for sign in (1.0, -1.0):
             rows = count + np.arange(self.gap[:, held].size)
             entries.append((rows, self.gap[:, held].ravel(), sign))
             entries.append((rows, self.size[:, held].ravel(), -1.0))
             rooms.append(np.zeros(len(rows)))
             count += len(rows)
-        return self._matrix(count, entries), np.concatenate(rooms)
+        rows = count + np.arange(self.beyond.size)
+        entries.append((rows, self.size[:, self.is_promised].ravel(), 1.0))
+        entries.append((rows, self.beyond.ravel(), -1.0))
+        tolerance = self.local.objective.tolerance / self.local.size_mva
+        rooms.append(np.full(len(rows), tolerance))
+        return self._matrix(count + len(rows), entries), np.concatenate(rooms)
 
     def _matrix(self, rows: int, entries: Sequence[tuple]) -> sparse.csc_matrix:
         spread = [np.broadcast_arrays(*entry) for entry in entries]
@@ -195,7 +217,7 @@ class _Programme:
         solver.settings.eps_duality_gap_abs = 1e-7
         solver.settings.max_iter = 100
         cuts, room = self._inequalities()
-        solver.setup(*self.objective, *self.equations, cuts, None, room, self.lower, self.upper)
+        solver.setup(*self.cost, *self.equations, cuts, None, room, self.lower, self.upper)
         if solver.solve() != piqp.PIQP_SOLVED:
             return False
         result = solver.result
@@ -213,10 +235,10 @@ class _Programme:
             used[worst], added = True, added or len(worst) > 0
         return added
 
-    def burns(self) -> bool:
+    def charges_and_discharges(self) -> bool:
         """Whether a store charges and discharges at once, which wastes energy on paper only."""
         both = np.minimum(self.x[self.above], self.x[self.below])
-        return bool((both[:, sum(self.table.losses) > 0] > _BURNING).any())
+        return bool((both[:, sum(self.table.losses) > 0] > _IDLE).any())
 
     def choose_directions(self, idle_too: bool) -> None:
         """A store keeps the direction that it has now, so that no move at all stays possible."""
@@ -225,27 +247,27 @@ class _Programme:
             self.x[self.below],
             self.table.losses,
         )
-        now = (self.plan.values - self.table.neutral) / self.table.width
+        now = (self.iterate.values - self.table.neutral) / self.table.width
         gains = above * (1 - lost_above) - below * (1 + lost_below)
-        charges = np.where(np.abs(now) > _BURNING, now, gains) >= 0
-        decided = (lost_above + lost_below > 0) & (idle_too | (np.minimum(above, below) > _BURNING))
+        charges = np.where(np.abs(now) > _IDLE, now, gains) >= 0
+        decided = (lost_above + lost_below > 0) & (idle_too | (np.minimum(above, below) > _IDLE))
         barred = np.where(charges, self.below, self.above)[decided]
         self.upper[barred] = self.lower[barred]
 
     def step(self) -> Step:
-        model, plan, table = self.model, self.plan, self.table
-        values = plan.values + self.x[self.move] * table.width
-        for mark in (plan.values, table.neutral, self.low, self.high):
+        local, iterate, table = self.local, self.iterate, self.table
+        values = iterate.values + self.x[self.move] * table.width
+        for mark in (iterate.values, table.neutral, self.low, self.high):
             values = np.where(np.abs(values - mark) < _DUST * table.width, mark, values)
         values = np.clip(values, self.low, self.high)
-        flows = model.goal.target + self.x[self.gap] * model.size_mva
-        offset = (values - model.centre) / table.width
-        bend = np.einsum("ti,tij,tj->t", offset, model.curvature, offset) / 2
+        flows = local.objective.target + self.x[self.gap] * local.size_mva
+        offset = (values - local.centre) / table.width
+        bend = np.einsum("ti,tij,tj->t", offset, local.curvature, offset) / 2
         weights, first = [], 0
         for period, (cuts, used) in enumerate(zip(self.cuts, self.solved_with, strict=True)):
-            scale = plan.samples[period].scale
+            scale = iterate.samples[period].scale
             per_cut = self.z[first : first + used.sum()] * cuts.signs[used]
             weights.append(np.bincount(cuts.rows[used], per_cut, len(scale)) / scale)
-            weights[-1][:FLOWS] = self.y[period * FLOWS : (period + 1) * FLOWS] / model.size_mva
+            weights[-1][:FLOWS] = self.y[period * FLOWS : (period + 1) * FLOWS] / local.size_mva
             first += len(per_cut)
-        return Step(values, model.merit(values, flows, self.x[self.excess][:, 0]) + bend, weights)
+        return Step(values, local.merit(values, flows, self.x[self.excess][:, 0]) + bend, weights)

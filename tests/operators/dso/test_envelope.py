@@ -9,10 +9,10 @@ from support.small_grids import demo_feeder, plant, store, two_bus_feeder
 from support.steps import BACK_ENDS, assert_sound, checked_offer
 
 import gridpact
-from gridpact.operators.dso.feeder import FeederDay, interface_flow
-from gridpact.operators.dso.problems import hold_firmly
+from gridpact.operators.dso.goal import Goal, Promise
+from gridpact.operators.dso.nlp.feeder import FeederDay
+from gridpact.operators.dso.nlp.problems import NlpFeeder
 from gridpact.operators.tso.buying.supply import Supply
-from gridpact.opf.solvers import Solver
 from gridpact.scenarios.case import Controls, FlexibleLoad, Store
 from gridpact.schemas.market import Setpoint
 from gridpact.studies.stress.trajectories import draw_trajectories
@@ -156,7 +156,8 @@ def test_any_trajectory_of_a_random_feeder_is_delivered(seed):
         day = FeederDay(case, scenario)
         for flow in draw_trajectories(supply, 9, random):
             wanted = (flow + spread[scenario]) / case.copies
-            dispatch = hold_firmly(day, Solver("casadi"), {"p": wanted})
-            assert_allclose(interface_flow(dispatch, "p"), wanted, atol=0.02 * day.peak_load_mw)
+            goal = Goal(promise=Promise({"p": wanted}, day.firm_tolerance_mva))
+            dispatch = NlpFeeder(day, "casadi").solve(goal)
+            assert_allclose(dispatch.flows["p"], wanted, atol=0.02 * day.peak_load_mw)
     agreed = Setpoint(p_mw=flow, q_mvar=offer.range.q_base_mvar, v_pu=[1.0] * 4)
     assert_sound(case, gridpact.dispatch(case, agreed, offered="p", solver="casadi").states)

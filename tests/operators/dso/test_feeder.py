@@ -11,25 +11,40 @@ from support.steps import assert_pypower_agrees, assert_sound, checked_offer
 
 from gridpact.audit.outcomes import STATES_FILE
 from gridpact.audit.states import States
-from gridpact.operators.dso.feeder import FeederDay
+from gridpact.operators.dso.goal import Direction, Extreme, Goal, Target
+from gridpact.operators.dso.nlp.feeder import FeederDay
+from gridpact.operators.dso.nlp.problems import NlpFeeder
 from gridpact.operators.dso.operator import BuiltinDso
-from gridpact.operators.dso.problems import Direction, flow_limit, least_cost, redispatch
 from gridpact.operators.roles import Workspace
-from gridpact.opf.solvers import Solver
 from gridpact.schemas.market import Setpoint
 
 CLOSED_TIES = "north.branches=[{id = [33, 34, 35, 36, 37], in_service = true}]"
 
 
+def solve(case, solver, **goal):
+    return NlpFeeder(FeederDay(case, 0), solver).solve(Goal(**goal)).detail
+
+
+def setpoint(p_mw, q_mvar, v_pu):
+    targets = {"p": Target(p_mw, 100.0), "q": Target(q_mvar, 100.0)}
+    return {"targets": targets, "voltage_pu": Target(v_pu, 100.0)}
+
+
 def dispatches(case, solver="casadi"):
     """Baseline, OP1-OP4 and OPRD, with a setpoint inside the range."""
-    day, solver = FeederDay(case, 0), Solver(solver)
-    found = {"baseline": least_cost(day, solver)}
-    found["min_p"], found["max_p"] = (flow_limit(day, solver, "p", way) for way in Direction)
+
+    def ends(quantity, **targets):
+        return [
+            solve(case, solver, extreme=Extreme(quantity, way), targets=targets)
+            for way in Direction
+        ]
+
+    found = {"baseline": solve(case, solver)}
+    found["min_p"], found["max_p"] = ends("p")
     p_mw = imports(found["baseline"]).real + 0.5
-    found["min_q"], found["max_q"] = (flow_limit(day, solver, "q", way, p_mw) for way in Direction)
+    found["min_q"], found["max_q"] = ends("q", p=Target(p_mw, 100.0))
     q_mvar = (2 * imports(found["min_q"]).imag + imports(found["max_q"]).imag) / 3
-    found["redispatch"] = redispatch(day, solver, p_mw, q_mvar, np.full(len(p_mw), 1.02))
+    found["redispatch"] = solve(case, solver, **setpoint(p_mw, q_mvar, np.full(len(p_mw), 1.02)))
     return found
 
 
@@ -100,7 +115,7 @@ def test_a_control_that_is_switched_off_stays_at_its_schedule(control, column):
     def most_moved(case):
         # No feeder can follow this, so every control that there is gets used.
         target = np.array([5.0, -5.0])
-        states = redispatch(FeederDay(case, 0), Solver("casadi"), target, target, np.ones(2))
+        states = solve(case, "casadi", **setpoint(target, target, np.ones(2)))
         assert_sound(case, states)
         available = np.transpose([each.available_mw[0] for each in case.network.plants])
         schedule = {"plant_mw": available, "tap_ratio": 1.0}.get(column, 0.0)

@@ -2,11 +2,13 @@
 
 import csv
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
+from support.simulators import model_of, simulated, wind
 
 from gridpact import (
     Control,
@@ -18,24 +20,10 @@ from gridpact import (
     Reading,
     Reservoir,
     Setpoint,
-    SimulatedDso,
     SolveError,
 )
-
-
-def simulated(context, controls, power_flow):
-    class Dso(SimulatedDso):
-        def controls(self):
-            return controls
-
-        def power_flow(self, state):
-            return power_flow(state, **state.controls)
-
-    return Dso(context)
-
-
-def wind(available, price=30.0):
-    return Control("wind", 0, available, neutral=available, price_eur=price, is_generation=True)
+from gridpact.operators.dso.goal import Direction
+from gridpact.operators.dso.offer_range import make_offer
 
 
 def behind_resistance(state, wind, r=0.02):
@@ -70,6 +58,33 @@ def test_ranges_are_weighted_by_probability_and_further_points_lie_on_the_curve(
     assert offer.range.q_base_mvar == approx([1.0])
     assert offer.cost.p_mw[0] == approx([3.5, 4.25, 5.0])
     assert offer.cost.cost_eur[0] == approx([0.0, 22.5, 45.0], abs=1e-4)
+
+
+def test_a_flow_is_held_whatever_the_unit_of_the_controls(context):
+    kilowatts = wind(2000.0, price=0.03)
+    dso = simulated(
+        context(cost_points=4), [kilowatts], lambda state, wind: Reading(-wind / 1e3, 0)
+    )
+    cost = dso.offer_p(None).cost
+    assert cost.p_mw[0] == approx([-2, -1, 0], abs=1e-4)
+    assert cost.cost_eur[0] == approx([0, 30, 60], abs=1e-2)
+
+
+def test_the_load_only_flow_is_solved_once_for_both_stages(context):
+    given, said = context(baseline="load"), []
+    workspace = replace(given.workspace, progress=lambda *report: said.append(report))
+    dso = simulated(replace(given, workspace=workspace), [wind(2.0)], behind_resistance)
+    dso.offer_p(None)
+    dso.offer_q(None)
+    assert said.count((0, 1, "baseline")) == 1
+
+
+def test_a_dispatch_follows_the_spread_of_its_scenario(context):
+    given = context(probabilities=(0.5, 0.5))
+    dso = simulated(given, [wind([[1.0], [3.0]])], lambda state, wind: Reading(5 - wind, 0))
+    delivery = dso.dispatch(Setpoint(p_mw=[3], q_mvar=[0], v_pu=[1], p_spread_mw=[[1], [-1]]))
+    assert np.ravel(delivery.p_mw) == approx([4, 2], abs=1e-4)
+    assert delivery.deviation_cost_eur == approx([0, 0], abs=1e-4)
 
 
 def test_a_load_baseline_has_no_generation(context):
@@ -130,7 +145,7 @@ def test_a_linear_feeder_with_a_store_matches_linear_programming(context, seed):
     given = context(periods, hours)
     dso = simulated(given, controls, flow)
     lowest = dso.offer_p(None).range.p_min_mw
-    plan = dso.trader.explore(next(dso.trader.probes("")), "p", None)[1]
+    plan = make_offer(model_of(dso), "p", None).explorations[0].end(Direction.LOWEST).detail
     charge = plan.values[:, 2]
     energy = 0.3 + np.cumsum(np.where(charge > 0, charge * efficiency, charge / efficiency)) * hours
     assert energy[-1] == approx(0.3, abs=1e-5)

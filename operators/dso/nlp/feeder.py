@@ -7,28 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from ...audit.states import States
-from ...grids.grid import Floats
-from ...opf.algebra import Expr, total
-from ...opf.equations.devices import Signed
-from ...opf.model import Model
-from ...opf.solvers import Solver
-from ...scenarios.case import DsoCase
-from ...schemas.market import Quantity
-from ..planning.actions import Actions
-from ..planning.network_model import NetworkModel, Selection
-from ..planning.storage_modes import solve_with_storage_modes
-
-# As a tie-break, the dearest MWh weighs this much of a MWh of flow.
-TIE_BREAK = 1e-3
-# Missing a flow costs this many times the dearest action, so any action is taken before that.
-TRACKING = 4.0
-# A firm flow may be missed by this share of the peak load.
-FIRM_TOLERANCE = 0.01
-# Beyond that, the price rises by this many times the dearest action's for each further tolerance.
-FIRM_STEEPNESS = 200.0
-# Well above any marginal loss factor, so that wasting energy in a store never raises the range.
-STORAGE_LOSS_WEIGHT = 1.5
+from ....audit.states import States
+from ....grids.grid import Floats
+from ....opf.algebra import Expr, total
+from ....opf.equations.devices import Signed
+from ....opf.evaluate import Point
+from ....opf.model import Model
+from ....opf.solvers import Solver
+from ....scenarios.case import DsoCase
+from ....schemas.market import Quantity
+from ...planning.actions import Actions
+from ...planning.network_model import NetworkModel, Selection
+from ...planning.storage_modes import solve_with_storage_modes
+from ..goal import FIRM_STEEPNESS, FIRM_TOLERANCE, TIE_BREAK, TRACKING
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +57,6 @@ class FeederDay:
     def dearest_eur_per_mwh(self) -> float:
         reactive = [plant.reactive_eur_per_mvarh for plant in self.case.network.plants]
         return max([1.0, *self.actions.eur_per_mwh, *reactive])
-
-    def deviation_price(self, quantity: Quantity) -> float:
-        case = self.case
-        return case.p_deviation_eur_per_mw2h if quantity == "p" else case.q_deviation_eur_per_mvar2h
 
     def der_cost_eur(self, dispatch: States) -> Floats:
         """(48), per period."""
@@ -139,6 +126,10 @@ class FeederModel(NetworkModel):
         return self.action_cost + self.reactive_control_cost
 
     @property
+    def curtailed_mw(self) -> Expr:
+        return total(plant.curtailed for plant in self.plants) * self.unit_mva
+
+    @property
     def storage_loss_mw(self) -> Expr:
         return total(store.loss for store in self.stores) * self.unit_mva
 
@@ -153,9 +144,8 @@ class FeederModel(NetworkModel):
         )
         return TRACKING * self.day.dearest_eur_per_mwh * gap.size * self.unit_mva
 
-    def firm_cost(self, quantity: Quantity, target: Floats) -> Expr:
-        """As `tracking_cost`, but a gap beyond the firm tolerance is closed at almost any price."""
-        tolerance = self.day.firm_tolerance_mva
+    def firm_cost(self, quantity: Quantity, target: Floats, tolerance: float) -> Expr:
+        """As `tracking_cost`, but a gap beyond the tolerance is closed at almost any price."""
         within = Signed.within(self.model, -tolerance / self.unit_mva, tolerance / self.unit_mva)
         beyond = Signed.within(self.model, -np.inf, np.inf)
         gap = (within.net + beyond.net) * self.unit_mva
@@ -177,5 +167,5 @@ class FeederModel(NetworkModel):
         tie_weight = TIE_BREAK / self.day.dearest_eur_per_mwh
         self.model.minimize((power + tie_weight * tie_break) * (10.0 / self.unit_mva))
 
-    def solve(self, solver: Solver) -> States:
-        return self.read(solve_with_storage_modes(self, solver, self._start is not None))
+    def solve(self, solver: Solver) -> Point:
+        return solve_with_storage_modes(self, solver, self._start is not None)

@@ -1,0 +1,115 @@
+"""All that offers and delivery ask of a DSO's model: solve a scenario for a goal.
+
+`nlp/` implements it by optimal power flow, and `simulators/` by a search on any power flow.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from ...grids.grid import Bools, Floats
+from ...scenarios.case import Horizon
+from ...schemas.market import Quantity
+from .goal import Detail, Dispatch, Goal
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a DSO trades. With a `confidence` its offers are firm, and else the paper's mean."""
+
+    horizon: Horizon
+    copies: int
+    baseline: Literal["market", "load"]
+    cost_points: int
+    binding: bool
+    deviation_prices: Mapping[Quantity, float]
+    voltage_deviation_price: float
+    kind: Literal["paper", "envelope"] = "paper"
+    confidence: float | None = None
+
+    @staticmethod
+    def of(keys: Any, horizon: Horizon) -> "Terms":
+        """`keys` are a built-in DSO's case or a simulated one's settings, which share names."""
+        return Terms(
+            horizon,
+            keys.copies,
+            keys.baseline,
+            keys.cost_points,
+            keys.binding,
+            {"p": keys.p_deviation_eur_per_mw2h, "q": keys.q_deviation_eur_per_mvar2h},
+            keys.v_deviation_eur_per_pu2h,
+        )
+
+    @property
+    def scenarios(self) -> range:
+        return range(len(self.horizon.scenarios))
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """Stores and flexible loads. Powers are [period, device], and the rest one value per device.
+
+    A flexible load is a device with no loss and no limit on its energy.
+    """
+
+    charge_mw: Floats
+    discharge_mw: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    min_mwh: Floats
+    max_mwh: Floats
+    eur_per_mwh: Floats
+
+    @property
+    def is_store(self) -> Bools:
+        return np.isfinite(self.max_mwh - self.min_mwh)
+
+    def stored_mw(self, demand_mw: Floats) -> Floats:
+        """The part of a [period, device] demand that changes the energy held."""
+        charged_mw = demand_mw * self.charge_efficiency
+        return np.where(demand_mw > 0, charged_mw, demand_mw / self.discharge_efficiency)
+
+
+class Feeder(Protocol[Detail]):
+    """One of the DSO's identical feeders, in one scenario."""
+
+    def solve(self, goal: Goal, starts: Sequence[Dispatch] = ()) -> Dispatch[Detail]:
+        """`starts` are nearby dispatches of any scenario, the nearest first."""
+        ...
+
+
+class DsoModel(Protocol[Detail]):
+    """The feeder in all scenarios. Powers are those of one feeder."""
+
+    @property
+    def terms(self) -> Terms: ...
+
+    @cached_property
+    def devices(self) -> Devices: ...
+
+    @cached_property
+    def load_flows(self) -> Mapping[Quantity, Floats]:
+        """The flows with no DER and no limits, which `baseline = "load"` measures from."""
+        ...
+
+    @property
+    def size_mva(self) -> float:
+        """The order of magnitude of the flows."""
+        ...
+
+    @property
+    def firm_tolerance_mva(self) -> float: ...
+
+    def run(
+        self, jobs: Mapping[int, Callable[[Feeder[Detail]], Result]], step: str, activity: str
+    ) -> list[Result]:
+        """Give each scenario's job its feeder, maybe in another process.
+
+        `step` names the work in an error, and `activity` in the progress.
+        """
+        ...

@@ -160,10 +160,14 @@ class NetworkModel:
             self.inject(device.bus, store.discharge - store.charge)
             self.stores.append(store)
 
-    def limit_load_shifting(self) -> None:
+    def limit_load_shifting(self, made_up: bool = False) -> None:
+        """With `made_up`, each load also gets the rule of `make_up_shifted_load`."""
         changes = self._load_changes
         for device in self.network.flexible_loads:
-            self.shifts.append(devices.flexible_load(self.model, self.time, self._reach_mw(device)))
+            reach_mw = self._reach_mw(device)
+            self.shifts.append(devices.flexible_load(self.model, self.time, reach_mw))
+            if made_up:
+                devices.make_up_shifted_load(self.model, self.time, self.shifts[-1], reach_mw)
             changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
 
     def make_up_shifted_load(self) -> None:

@@ -185,6 +185,10 @@ class NetworkModel:
 
     def balance_power(self) -> None:
         """At each bus, what comes in serves the load or leaves through the branches."""
+        self.inject_loads()
+        self.ac.balance(self._p_in, self._q_in)
+
+    def inject_loads(self) -> None:
         model, network, period = self.model, self.network, self.selection.period
         for bus, change in self._load_changes.items():
             self.inject(bus, -change, -change * self.mvar_per_mw(bus))
@@ -193,7 +197,6 @@ class NetworkModel:
             self.inject(
                 bus, -model.parameter(p / self.unit_mva), -model.parameter(q / self.unit_mva)
             )
-        self.ac.balance(self._p_in, self._q_in)
 
     def limit_flows(self) -> None:
         self.ac.limit_flows(self.network.flow_limit)

@@ -24,7 +24,8 @@ class PinnedFeederModel(FeederModel):
         self._pinned = pinned
         self._push_mw = np.zeros_like(pinned.device_mw) if push_mw is None else push_mw
 
-    def balance_power(self) -> None:
+    def inject_loads(self) -> None:
+        super().inject_loads()
         model, network = self.model, self.network
         size_mw = np.abs(self._push_mw).sum(axis=1)
         self.share = model.variable(np.where(size_mw > 0, 0.0, 1.0), 1.0, 1.0)
@@ -40,7 +41,6 @@ class PinnedFeederModel(FeederModel):
                 self.inject(device.bus, -demand)
             else:
                 self.inject(device.bus, -demand, -demand * self.mvar_per_mw(device.bus))
-        super().balance_power()
 
     def read(self, point: Point) -> States:
         pinned = self._pinned.detail

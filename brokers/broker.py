@@ -148,7 +148,7 @@ class Broker:
         message = None
         try:
             if len(frames) != 2:
-                raise ProtocolError("malformed", "a message has two frames: topic and envelope")
+                raise ProtocolError("malformed", "a message has two frames: topic and message")
             codec.check_size(len(frames[1]), sender)
             if sender != COORDINATOR:
                 self._check_rate(sender, len(frames[1]))
@@ -175,7 +175,7 @@ class Broker:
 
     def _check_route(self, message: Message, topic: bytes, sender: str) -> None:
         if topic != codec.topic(message):
-            raise ProtocolError("malformed", "the topic is not 'TO/SENDER/' as in the envelope")
+            raise ProtocolError("malformed", "the topic is not 'TO/SENDER/' as in the message")
         if message.sender != sender or sender == BROKER:
             raise ProtocolError("forged_sender", f"{sender} may not send as {message.sender}")
         if sender != COORDINATOR and message.to != COORDINATOR:

@@ -14,7 +14,7 @@ from ...opf.equations.network import PolarNetwork, Wiring
 from ...opf.equations.radial import RadialNetwork
 from ...opf.evaluate import Point
 from ...opf.model import Model
-from ...scenarios.case import FlexibleLoad, Horizon, Network
+from ...scenarios.case import Horizon, Network
 from .actions import Actions
 
 # A soft limit that is passed by less than this is met: a fifth of what the audit allows.
@@ -160,19 +160,14 @@ class NetworkModel:
             self.inject(device.bus, store.discharge - store.charge)
             self.stores.append(store)
 
-    def limit_load_shifting(self, made_up: bool = False) -> None:
-        """With `made_up`, each load also gets the rule of `make_up_shifted_load`."""
-        changes = self._load_changes
-        for device in self.network.flexible_loads:
-            reach_mw = self._reach_mw(device)
-            self.shifts.append(devices.flexible_load(self.model, self.time, reach_mw))
-            if made_up:
-                devices.make_up_shifted_load(self.model, self.time, self.shifts[-1], reach_mw)
+    def limit_load_shifting(self, *, made_up: bool) -> None:
+        """With `made_up`, each load's shifts add up to nothing over the day."""
+        network, changes = self.network, self._load_changes
+        for device in network.flexible_loads:
+            share = device.share * network.controls.flexible_load
+            reach_mw = share * np.maximum(network.load_mw[:, device.bus], 0.0)
+            self.shifts.append(devices.flexible_load(self.model, self.time, reach_mw, made_up))
             changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
-
-    def make_up_shifted_load(self) -> None:
-        for device, shift in zip(self.network.flexible_loads, self.shifts, strict=True):
-            devices.make_up_shifted_load(self.model, self.time, shift, self._reach_mw(device))
 
     def limit_load_shedding(self) -> None:
         changes, load_mw = self._load_changes, self.network.load_mw[self.selection.period]
@@ -315,7 +310,3 @@ class NetworkModel:
         return self.model.parameter(
             np.divide(mvar, mw, out=np.zeros_like(mw), where=mw > 0).round(12)
         )
-
-    def _reach_mw(self, load: FlexibleLoad) -> Floats:
-        share = load.share * self.network.controls.flexible_load
-        return share * np.maximum(self.network.load_mw[:, load.bus], 0.0)

@@ -153,18 +153,15 @@ def shifted_energy(model: Model, time: Timeline, shift: Shift) -> StoreModel:
     return StoreModel(up, down, energy, loss=up - down - stored)
 
 
-def flexible_load(model: Model, time: Timeline, reach_mw: Floats) -> Signed:
-    """(16): demand moves by up to `reach_mw` in each period."""
+def flexible_load(model: Model, time: Timeline, reach_mw: Floats, made_up: bool) -> Signed:
+    """(16): demand moves by up to `reach_mw` per period. (17): it is `made_up` within the day."""
     reach = reach_mw[time.period] / time.unit_mva
-    return Signed.within(model, -reach, reach)
-
-
-def make_up_shifted_load(model: Model, time: Timeline, shift: Signed, reach_mw: Floats) -> None:
-    """(17): a flexible load's shifts add up to nothing over the day."""
-    if time.ends_day.any() and reach_mw.any():
+    shift = Signed.within(model, -reach, reach)
+    if made_up and time.ends_day.any() and reach_mw.any():
         most = np.where(time.ends_day, 0.0, 1.0 + reach_mw.sum() / time.unit_mva)
         moved = model.variable(-most, most)
         model.equal(moved, model.follower(moved, time.previous) + shift.net)
+    return shift
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,6 @@ class FeederModel(NetworkModel):
         self.hold_other_generators()
         self.limit_plants()  # (14), (15)
         self.limit_storage()  # (18) to (22)
-        # Load by load: the order of the variables decides which local optimum OP4 ends in.
         self.limit_load_shifting(made_up=True)  # (16), (17)
         self.balance_power()  # (10), (11)
         self.limit_flows()  # (26)

@@ -50,6 +50,9 @@ _EXPORTS = {
         "Firmness",
         "Setpoint",
         "Delivery",
+        "DispatchFlows",
+        "VoltageBand",
+        "Confirmation",
     ),
     "schemas.errors": ("GridpactError", "InputError", "LimitsError", "OperatorError", "SolveError"),
 }

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 from ..schemas.checks import check_delivery
 from ..schemas.codec import Message, ProtocolError
 from ..schemas.control import Day, Grant, Setpoints, body_of
-from ..schemas.market import Delivery
+from ..schemas.market import Confirmation, Delivery
 from .offers import Offer, check_offer, check_setpoints, offer_of, offers_in
 from .steps import ANSWER_TYPES, quantity_of
 
-Answer: TypeAlias = Offer | Setpoints | Delivery
+Answer: TypeAlias = Offer | Setpoints | Delivery | Confirmation
 
 
 def check_answer(answer: Answer, grant: Grant, day: Day) -> None:
@@ -19,7 +19,7 @@ def check_answer(answer: Answer, grant: Grant, day: Day) -> None:
     elif isinstance(answer, Setpoints):
         offers = offers_in(grant)
         check_setpoints(answer, grant.task, (offers.active, offers.reactive), day)
-    else:
+    elif not isinstance(answer, Confirmation):
         check_offer(answer, day)
 
 

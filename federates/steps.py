@@ -13,8 +13,10 @@ ANSWER_TYPES: Mapping[Task, tuple[str, ...]] = {
     "assess": ("setpoint",),
     "procure_p": ("setpoint",),
     "procure_q": ("setpoint",),
+    "confirm": ("confirmation",),
 }
 ANSWERS = frozenset(kind for kinds in ANSWER_TYPES.values() for kind in kinds)
+TSO_ANSWERS = frozenset({"setpoint", "confirmation"})
 _STAGE_TASKS: Mapping[Quantity, tuple[Task, Task]] = {
     "p": ("offer_p", "procure_p"),
     "q": ("offer_q", "procure_q"),
@@ -31,16 +33,17 @@ class Step:
 
 
 def role_of(task: Task) -> Role:
-    return "tso" if ANSWER_TYPES[task] == ("setpoint",) else "dso"
+    return "tso" if ANSWER_TYPES[task][0] in TSO_ANSWERS else "dso"
 
 
 def quantity_of(task: Task) -> Quantity:
     return "q" if task.endswith("_q") else "p"
 
 
-def tasks_of(order: str, stages: tuple[Quantity, ...]) -> tuple[Task, ...]:
+def tasks_of(order: str, stages: tuple[Quantity, ...], confirms: bool = False) -> tuple[Task, ...]:
     """With the order "auto", `stages` is what the TSO's assessment asked for."""
     tasks: list[Task] = ["offer_p", "assess"] if order == "auto" else []
     for quantity in stages:
         tasks += _STAGE_TASKS[quantity]
-    return (*dict.fromkeys(tasks), "dispatch")
+    tasks += ["dispatch", "confirm"] if confirms else ["dispatch"]
+    return tuple(dict.fromkeys(tasks))

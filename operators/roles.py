@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from ..schemas.control import Day
 from ..schemas.market import (
     ActiveCost,
     ActiveRange,
+    Confirmation,
     Delivery,
     Quantity,
     ReactiveCost,
@@ -99,3 +100,12 @@ class Tso(Protocol):
     def procure(
         self, quantity: Quantity, stages: tuple[Quantity, ...], offers: Offers
     ) -> Mapping[str, Setpoint]: ...
+
+
+@runtime_checkable
+class ConfirmingTso(Protocol):
+    """A TSO that also has this method is granted step 6."""
+
+    def confirm(
+        self, stages: tuple[Quantity, ...], offers: Offers, deliveries: Mapping[str, Delivery]
+    ) -> Confirmation: ...

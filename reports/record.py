@@ -16,7 +16,7 @@ from ..schemas.checks import Band, band_of
 from ..schemas.codec import COORDINATOR, ProtocolError
 from ..schemas.control import Terms, parse
 from ..schemas.errors import InputError
-from ..schemas.market import Delivery, Quantity, Setpoint
+from ..schemas.market import Confirmation, Delivery, Quantity, Setpoint
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class RunRecord:
     `stages` are the powers that were traded, in order. A DSO in `left_out` has no delivery; its
     offers are its baseline alone, or are absent if it made none. `step_seconds` has the finished
     steps in order, without the time between a stop and its resumption. `entries` is every message.
+    `confirmation` is None if step 6 was not run.
     """
 
     run: str
@@ -38,6 +39,7 @@ class RunRecord:
     left_out: Mapping[str, LeftOut]
     step_seconds: Mapping[str, float]
     entries: tuple[Entry, ...]
+    confirmation: Confirmation | None = None
 
     def band(self, dso: str, quantity: Quantity) -> Band | None:
         """Baseline and range of one power; one that was not traded has min = max = base."""
@@ -115,6 +117,7 @@ def read_record(folder: str | Path) -> RunRecord:
         left_out=ledger.left_out,
         step_seconds=_step_seconds(journal.entries, ledger.closed_steps),
         entries=journal.entries,
+        confirmation=ledger.confirmation,
     )
 
 

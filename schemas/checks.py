@@ -10,7 +10,16 @@ from typing import NamedTuple
 from . import envelope
 from .codec import ProtocolError
 from .control import Day
-from .market import ActiveCost, ActiveRange, Delivery, ReactiveCost, ReactiveRange, Series, Setpoint
+from .market import (
+    ActiveCost,
+    ActiveRange,
+    Delivery,
+    DispatchFlows,
+    ReactiveCost,
+    ReactiveRange,
+    Series,
+    Setpoint,
+)
 from .series import TOLERANCE, check_length, check_magnitude, check_series
 
 
@@ -88,6 +97,11 @@ def check_setpoint(
     for field in ("p_mw", "q_mvar", "v_pu"):
         series = getattr(setpoint, field)
         check_series(f"setpoint {field} for {dso}", series, day.periods, "period")
+    if setpoint.v_min_pu is not None or setpoint.v_max_pu is not None:
+        low, high = setpoint.v_min_pu or (), setpoint.v_max_pu or ()
+        check_series(f"setpoint v_min_pu for {dso}", low, day.periods, "period")
+        check_series(f"setpoint v_max_pu for {dso}", high, day.periods, "period")
+        _check_within(f"setpoint v_pu for {dso}", low, setpoint.v_pu, high)
     for offered in ranges:
         field = "p_mw" if offered.quantity == "p" else "q_mvar"
         band = band_of(offered)
@@ -105,14 +119,34 @@ def check_setpoint(
 
 
 def check_delivery(delivery: Delivery, day: Day) -> None:
-    scenarios = len(day.scenarios)
-    for field in ("p_mw", "q_mvar", "v_pu"):
-        table = getattr(delivery, field)
-        check_length(f"delivery {field}", table, scenarios, "scenario")
+    _check_dispatch("delivery", delivery, day)
+    costs = delivery.deviation_cost_eur
+    check_series("delivery deviation_cost_eur", costs, len(day.scenarios), "scenario")
+    if delivery.uncoordinated:
+        _check_dispatch("delivery uncoordinated", delivery.uncoordinated, day)
+
+
+def _check_dispatch(name: str, flows: DispatchFlows, day: Day) -> None:
+    scenarios, band = len(day.scenarios), flows.voltage_band
+    tables = {field: getattr(flows, field) for field in ("p_mw", "q_mvar", "v_pu")}
+    tables |= {f"voltage_band {field}": table for field, table in band or () if table is not None}
+    for field, table in tables.items():
+        check_length(f"{name} {field}", table, scenarios, "scenario")
         for series in table:
-            check_series(f"a series of delivery {field}", series, day.periods, "period")
-    for field in ("dispatch_cost_eur", "deviation_cost_eur"):
-        check_series(f"delivery {field}", getattr(delivery, field), scenarios, "scenario")
+            check_series(f"a series of {name} {field}", series, day.periods, "period")
+    check_series(f"{name} dispatch_cost_eur", flows.dispatch_cost_eur, scenarios, "scenario")
+    for series in zip(band.min_pu, flows.v_pu, band.max_pu, strict=True) if band else ():
+        _check_within(f"{name} v_pu", *series)
+
+
+def _check_within(name: str, lowest: Series, v_pu: Series, highest: Series) -> None:
+    for period, (low, value, high) in enumerate(zip(lowest, v_pu, highest, strict=True), 1):
+        if not low - TOLERANCE <= value <= high + TOLERANCE:
+            raise ProtocolError(
+                "inconsistent",
+                f"{name} is {value:g} in period {period}, "
+                f"outside its own band from {low:g} to {high:g}",
+            )
 
 
 def _flows_of(cost: ActiveCost | ReactiveCost) -> tuple[str, tuple[Series, ...]]:

@@ -14,7 +14,7 @@ import msgpack
 from .errors import GridpactError
 
 MAJOR_VERSION = 1
-VERSION = "1.0"
+VERSION = "1.1"
 
 COORDINATOR = "coordinator"
 BROKER = "broker"

@@ -11,6 +11,7 @@ from .market import (
     ActiveCost,
     ActiveRange,
     Body,
+    Confirmation,
     Delivery,
     Quantity,
     ReactiveCost,
@@ -20,7 +21,9 @@ from .market import (
 )
 
 Role: TypeAlias = Literal["tso", "dso"]
-Task: TypeAlias = Literal["offer_p", "offer_q", "dispatch", "assess", "procure_p", "procure_q"]
+Task: TypeAlias = Literal[
+    "offer_p", "offer_q", "dispatch", "assess", "procure_p", "procure_q", "confirm"
+]
 
 JOIN = "join"
 FINISH = "finish"
@@ -81,13 +84,18 @@ class Grant(Body):
     stages: tuple[Quantity, ...] = ()
     active: dict[str, ActiveOfferBody] = Field(default_factory=dict)
     reactive: dict[str, ReactiveOfferBody] = Field(default_factory=dict)
+    deliveries: dict[str, Delivery] | None = None
 
 
 class Setpoints(Body):
-    """The TSO's answer: one setpoint per DSO and, to `assess`, the stages that it wants."""
+    """The TSO's answer: one setpoint per DSO and, to `assess`, the stages that it wants.
+
+    With `confirms`, it asks to be granted `confirm` once the DSOs have dispatched.
+    """
 
     setpoints: dict[str, Setpoint]
     stages: tuple[Quantity, ...] | None = None
+    confirms: bool | None = None
 
 
 class Heartbeat(Body):
@@ -141,6 +149,7 @@ BODIES: Mapping[str, tuple[type[Body], ...]] = {
     "cost": (ActiveCost, ReactiveCost),
     "setpoint": (Setpoints,),
     "delivery": (Delivery,),
+    "confirmation": (Confirmation,),
     "heartbeat": (Heartbeat,),
     "failure": (Failure,),
     "refusal": (Refusal,),

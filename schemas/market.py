@@ -115,7 +115,8 @@ class Setpoint(Body, _WithSpread):
     """What the TSO plans with at one interface; a power not yet traded is at its baseline.
 
     `p_shift_mw` is [shift][period]: the parts of `p_mw` that are an envelope's shifts. The spreads
-    repeat those of the offers, which the TSO is secure against.
+    repeat those of the offers, which the TSO is secure against. `v_min_pu` and `v_max_pu` are the
+    lowest and highest voltage that the TSO plans at the interface, in any scenario and outage.
     """
 
     p_mw: Series
@@ -124,6 +125,8 @@ class Setpoint(Body, _WithSpread):
     p_shift_mw: tuple[Series, ...] | None = None
     p_spread_mw: tuple[Series, ...] | None = None
     q_spread_mvar: tuple[Series, ...] | None = None
+    v_min_pu: Series | None = None
+    v_max_pu: Series | None = None
 
     def planned(self, quantity: Quantity, scenario: int) -> Series:
         """The flow that the TSO counts on in one scenario: the setpoint plus its spread."""
@@ -139,11 +142,37 @@ class Setpoint(Body, _WithSpread):
         return tuple(flow - sum(shifts) for flow, *shifts in periods)
 
 
-class Delivery(Body):
-    """What a DSO's final dispatch gives: one series, and one cost, per weather scenario."""
+class VoltageBand(Body):
+    """The interface voltages that a dispatch bears, as [scenario][period].
+
+    Where no tap changer follows the voltage, the flows change with it by these slopes.
+    """
+
+    min_pu: tuple[Series, ...]
+    max_pu: tuple[Series, ...]
+    mw_per_pu: tuple[Series, ...] | None = None
+    mvar_per_pu: tuple[Series, ...] | None = None
+
+
+class DispatchFlows(Body):
+    """What a dispatch gives at the interface: one series, and one cost, per weather scenario."""
 
     p_mw: tuple[Series, ...]
     q_mvar: tuple[Series, ...]
     v_pu: tuple[Series, ...]
     dispatch_cost_eur: Series
+    voltage_band: VoltageBand | None = None
+
+
+class Delivery(DispatchFlows):
+    """A DSO's final dispatch. `uncoordinated` is the one that it would choose with no setpoint."""
+
     deviation_cost_eur: Series
+    uncoordinated: DispatchFlows | None = None
+
+
+class Confirmation(Body):
+    """Whether the TSO keeps all its limits at the delivered flows, and its expected cost there."""
+
+    secure: bool
+    cost_eur: float | None = None

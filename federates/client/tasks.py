@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from ...operators.roles import ActiveOffer, Assessment, Dso, ReactiveOffer, Tso
+from ...operators.roles import ActiveOffer, Assessment, ConfirmingTso, Dso, ReactiveOffer, Tso
 from ...schemas.codec import ProtocolError
 from ...schemas.control import Day, Grant, Setpoints
-from ...schemas.market import Body, Delivery
+from ...schemas.market import Body, Confirmation, Delivery
 from ..answers import check_answer
 from ..offers import offers_in
 from ..steps import quantity_of
@@ -33,12 +33,21 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
 
 def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
     offers = offers_in(grant)
+    if grant.task == "confirm":
+        if not isinstance(tso, ConfirmingTso):
+            raise ProtocolError("out_of_turn", "it is granted 'confirm', but has no such method")
+        confirmation = tso.confirm(grant.stages, offers, grant.deliveries or {})
+        return (_returned(confirmation, Confirmation, grant.task),)
     if grant.task == "assess":
         assessment = _returned(tso.assess(offers), Assessment, grant.task)
-        answer = Setpoints(setpoints=dict(assessment.setpoints), stages=assessment.stages)
+        setpoints, stages = assessment.setpoints, assessment.stages
     else:
-        setpoints = tso.procure(quantity_of(grant.task), grant.stages, offers)
-        answer = Setpoints(setpoints=dict(_returned(setpoints, Mapping, "procure")))
+        setpoints, stages = tso.procure(quantity_of(grant.task), grant.stages, offers), None
+    answer = Setpoints(
+        setpoints=dict(_returned(setpoints, Mapping, "procure")),
+        stages=stages,
+        confirms=isinstance(tso, ConfirmingTso) or None,
+    )
     check_answer(answer, grant, day)
     return (answer,)
 

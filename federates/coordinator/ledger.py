@@ -14,6 +14,7 @@ from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_
 from ...schemas.market import (
     STAGES,
     Body,
+    Confirmation,
     Delivery,
     Quantity,
     Setpoint,
@@ -51,14 +52,17 @@ class Ledger:
         self.offers: dict[Quantity, dict[str, Offer]] = {}
         self.setpoints: Mapping[str, Setpoint] = {}
         self.deliveries: dict[str, Delivery] = {}
+        self.confirmation: Confirmation | None = None
         self.left_out: dict[str, LeftOut] = {}
         self.waiting_for = set(self.roles)
         self._position = -1
+        self._tso_confirms = False
         self._parts: dict[str, dict[str, AnswerPart]] = {}
         self._later_answers: dict[tuple[str, str, int], AnswerPart] = {}
         self._answers: dict[str, dict[str, tuple[AnswerPart, ...]]] = {JOIN: {}}
         # Bodies are passed on as they came, so that fields unknown here still arrive.
         self._setpoint_bodies: Mapping[str, Any] = {}
+        self._delivery_bodies: Mapping[str, Any] = {}
         self._offer_bodies: dict[Quantity, dict[str, Mapping[str, Any]]] = {}
 
     @property
@@ -159,6 +163,8 @@ class Ledger:
         body: dict[str, Any] = {"task": self.step.task, "turn": self.step.turn}
         if self.roles[name] == "dso":
             return body | {"agreed": self._setpoint_bodies[name] if self.setpoints else None}
+        if self.step.task == "confirm":
+            body["deliveries"] = self._delivery_bodies
         active, reactive = (self._offer_bodies.get(quantity, {}) for quantity in ("p", "q"))
         return body | {"stages": self.stages, "active": active, "reactive": reactive}
 
@@ -189,9 +195,12 @@ class Ledger:
     def _enter(self, step: Step, answers: Mapping[str, tuple[AnswerPart, ...]]) -> None:
         if step.task == "dispatch":
             self.deliveries = {name: cast(Delivery, a[0].body) for name, a in answers.items()}
+            self._delivery_bodies = {name: a[0].message.body for name, a in answers.items()}
+        elif step.task == "confirm":
+            self.confirmation = cast(Confirmation, answers[self.terms.tso][0].body)
         elif role_of(step.task) == "tso":
             body = cast(Setpoints, answers[self.terms.tso][0].body)
-            self.setpoints = body.setpoints
+            self.setpoints, self._tso_confirms = body.setpoints, bool(body.confirms)
             self._setpoint_bodies = answers[self.terms.tso][0].message.body["setpoints"]
             if step.task == "assess":
                 self.stages = body.stages or ()
@@ -232,7 +241,10 @@ class Ledger:
                 }
 
     def _open_next(self) -> None:
-        tasks = tasks_of(self.terms.order, self.stages)
+        # With no delivery there is nothing to confirm.
+        tasks = tasks_of(
+            self.terms.order, self.stages, self._tso_confirms and bool(self.deliveries)
+        )
         self._parts, self._later_answers = {}, {}
         if self._position == len(tasks):
             self.step, self.finished, self.waiting_for = None, True, set()

@@ -10,7 +10,7 @@ from ...schemas.codec import Message, ProtocolError
 from ...schemas.control import JOIN, Role, Setpoints, Terms, body_of
 from ...schemas.market import ActiveCost, ActiveRange, Body, Delivery, ReactiveCost, ReactiveRange
 from ..offers import Offer, check_setpoints
-from ..steps import ANSWER_TYPES, Step, quantity_of
+from ..steps import ANSWER_TYPES, TSO_ANSWERS, Step, quantity_of
 
 
 def refuse_outsider(message: Message, roles: Mapping[str, Role], run: str) -> None:
@@ -21,7 +21,7 @@ def refuse_outsider(message: Message, roles: Mapping[str, Role], run: str) -> No
 
 
 def refuse_wrong_role(answer: Message, roles: Mapping[str, Role]) -> None:
-    role = "tso" if answer.type == "setpoint" else "dso"
+    role = "tso" if answer.type in TSO_ANSWERS else "dso"
     if roles.get(answer.sender) != role:
         raise ProtocolError("wrong_sender", f"only a {role.upper()} sends '{answer.type}'")
 

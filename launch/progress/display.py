@@ -22,6 +22,7 @@ _STEP_TITLES = {
     "offer_q": "offer Q",
     "procure_q": "buy Q",
     "dispatch": "dispatch",
+    "confirm": "confirm",
 }
 
 

@@ -23,6 +23,7 @@ STEP_NAMES = {
     "offer_q": "DSOs offer Q",
     "procure_q": "TSO buys Q",
     "dispatch": "DSOs dispatch",
+    "confirm": "TSO confirms",
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from ..grids.ac.balancing import PlannedControls
-from ..grids.ac.newton import Newton, Problem
+from ..grids.ac.newton import Newton, Problem, Solution
 from ..grids.grid import BusKind, Floats, Grid
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import Interface, Network
@@ -81,16 +81,8 @@ def check_power_flow(
         generated: Complexes = sum_at(grid.generators.bus, output, len(buses))
         supply = generated - demand_mva(network, interfaces, part)
         stored = np.where(roles.live, phasors(part.vm_pu, part.va_deg), 1.0)
-        share = np.broadcast_to(roles.is_reference.astype(np.float64), stored.shape)
-        solution = newton.solve(
-            Problem(
-                admittance=newton.matrix.entries(switching_of(network, part)),
-                injection=supply / grid.base_mva,
-                start=stored,
-                holds_voltage=np.broadcast_to(roles.holds_voltage, stored.shape),
-                share_up=share,
-                share_down=share,
-            )
+        solution = plain_power_flow(
+            newton, roles, switching_of(network, part), supply / grid.base_mva, stored
         )
         report_collapses(checker, part.take(~solution.converged))
         lacking = solution.extra * grid.base_mva
@@ -100,6 +92,16 @@ def check_power_flow(
         difference = np.abs(solution.voltage - stored)
         checker.equal(Measure("voltage_mismatch", "p.u.", buses), part, difference, 0.0)
         check_grid_limits(checker, network, part, solution.voltage)
+
+
+def plain_power_flow(
+    newton: Newton, roles: BusRoles, switching: Switching, supply_pu: Complexes, start: Complexes
+) -> Solution:
+    """Generator buses hold the voltage of `start`, and reference buses make up the balance."""
+    share = np.broadcast_to(roles.is_reference.astype(np.float64), start.shape)
+    holds_voltage = np.broadcast_to(roles.holds_voltage, start.shape)
+    admittance = newton.matrix.entries(switching)
+    return newton.solve(Problem(admittance, supply_pu, start, holds_voltage, share, share))
 
 
 def report_collapses(checker: LimitChecker, states: States) -> None:

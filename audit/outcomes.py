@@ -12,6 +12,13 @@ from ..schemas.market import Quantity
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
 STATES_FILE = "states.npz"
+MARKET_STATES_FILE = "market_states.npz"
+UNCOORDINATED_FILE = "uncoordinated.npz"
+
+
+def stage_file(quantity: str) -> str:
+    """The states that the TSO's stage for this power left."""
+    return f"stage_{quantity}.npz"
 
 
 def state_text(scenario: str, period: int, outage: str | None) -> str:
@@ -71,6 +78,23 @@ class Violations(Record):
         return sum(self.counts.values())
 
 
+class Shed(Record):
+    """In how many states load is shed, the most in one of them, and which that is."""
+
+    states: int = 0
+    worst_mw: float = 0.0
+    scenario: str | None = None
+    period: int | None = None
+    outage: str | None = None
+
+
+class Shedding(Record):
+    """`after_outage` counts only what goes beyond the normal state's."""
+
+    before_outage: Shed
+    after_outage: Shed
+
+
 class Effort(Record):
     """The work that went into one problem, summed over its scenarios."""
 
@@ -106,8 +130,8 @@ class Plan(Record):
 class Stage(Record):
     """`lower_bound_eur` is the cost when each scenario may choose its own interface flows.
 
-    `payments_eur` has each DSO's payment per period. `without_flexibility` is the same stage in
-    a run with every DSO at its baseline, or None if that comparison is switched off.
+    `payments_eur` has each DSO's payment per period. `without_flexibility` is the same stage with
+    every DSO at its baseline; `procure_p` and `procure_q` fill it in, and a run does not.
     In `retreated_periods` the scenarios' mean flow was not secure, so another was agreed.
     """
 
@@ -115,7 +139,7 @@ class Stage(Record):
     plan: Plan
     lower_bound_eur: float
     payments_eur: dict[str, tuple[float, ...]]
-    without_flexibility: Plan | None
+    without_flexibility: Plan | None = None
     retreated_periods: tuple[int, ...] = ()
 
 
@@ -147,12 +171,18 @@ class OperatorResult(Versioned):
 
 
 class TsoResult(OperatorResult):
-    """`market` is the N-1 assessment of the market schedule; `stages` are in the order run."""
+    """`market` is the N-1 assessment of the market schedule; `stages` are in the order run.
+
+    `confirmed` is the whole day of step 6, at the delivered flows. `uncoordinated` is the same at
+    the flows that the DSOs would choose for themselves. Neither holds payments.
+    """
 
     role: Literal["tso"] = "tso"
     market_cost_eur: float
     market: Violations
     stages: tuple[Stage, ...] = ()
+    confirmed: Plan | None = None
+    uncoordinated: Plan | None = None
 
     @property
     def violations(self) -> Violations:

@@ -7,11 +7,12 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..grids.grid import Grid
+from ..grids.grid import Floats, Grid
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, Horizon, Interface, TsoCase
 from ..schemas.errors import InputError
 from . import devices
+from .delivered import Delivered
 from .devices import LinkedStates
 from .flows import check_generator_power, check_power_flow
 from .states import NORMAL, States
@@ -21,26 +22,47 @@ _KEPT_PER_CHECK = 1000
 _STORED = ["the stored states"]
 
 
-def verify_tso(case: TsoCase, states: States) -> Verdict:
-    """Every scenario, period and outage must be there once, in balance and within all limits."""
+def verify_tso(case: TsoCase, states: States, delivered: Delivered | None = None) -> Verdict:
+    """Every scenario, period and outage must be there once, in balance and within all limits.
+
+    States of step 6 must also have the `delivered` flows, and keep the DSOs' voltage bands.
+    """
     checker, linked = _verify(case, case.interfaces, case.outages, states)
-    states, generators = linked.states, case.network.grid.generators
+    states, names = linked.states, interface_labels(case)
     devices.check_shedding(checker, case.network, linked, case.shed_eur_per_mwh is not None)
-
-    names, output = generators.labels, states.generator_mw
-    ramp = case.terms.ramp_mw_per_hour * case.horizon.period_hours
-    change = linked.only_normal(np.abs(output - linked.normal(output, periods_back=1)))
-    checker.within(Measure("ramp", "MW", names), states, change, high=ramp)
-    change = linked.only_outages(np.abs(output - linked.normal(output)))
-    checker.within(
-        Measure("corrective", "MW", names), states, change, high=case.terms.corrective_mw
-    )
-
-    names = interface_labels(case)
-    for unit, flow in (("MW", states.interface_mw), ("MVAr", states.interface_mvar)):
-        measure = Measure("interface_after_outage", unit, names)
-        checker.equal(measure, states, linked.only_outages(flow), linked.normal(flow))
+    check_generator_moves(checker, case, linked)
+    flows = states.interface_mw + 1j * states.interface_mvar
+    if delivered is None:
+        before = linked.normal(states.interface_mw) + 1j * linked.normal(states.interface_mvar)
+        kind, wanted = "interface_after_outage", before
+    else:
+        vm_pu = states.vm_pu[:, [interface.bus for interface in case.interfaces]]
+        kind, wanted = "delivery", delivered.at(states, vm_pu)
+        check_voltage_bands(checker, case, delivered, states, vm_pu)
+    checker.equal(Measure(kind, "MW", names), states, flows.real, wanted.real)
+    checker.equal(Measure(kind, "MVAr", names), states, flows.imag, wanted.imag)
     return checker.verdict()
+
+
+def check_generator_moves(
+    checker: LimitChecker, case: TsoCase, linked: LinkedStates, rating: Floats | None = None
+) -> None:
+    states, names = linked.states, case.network.grid.generators.labels
+    output, ramp = states.generator_mw, case.terms.ramp_mw_per_hour * case.horizon.period_hours
+    change = linked.only_normal(np.abs(output - linked.normal(output, periods_back=1)))
+    checker.within(Measure("ramp", "MW", names, rating), states, change, high=ramp)
+    change = linked.only_outages(np.abs(output - linked.normal(output)))
+    measure = Measure("corrective", "MW", names, rating)
+    checker.within(measure, states, change, high=case.terms.corrective_mw)
+
+
+def check_voltage_bands(
+    checker: LimitChecker, case: TsoCase, delivered: Delivered, states: States, vm_pu: Floats
+) -> None:
+    """`vm_pu` is [state, interface]."""
+    when = states.scenario, states.period
+    measure = Measure("voltage_band", "p.u.", interface_labels(case))
+    checker.within(measure, states, vm_pu, delivered.v_min_pu[when], delivered.v_max_pu[when])
 
 
 def verify_dso(case: DsoCase, states: States) -> Verdict:

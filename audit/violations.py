@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grids.grid import Floats, Grid
 from ..scenarios.case import Horizon
-from .outcomes import Violation
+from .outcomes import Violation, Violations
 from .states import NORMAL, States
 
 TOLERANCE_PU = 1e-4
@@ -30,21 +30,31 @@ class Verdict:
     def passed(self) -> bool:
         return not self.counts
 
+    def condensed(self) -> Violations:
+        """As results store it: all counts, and the worst of each kind."""
+        return Violations(counts=self.counts, worst=Violations.of(self.violations).worst)
+
 
 @dataclass(frozen=True)
 class Measure:
-    """A checked quantity: its kind of violation, its unit, and the element of each column."""
+    """A checked quantity: its kind of violation, its unit, and the element of each column.
+
+    An excess counts as a share of each column's `rating`, or else in p.u. of the grid's base.
+    """
 
     kind: str
     unit: str
     elements: Sequence[str]
+    rating: Floats | None = None
 
 
 class LimitChecker:
     """One check lists at most `keep` violations, its worst; all are counted."""
 
-    def __init__(self, grid: Grid, horizon: Horizon, keep: int | None = None) -> None:
-        self._grid, self._horizon, self._keep = grid, horizon, keep
+    def __init__(
+        self, grid: Grid, horizon: Horizon, keep: int | None = None, tolerance: float = TOLERANCE_PU
+    ) -> None:
+        self._grid, self._horizon, self._keep, self._tolerance = grid, horizon, keep, tolerance
         self._violations: list[Violation] = []
         self._counts: dict[str, int] = {}
         self._margins: dict[str, Violation] = {}
@@ -62,10 +72,11 @@ class LimitChecker:
         with np.errstate(invalid="ignore"):
             above, below = values - high, low - values
         base = self._grid.base_mva if measure.unit.startswith("M") else 1.0
-        excess = np.fmax(np.fmax(above, below), -np.inf).ravel() / base
+        base = base if measure.rating is None else measure.rating
+        excess = (np.fmax(np.fmax(above, below), -np.inf) / base).ravel()
         if not (excess > -np.inf).any():
             return
-        found = np.flatnonzero(excess > TOLERANCE_PU)
+        found = np.flatnonzero(excess > self._tolerance)
         keys = np.column_stack([states.scenario, states.period, states.outage])
         if len(found):
             self._failed.update(map(tuple, keys[np.unique(found // values.shape[1])].tolist()))

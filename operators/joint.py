@@ -3,27 +3,29 @@
 It is the yardstick for what privacy costs, so the same SCOPF also prices any given flows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ..audit.costs import dso_cost_eur, tso_cost_eur
+from ..audit.delivered import Delivered
 from ..audit.outcomes import Violations
 from ..audit.states import States
 from ..audit.verify import verify_dso, verify_tso
 from ..grids.grid import Floats, Ints
 from ..opf.evaluate import Point
 from ..scenarios.case import DsoCase, TsoCase
-from .dso.goal import Goal
-from .dso.nlp.feeder import FeederDay, FeederModel, interface_flow
-from .dso.nlp.problems import NlpFeeder
+from ..schemas.market import DispatchFlows
+from .dso.nlp.feeder import FeederDay, FeederModel
 from .planning.workers import Task, Workers
-from .tso.buying.flows import Flows, Supplies
-from .tso.costs import operating_cost_eur
+from .tso.buying.flows import Supplies
+from .tso.confirmation import secure_at
 from .tso.day import GridDay
 from .tso.grid_model import GridModel, Softness
 from .tso.outage_search import Problem, SecuredDay, secure_day
+from .tso.stage import Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,13 @@ class System:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """How the whole system runs: the TSO's day and the DSOs' dispatches, by scenario.
+    """How the whole system runs: the TSO's day, and each DSO's dispatch.
 
     The costs are expected ones, and count no payment between operators.
     """
 
-    grid: Sequence[SecuredDay]
-    feeders: Sequence[Sequence[States]]
+    grid: Schedule
+    feeders: Sequence[States]
     tso_eur: float
     dso_eur: float
     violations: Violations
@@ -53,42 +55,28 @@ class Operation:
         return self.tso_eur + self.dso_eur
 
 
-def uncoordinated(system: System, workers: Workers) -> Operation:
-    """Each DSO follows the market, and the TSO copes with the flows that come of it."""
-    tasks = [
-        Task(
-            f"{case.name}, baseline, scenario {name}",
-            partial(_baseline, case, index, workers.solver),
-        )
-        for index, name in enumerate(system.tso.horizon.scenarios)
-        for case in system.dsos
-    ]
-    found, count = workers.map(tasks, "baselines"), len(system.dsos)
-    by_scenario = [found[first : first + count] for first in range(0, len(found), count)]
-    return at_dispatches(system, by_scenario, workers)
-
-
 def at_dispatches(
-    system: System, feeders: Sequence[Sequence[States]], workers: Workers
+    system: System, feeders: Sequence[States], flows: Mapping[str, DispatchFlows], workers: Workers
 ) -> Operation:
-    """The TSO's cheapest secure day at the flows of these [scenario][DSO] dispatches."""
-    tasks = []
-    for day, name in zip(_days(system, feeders), system.tso.horizon.scenarios, strict=True):
-        run = partial(secure_day, Problem.active(day), workers.solver)
-        tasks.append(Task(f"{system.tso.name}, at the delivered flows, scenario {name}", run))
-    return _operation(system, workers.map(tasks, "at the delivered flows"), feeders)
+    """Step 6 from a flat start, for these dispatches and the `flows` that the DSOs report."""
+    tso, horizon = system.tso, system.tso.horizon
+    none = np.zeros((len(horizon.scenarios), horizon.periods, len(feeders)), dtype=complex)
+    delivered = Delivered.of(tso, flows, none)
+    grid, _ = secure_at(tso, system.market_mw, delivered, None, workers, "at the delivered flows")
+    return _operation(system, grid, feeders, delivered)
 
 
 def joint_optimum(system: System, near: Operation, workers: Workers) -> Operation:
     """Each scenario with flows of its own, and each interface at one voltage on both sides."""
-    tasks, names = [], system.tso.horizon.scenarios
-    for day, name, *start in zip(
-        _days(system, near.feeders), names, near.grid, near.feeders, strict=True
-    ):
-        run = partial(_solve_jointly, system, day, workers.solver, *start)
+    tasks = []
+    for scenario, name in enumerate(system.tso.horizon.scenarios):
+        day = GridDay(system.tso, scenario, system.market_mw, near.grid.flows)
+        starts = [each.take(each.scenario == scenario) for each in near.feeders]
+        run = partial(_solve_jointly, system, day, workers.solver, near.grid.days[scenario], starts)
         tasks.append(Task(f"joint problem, scenario {name}", run))
-    grid, feeders = zip(*workers.map(tasks, "joint problem"), strict=True)
-    return _operation(system, grid, feeders)
+    days, dispatches = zip(*workers.map(tasks, "joint problem"), strict=True)
+    feeders = [States.concatenate(own) for own in zip(*dispatches, strict=True)]
+    return _operation(system, replace(near.grid, days=days), feeders, None)
 
 
 class _JointModel(GridModel):
@@ -144,33 +132,13 @@ def _solve_jointly(
     return secure_day(problem, solver, grid), dispatches
 
 
-def _baseline(case: DsoCase, scenario: int, solver: str) -> States:
-    return NlpFeeder(FeederDay(case, scenario), solver).solve(Goal()).detail
-
-
-def _days(system: System, feeders: Sequence[Sequence[States]]) -> list[GridDay]:
-    """Active and reactive power are priced together, and all limits apply."""
-    copies = [case.copies for case in system.dsos]
-    mw, mvar = (
-        np.array([[interface_flow(each, key) for each in row] for row in feeders]).swapaxes(1, 2)
-        for key in ("p", "q")
-    )
-    flows = Flows.by_scenario(mw * copies, mvar * copies)
-    return [GridDay(system.tso, scenario, system.market_mw, flows) for scenario in range(len(mw))]
-
-
 def _operation(
-    system: System, grid: Sequence[SecuredDay], feeders: Sequence[Sequence[States]]
+    system: System, grid: Schedule, feeders: Sequence[States], delivered: Delivered | None
 ) -> Operation:
     """Every state is checked by the independent power flow."""
-    tso_eur = dso_eur = 0.0
-    for scenario, day in enumerate(_days(system, feeders)):
-        probability = system.tso.horizon.probabilities[scenario]
-        tso_eur += probability * sum(operating_cost_eur(day, grid[scenario].states).values())
-        for case, dispatch in zip(system.dsos, feeders[scenario], strict=True):
-            feeder_eur = FeederDay(case, scenario).der_cost_eur(dispatch).sum()
-            dso_eur += probability * case.copies * float(feeder_eur)
-    found = verify_tso(system.tso, States.concatenate([day.states for day in grid])).violations
-    for case, dispatches in zip(system.dsos, zip(*feeders, strict=True), strict=True):
-        found += verify_dso(case, States.concatenate(dispatches)).violations
+    tso_eur, dso_eur = sum(tso_cost_eur(system.tso, system.market_mw, grid.states).values()), 0.0
+    found = verify_tso(system.tso, grid.states, delivered).violations
+    for case, dispatch in zip(system.dsos, feeders, strict=True):
+        dso_eur += float(dso_cost_eur(case, dispatch) @ case.horizon.probabilities)
+        found += verify_dso(case, dispatch).violations
     return Operation(grid, feeders, tso_eur, dso_eur, Violations.of(found))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ..audit.outcomes import Stage
@@ -17,8 +17,8 @@ from .dso.offer_range import make_offer
 from .planning.workers import Workers
 from .roles import ActiveOffer, Offers, ReactiveOffer
 from .tso.buying.flows import baseline_flows, setpoints
-from .tso.procurement import Procured, open_market, procure
-from .tso.stage import Turn
+from .tso.procurement import Procured, hold_baselines, open_market, procure
+from .tso.stage import Schedule, Turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Purchase:
     turn: Turn
     offers: Offers
     procured: Procured
+    at_baselines: Schedule | None = None
 
     @property
     def report(self) -> Stage:
@@ -109,9 +110,15 @@ def _procure(
         raise InputError.at(call, "offers", problem, f"Use the names {', '.join(known)}")
     market = after.turn.market if after else open_market(case, baseline_flows(case, offers, stages))
     turn = Turn(case, market, quantity, stages)
-    procured = procure(turn, offers, after and after.procured, _workers(case, solver))
+    workers, at_baselines = _workers(case, solver), None
+    procured = procure(turn, offers, after and after.procured.schedule, workers)
     schedule = procured.schedule
-    return Purchase(setpoints(case, schedule.flows, schedule.states), turn, offers, procured)
+    if case.compare_without_flexibility and case.dso_flexibility and case.interfaces:
+        at_baselines, plan = hold_baselines(turn, after and after.at_baselines, schedule, workers)
+        report = procured.report.model_copy(update={"without_flexibility": plan})
+        procured = replace(procured, report=report)
+    agreed = setpoints(case, schedule.flows, schedule.states)
+    return Purchase(agreed, turn, offers, procured, at_baselines)
 
 
 def _workers(case: DsoCase | TsoCase, solver: str | None) -> Workers:

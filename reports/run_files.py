@@ -5,7 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from ..audit.delivered import Delivered
 from ..audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, TsoResult
+from ..audit.states import States
+from ..grids.ac.admittance import Complexes
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.federation import Federation, Member
 from ..scenarios.load import check_scenario, load_dso, load_federation, load_tso
@@ -55,6 +60,23 @@ class RunFiles:
     @cached_property
     def tso_case(self) -> TsoCase | None:
         return next((case for case in self._cases if isinstance(case, TsoCase)), None)
+
+    def states(self, name: str, file: str = STATES_FILE) -> States:
+        return States.load(operator_folder(self.folder, name) / file)
+
+    def delivered(self, case: TsoCase) -> Delivered:
+        """A DSO that delivered nothing is at its setpoint."""
+        return Delivered.of(case, self.record.deliveries, self.agreed_mva(case))
+
+    def agreed_mva(self, case: TsoCase) -> Complexes:
+        """[scenario, period, interface]: the setpoints with their spread, as MW + j MVAr."""
+        record, horizon = self.record, case.horizon
+        agreed = np.zeros((len(horizon.scenarios), horizon.periods, len(case.interfaces)), complex)
+        for index, interface in enumerate(case.interfaces):
+            agreed[..., index] = interface.fallback_mw + 1j * interface.fallback_mvar
+            if told := record.setpoints.get(interface.dso):
+                agreed[..., index] = record.planned(told, "p") + 1j * record.planned(told, "q")
+        return agreed
 
     def dso_result(self, name: str) -> DsoResult | None:
         folder = operator_folder(self.folder, name)

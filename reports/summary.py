@@ -1,21 +1,23 @@
 """`summary.json`: a run's outcome in figures, from its journal and the TSO's result."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from ..audit.outcomes import Plan, Record, Stage, TsoResult, Versioned, Violations
+from ..audit.joined.verdict import Joined
+from ..audit.outcomes import Record, Shedding, TsoResult, Versioned, Violations
 from ..grids.grid import Floats
+from ..grids.naming import listing
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
 from .audit.report import AuditReport, DeliveredAudit
+from .costs import Costs, costs_of
 from .record import POWERS, RunRecord
 from .tables.settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
 
 SUMMARY_FILE = "summary.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_FAILURES = 6
 _MAX_MISMATCHES = 50
 
@@ -86,25 +88,8 @@ class SettlementSummary(Record):
         )
 
 
-class Costs(Record):
-    """The TSO's expected costs. `total_eur` is that of all stages, on top of `market_eur`.
-
-    `saving_eur` is None unless both this plan and the one without flexibility are secure.
-    """
-
-    market_eur: float
-    total_eur: float
-    by_stage_eur: dict[str, float]
-    by_part_eur: dict[str, float]
-    lower_bound_eur: float
-    gap_to_lower_bound_eur: float
-    without_flexibility_eur: float | None
-    secure_without_flexibility: bool | None
-    saving_eur: float | None
-
-
 class AuditSummary(Record):
-    """The gist of `audit.json`; `secure_as_delivered` is reported apart from `passed`."""
+    """The gist of `audit.json`. `passed` says that the results are true, secure or not."""
 
     passed: bool
     states: int
@@ -125,7 +110,9 @@ class AuditSummary(Record):
 
 
 class Summary(Versioned):
-    """`secure` is None when the TSO left no result to judge by, as an outside one may not."""
+    """`secure` is the verdict of `joined`. Where the TSO's grid is not here it is the TSO's word,
+    or None if it gave none. `violations` are those that the TSO's last stage left.
+    """
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -144,6 +131,9 @@ class Summary(Versioned):
     audit: AuditSummary | None = None
     dsos: dict[str, DsoSummary] = Field(default_factory=dict)
     seconds_per_step: dict[str, float] = Field(default_factory=dict)
+    joined: Joined | None = None
+    unconfirmed: tuple[str, ...] = ()
+    shedding: Shedding | None = None
 
     @staticmethod
     def load(folder: Path) -> "Summary":
@@ -162,8 +152,14 @@ def summarize(
     solver: str | None,
 ) -> Summary:
     """Of a run that has finished."""
-    violations = result and result.violations
-    is_violated = bool(violations and violations.total) or bool(audit and not audit.passed)
+    violations, joined = result and result.violations, audit and audit.joined
+    if audit and not audit.passed:
+        secure = False
+    elif verdict := joined or record.confirmation:
+        secure = verdict.secure
+    else:
+        secure = violations and not violations.total
+    is_violated = secure is False
     return Summary(
         name=record.terms.name,
         status="violated" if is_violated else "done",
@@ -171,8 +167,8 @@ def summarize(
         solver=solver,
         run=record.run,
         stages=record.stages,
-        secure=False if is_violated else None if result is None else True,
-        costs=result and _costs(result, is_secure=not is_violated),
+        secure=secure,
+        costs=result and costs_of(record, result, settlement, is_secure=not is_violated),
         retreated_periods={
             stage.quantity: stage.retreated_periods
             for stage in (result.stages if result else ())
@@ -184,42 +180,36 @@ def summarize(
         audit=audit and AuditSummary.of(audit),
         dsos={dso: _dso_summary(record, dso, each) for dso, each in settlement.accounts.items()},
         seconds_per_step={step: round(each, 3) for step, each in record.step_seconds.items()},
+        joined=joined,
+        unconfirmed=_unconfirmed(record, joined),
+        shedding=audit and audit.shedding,
     )
 
 
-def cost_by_part(plans: Iterable[Plan]) -> dict[str, float]:
-    by_part: dict[str, float] = {}
-    for plan in plans:
-        for part, eur in plan.cost_eur.items():
-            by_part[part] = by_part.get(part, 0.0) + eur
-    return by_part
-
-
-def _costs(result: TsoResult, is_secure: bool) -> Costs:
-    total = sum(stage.plan.total_eur for stage in result.stages)
-    lower_bound = sum(stage.lower_bound_eur for stage in result.stages)
-    without, secure_without = _without_flexibility(result.stages)
-    return Costs(
-        market_eur=result.market_cost_eur,
-        total_eur=total,
-        by_stage_eur={stage.quantity: stage.plan.total_eur for stage in result.stages},
-        by_part_eur=cost_by_part(stage.plan for stage in result.stages),
-        lower_bound_eur=lower_bound,
-        gap_to_lower_bound_eur=total - lower_bound,
-        without_flexibility_eur=without,
-        secure_without_flexibility=secure_without,
-        saving_eur=without - total if without is not None and is_secure else None,
-    )
-
-
-def _without_flexibility(stages: Sequence[Stage]) -> tuple[float | None, bool | None]:
-    """Its cost, and whether it is secure. A plan that breaks limits has no cost to compare."""
-    plans = [stage.without_flexibility for stage in stages if stage.without_flexibility]
-    if not plans or len(plans) < len(stages):
-        return None, None
-    if plans[-1].violations.total:
-        return None, False
-    return sum(plan.total_eur for plan in plans), True
+def _unconfirmed(record: RunRecord, joined: Joined | None) -> tuple[str, ...]:
+    """What the verdict and the saving had to take on trust, or do without."""
+    deliveries, lines = record.deliveries, []
+    if deliveries and record.confirmation is None:
+        lines.append("The TSO did not confirm the delivered flows, so there is no saving to state.")
+    elif record.confirmation and joined is None:
+        lines.append("The TSO's grid is not in this folder, so the verdict is the TSO's own word.")
+    for dsos, text in (
+        (
+            joined.not_attached if joined else (),
+            "Not attached, and taken at the flow that is stated",
+        ),
+        (
+            [dso for dso, each in deliveries.items() if not each.voltage_band],
+            "No voltage band is stated, so the feeder's own limits are not confirmed",
+        ),
+        (
+            [dso for dso, each in deliveries.items() if not each.uncoordinated],
+            "The baseline stands in for the day with no coordination, at no cost",
+        ),
+    ):
+        if dsos and record.confirmation:
+            lines.append(f"{text}: {listing(dsos)}.")
+    return tuple(lines)
 
 
 def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..audit.outcomes import Violations
+from ..audit.outcomes import Violations, state_text
+from ..grids.naming import listing
 from ..schemas.text import counted
-from .audit.report import describe_violation
-from .summary import Costs, DsoSummary, Summary
+from .audit.report import describe_violation, joined_line
+from .costs import Costs
+from .summary import DsoSummary, Summary
 
 _MAX_DSOS = 20
 _MAX_LISTED = 5
@@ -13,15 +15,24 @@ _MAX_LISTED = 5
 
 def answer_text(summary: Summary) -> str:
     paragraphs = (
-        [*_purchases(summary), *firmness_lines(summary), *left_out_lines(summary)],
-        [*cost_lines(summary), *retreat_lines(summary), *mismatch_lines(summary)],
         [
-            *market_lines(summary),
             security_line(summary),
             *_violations(summary),
             *shedding_lines(summary),
+            *saving_lines(summary),
+        ],
+        [*_purchases(summary), *firmness_lines(summary), *left_out_lines(summary)],
+        [
+            *market_lines(summary),
+            *cost_lines(summary),
+            *retreat_lines(summary),
+            *stage_lines(summary),
+        ],
+        [
             *(summary.audit.lines if summary.audit else ()),
+            *mismatch_lines(summary),
             *delivered_lines(summary),
+            *summary.unconfirmed,
         ],
     )
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
@@ -46,6 +57,8 @@ def firmness_lines(summary: Summary) -> list[str]:
     if len(stated) < len(dsos):
         whose = f"Of {len(dsos):,} offers, {len(stated):,} hold{'s' * (len(stated) == 1)}"
     line = f"{whose} with a probability of at least {100 * min(stated):.4g}%"
+    if min(stated) >= 1:
+        line = f"{whose} in every scenario"
     mw, mvar = max(dso.spread_mw for dso in dsos), max(dso.spread_mvar for dso in dsos)
     if mw or mvar:
         line += f", within a spread of up to {mw:,.2f} MW and {mvar:,.2f} MVAr around the setpoint"
@@ -56,13 +69,52 @@ def cost_lines(summary: Summary) -> list[str]:
     costs = summary.costs
     if costs is None or not summary.stages:
         return []
-    lines = [_total(costs), *_comparison(costs)]
+    lines = [_total(costs)]
     if summary.secure and round(costs.gap_to_lower_bound_eur) > 0:
         lines.append(
             f"It is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
             "where each weather scenario has setpoints of its own."
         )
     return lines
+
+
+def saving_lines(summary: Summary) -> list[str]:
+    costs = summary.costs
+    if costs is None:
+        return []
+    if costs.system_eur is None:
+        return _against_baselines(costs)
+    day = f"the day costs all operators {_eur(costs.system_eur)} EUR on top of the market"
+    if costs.saving_eur is not None and costs.uncoordinated_eur is not None:
+        effect = "saves" if round(costs.saving_eur) >= 0 else "loses"
+        lines = [
+            f"Coordination {effect} {_eur(abs(costs.saving_eur))} EUR: {day}, against "
+            f"{_eur(costs.uncoordinated_eur)} EUR with no coordination."
+        ]
+    elif costs.secure_without_flexibility is False and summary.secure:
+        lines = [f"With no coordination the grid cannot be secured. With it, {day}."]
+    elif summary.secure:
+        lines = [f"{day[0].upper()}{day[1:]}."]
+    else:
+        return []
+    if round(costs.post_outage_eur or 0.0) or round(costs.post_outage_saving_eur or 0.0):
+        part = costs.post_outage_saving_eur
+        lines.append(
+            f"Actions after outages, which cost money only if the outage comes, are "
+            f"{_eur(costs.post_outage_eur or 0.0)} EUR of that cost"
+            + ("." if part is None else f" and {_eur(part)} EUR of the saving.")
+        )
+    if costs.gains_eur:
+        gains = [f"{name} {round(eur):+,}" for name, eur in costs.gains_eur.items()]
+        lines.append(f"Gains after payments and deviation charges, in EUR: {listing(gains)}.")
+    return lines
+
+
+def stage_lines(summary: Summary) -> list[str]:
+    """Limits that the last stage left, if another power flow has the last word."""
+    if not (summary.joined and summary.stages and summary.violations and summary.violations.total):
+        return []
+    return [f"At the agreed flows, the TSO's plan had {violations_text(summary.violations)}."]
 
 
 def retreat_lines(summary: Summary) -> list[str]:
@@ -89,10 +141,13 @@ def market_lines(summary: Summary) -> list[str]:
 
 
 def security_line(summary: Summary) -> str:
+    joined, is_true = summary.joined, summary.audit is None or summary.audit.passed
+    if joined and (is_true or not joined.secure):
+        return joined_line(joined)
+    if summary.secure:
+        return "The grid is secure by the TSO's own account, in every scenario, period and outage."
     if summary.violations and summary.violations.total:
         return f"The grid is NOT secure: the plan has {violations_text(summary.violations)}."
-    if summary.secure:
-        return "The grid is secure at the agreed flows, in every scenario, period and outage."
     if summary.secure is False:
         return "The plan is NOT shown to be secure."
     return "Whether the grid is secure is not known here: the TSO keeps its results to itself."
@@ -100,15 +155,25 @@ def security_line(summary: Summary) -> str:
 
 def shedding_lines(summary: Summary) -> list[str]:
     """A plan can be secure only because it cuts customers off, and its reader must know."""
-    eur = summary.costs.by_part_eur.get("shedding", 0.0) if summary.costs else 0.0
-    if round(eur) <= 0:
-        return []
-    return [f"The plan sheds load before any outage, at an expected {_eur(eur)} EUR."]
+    if summary.shedding is None:
+        eur = summary.costs.by_part_eur.get("shedding", 0.0) if summary.costs else 0.0
+        line = f"The plan sheds load before any outage, at an expected {_eur(eur)} EUR."
+        return [line] if round(eur) > 0 else []
+    return [
+        f"Load is shed {when} in {counted(shed.states, 'state')}, by up to {shed.worst_mw:,.2f} MW "
+        f"({state_text(shed.scenario or '', shed.period or 0, shed.outage)})."
+        for when, shed in (
+            ("before any outage", summary.shedding.before_outage),
+            ("after an outage", summary.shedding.after_outage),
+        )
+        if shed.states
+    ]
 
 
 def delivered_lines(summary: Summary) -> list[str]:
+    """For a summary of format 1, whose verdict is at the agreed flows."""
     delivered = summary.audit and summary.audit.delivered
-    if not delivered:
+    if not delivered or summary.joined:
         return []
     flows = (
         f"At the flows that the DSOs deliver, up to {delivered.worst_gap_mw:,.2f} MW and "
@@ -175,7 +240,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _total(costs: Costs) -> str:
-    total = f"The TSO's expected cost is {_eur(costs.total_eur)} EUR"
+    total = f"At the agreed flows, the TSO's expected cost is {_eur(costs.total_eur)} EUR"
     paid, redispatch = (costs.by_part_eur.get(p, 0.0) for p in ("dso_flexibility", "redispatch"))
     if round(redispatch) >= 0 or costs.total_eur >= paid:
         return f"{total}, of which {_eur(paid)} EUR goes to the DSOs."
@@ -185,20 +250,22 @@ def _total(costs: Costs) -> str:
     )
 
 
-def _comparison(costs: Costs) -> list[str]:
+def _against_baselines(costs: Costs) -> list[str]:
+    """With no step 6, only the TSO's own cost can be compared."""
     if costs.secure_without_flexibility is False:
         return ["Without the DSOs' flexibility, the limits cannot be met."]
     if costs.saving_eur is None or costs.without_flexibility_eur is None:
         return []
     effect = "saves" if round(costs.saving_eur) >= 0 else "adds"
     return [
-        f"Without the DSOs' flexibility it is {_eur(costs.without_flexibility_eur)} EUR, "
-        f"so flexibility {effect} {_eur(abs(costs.saving_eur))} EUR."
+        f"With the DSOs at their baselines the TSO's cost is {_eur(costs.without_flexibility_eur)} "
+        f"EUR, so flexibility {effect} it {_eur(abs(costs.saving_eur))} EUR at the agreed flows."
     ]
 
 
 def _violations(summary: Summary) -> list[str]:
-    worst = summary.violations.worst if summary.violations else ()
+    violations = summary.joined.violations if summary.joined else summary.violations
+    worst = violations.worst if violations else ()
     return [f"  {describe_violation(each)}" for each in worst[:_MAX_LISTED]]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...audit.actions import Actions
 from ...audit.states import NORMAL, States
 from ...grids.grid import Bools, BusKind, Floats, Grid, Ints
 from ...grids.topology import is_radial
@@ -15,7 +16,6 @@ from ...opf.equations.radial import RadialNetwork
 from ...opf.evaluate import Point
 from ...opf.model import Model
 from ...scenarios.case import Horizon, Network
-from .actions import Actions
 
 # A soft limit that is passed by less than this is met: a fifth of what the audit allows.
 MET_PU = 2e-5

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...audit.actions import Actions
 from ...audit.flows import switching_of
 from ...audit.states import NORMAL, States
 from ...grids.ac.admittance import branch_flows, phasors
 from ...grids.grid import Floats
 from ...scenarios.case import Horizon, Network
 from ...schemas.text import spreadsheet_text
-from .actions import Actions
 
 
 @dataclass(frozen=True)

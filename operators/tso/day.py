@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...audit.actions import Actions
 from ...audit.states import NORMAL, States
 from ...grids.grid import Floats, Ints
 from ...scenarios.case import TsoCase
-from ..planning.actions import Actions
 from .buying.flows import Flows
 
 

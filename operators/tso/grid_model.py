@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...audit.delivered import Delivered
 from ...audit.states import States
 from ...grids.grid import Bools, Floats, Ints
 from ...opf.algebra import Expr
@@ -67,7 +68,7 @@ class GridModel(NetworkModel):
         self.movable = generators.in_service.copy()
         self.payments: list[Expr] = []
         self._most_move_mw = np.full((len(rows), len(generators)), np.inf)
-        self._move_rows: dict[int, int] = {}
+        self._move_constraints: dict[int, int] = {}
 
     def buy_active_power(self, offers: Supplies) -> None:
         """(31), (37), (38): each DSO's flow within its range and at its cost. Q is held."""
@@ -77,12 +78,35 @@ class GridModel(NetworkModel):
         """(42), (46), (47): each DSO's flow within its range and at its cost. P is held."""
         self._connect_interfaces("q", offers)
 
+    def serve_delivered_flows(self, delivered: Delivered) -> None:
+        """Each DSO draws what it delivers, which may depend on the voltage that it gets."""
+        when, parameter = (self.day.scenario, self.time.period), self.model.parameter
+        slopes = delivered.mva_per_pu[when] / self.unit_mva
+        offsets = delivered.mva[when] / self.unit_mva - slopes * delivered.v_pu[when]
+        for interface, offset, slope in zip(
+            self.day.case.interfaces, offsets.T, slopes.T, strict=True
+        ):
+            p, q = parameter(offset.real), parameter(offset.imag)
+            if slope.any():
+                vm = self.ac.magnitude(interface.bus)
+                p, q = p + parameter(slope.real) * vm, q + parameter(slope.imag) * vm
+            self.add_interface(interface.bus, p, q)
+
+    def keep_voltage_bands(self, delivered: Delivered) -> None:
+        """Each DSO gets a voltage that its dispatch bears, after every outage too."""
+        when, buses = (self.day.scenario, self.time.period), self.network.grid.buses
+        for index, interface in enumerate(self.day.case.interfaces):
+            low, high = delivered.v_min_pu[when][:, index], delivered.v_max_pu[when][:, index]
+            bus = interface.bus
+            if (low > buses.vm_min_pu[bus]).any() or (high < buses.vm_max_pu[bus]).any():
+                self.ac.limit(self.ac.magnitude(bus), low, high)
+
     def limit_ramps(self) -> None:
-        """(32): from one period to the next, a generator moves by at most its ramp."""
+        """(32): |P in a period − P in the period before| ≤ the generator's ramp."""
         self._limit_moves(self.time.normal, self.day.ramp_mw)
 
     def limit_corrective_moves(self) -> None:
-        """(33): after an outage, a generator moves by at most its corrective limit."""
+        """(33): |P after an outage − P before it| ≤ the generator's corrective limit."""
         self._limit_moves(~self.time.normal, self.day.case.terms.corrective_mw)
 
     def fix_generators(self, active: States, leeway_mw: Floats | None) -> None:
@@ -160,7 +184,8 @@ class GridModel(NetworkModel):
     def _limit_moves(self, states: Bools, most_mw: Floats) -> None:
         """In these states, limit each generator's move from the normal state that they follow.
 
-        A state follows only one other, so ramps and corrective moves share a constraint's row.
+        A normal state follows the period before, and an outage state its own period. No state
+        follows both, so one constraint per generator serves (32) and (33).
         """
         generators = self.network.grid.generators
         self._most_move_mw[states] = most_mw
@@ -179,11 +204,12 @@ class GridModel(NetworkModel):
         anything = 1.0 + min(highest_mw - lowest_mw + abs(lowest_mw), 1e5) / self.unit_mva
         reach = np.minimum(self._most_move_mw[:, index] / self.unit_mva, anything)
         reach = np.where(source == UNLINKED, anything, reach)
-        if index in self._move_rows:
-            model.bound_row(self._move_rows[index], -reach, reach)
+        if index in self._move_constraints:
+            model.bound_row(self._move_constraints[index], -reach, reach)
             return
+        # Like its other limits, the slack's is soft when the grid's are.
         limit = self.ac.limit if self.is_slack[index] else model.within
-        self._move_rows[index] = limit(power - model.follower(power, source), -reach, reach)
+        self._move_constraints[index] = limit(power - model.follower(power, source), -reach, reach)
 
     def _limit_move_from_known(self, index: int, states: Bools) -> None:
         power, was = self.generator_p[index], self.before.generator_mw[:, index] / self.unit_mva

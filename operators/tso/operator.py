@@ -5,21 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...audit.outcomes import STATES_FILE, TsoResult, Violations
+from ...audit.costs import market_cost_eur
+from ...audit.delivered import Delivered
+from ...audit.outcomes import (
+    MARKET_STATES_FILE,
+    STATES_FILE,
+    UNCOORDINATED_FILE,
+    TsoResult,
+    Violations,
+)
 from ...audit.states import States
 from ...scenarios.case import TsoCase
-from ...schemas.market import Quantity, Setpoint
+from ...schemas.market import Confirmation, Delivery, Quantity, Setpoint
 from ..planning.tables import write_tables
 from ..planning.workers import Workers
 from ..roles import Assessment, Offers, Workspace
 from .assessment import MarketAssessment
 from .buying.flows import Flows, baseline_flows, setpoints
+from .confirmation import secure_at
 from .market import clear_market
-from .procurement import Procured, open_market, procure
+from .outage_search import SecuredDay
+from .procurement import open_market, procure
 from .schedule_file import load_schedule, save_schedule
 from .stage import Market, Turn
 
-MARKET_STATES_FILE = "market_states.npz"
 _STAGE_FOR: dict[str, tuple[Quantity, ...]] = {
     "flow": ("p",),
     "generator": ("p",),
@@ -57,16 +66,12 @@ class BuiltinTso:
         if position == 0:
             market, earlier = self._open_market(flows), None
         else:
-            market, earlier = self._load_market(flows), self._load_stage(stages[0])
+            market, earlier = self._load_market(flows), load_schedule(self.folder, stages[0])
         with self.workers:
             procured = procure(
                 Turn(self.case, market, quantity, stages), offers, earlier, self.workers
             )
-        save_schedule(self.folder, f"stage_{quantity}", procured.schedule)
-        if procured.without_flexibility:
-            save_schedule(
-                self.folder, f"stage_{quantity}_without_flexibility", procured.without_flexibility
-            )
+        save_schedule(self.folder, quantity, procured.schedule)
         result = TsoResult.load(self.folder)
         reports = (*result.stages[:position], procured.report)
         result.model_copy(update={"stages": reports}).save(self.folder)
@@ -74,15 +79,44 @@ class BuiltinTso:
         self._publish(states)
         return setpoints(self.case, procured.schedule.flows, states)
 
+    def confirm(
+        self, stages: tuple[Quantity, ...], offers: Offers, deliveries: Mapping[str, Delivery]
+    ) -> Confirmation:
+        case, baselines = self.case, baseline_flows(self.case, offers, stages)
+        market_mw = clear_market(case, baselines.mw)
+        agreed, near = self._agreed(stages) if stages else (baselines, None)
+        delivered, uncoordinated = Delivered.of(case, deliveries, agreed.mva), None
+        with self.workers as workers:
+            schedule, confirmed = secure_at(
+                case, market_mw, delivered, near, workers, "at the delivered flows"
+            )
+            if case.compare_without_flexibility:
+                own = Delivered.uncoordinated(case, deliveries, baselines.mva)
+                alone, uncoordinated = secure_at(
+                    case, market_mw, own, schedule.days, workers, "with no coordination"
+                )
+                alone.states.save(self.folder / UNCOORDINATED_FILE)
+        plans = {"confirmed": confirmed, "uncoordinated": uncoordinated}
+        TsoResult.load(self.folder).model_copy(update=plans).save(self.folder)
+        self._publish(schedule.states)
+        return Confirmation(secure=not confirmed.violations.total, cost_eur=confirmed.total_eur)
+
+    def _agreed(self, stages: tuple[Quantity, ...]) -> tuple[Flows, list[SecuredDay]]:
+        """The last stage's flows and days, with the outages that the active stage had to solve."""
+        last = load_schedule(self.folder, stages[-1])
+        active = load_schedule(self.folder, "p") if stages == ("p", "q") else last
+        pairs = zip(last.days, active.days, strict=True)
+        return last.flows, [replace(day, joined=other.joined) for day, other in pairs]
+
     def _publish(self, states: States) -> None:
         states.save(self.folder / STATES_FILE)
         write_tables(self.folder, self.case.network, self.case.horizon, states)
 
     def _open_market(self, flows: Flows) -> Market:
         self.progress(0, 1, "assessing the market schedule")
-        market, hours = open_market(self.case, flows), self.case.horizon.period_hours
+        market = open_market(self.case, flows)
         market.assessment.states.save(self.folder / MARKET_STATES_FILE)
-        cost_eur = float((market.generator_mw @ self.case.terms.energy_eur_per_mwh).sum() * hours)
+        cost_eur = market_cost_eur(self.case, market.generator_mw)
         violations = Violations.of(market.assessment.violations)
         TsoResult(market_cost_eur=cost_eur, market=violations).save(self.folder)
         return market
@@ -90,10 +124,3 @@ class BuiltinTso:
     def _load_market(self, flows: Flows) -> Market:
         assessment = MarketAssessment(States.load(self.folder / MARKET_STATES_FILE), [])
         return Market(clear_market(self.case, flows.mw), flows, assessment)
-
-    def _load_stage(self, quantity: Quantity) -> Procured:
-        report = TsoResult.load(self.folder).stages[0]
-        without = None
-        if report.without_flexibility:
-            without = load_schedule(self.folder, f"stage_{quantity}_without_flexibility")
-        return Procured(load_schedule(self.folder, f"stage_{quantity}"), without, report)

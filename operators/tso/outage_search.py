@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from ...audit.delivered import Delivered
 from ...audit.outcomes import Effort
 from ...audit.states import NORMAL, States
 from ...grids.grid import Bools, Floats, Ints
@@ -23,7 +24,7 @@ from ..planning.storage_modes import solve_with_storage_modes
 from .buying.flows import Supplies
 from .day import GridDay, flat_start
 from .grid_model import Cost, GridModel, Softness
-from .scopf import active_scopf, reactive_scopf
+from .scopf import active_scopf, confirming_scopf, reactive_scopf
 
 # A ramp or corrective limit counts as binding this close to it, and as passed this far beyond.
 BINDING_MW = 1e-2
@@ -73,6 +74,12 @@ class Problem:
             slack_generators(network.grid) if is_fixed else network.grid.generators.in_service,
             outages_stand_alone=is_fixed and not trades and not network.tap_changers,
             is_tight=True,
+        )
+
+    @staticmethod
+    def confirming(day: GridDay, delivered: Delivered) -> "Problem":
+        return replace(
+            Problem.active(day), statement=partial(confirming_scopf, delivered=delivered)
         )
 
 

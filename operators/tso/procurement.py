@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...audit.outcomes import Stage
+from ...audit.outcomes import Plan, Stage
 from ...grids.grid import Bools, Floats
 from ...scenarios.case import TsoCase
 from ..planning.workers import Workers
@@ -21,10 +21,9 @@ from .stage import Market, Schedule, StageSolver, Turn
 
 @dataclass(frozen=True, eq=False)
 class Procured:
-    """A stage's outcome, and that of the run without flexibility beside it."""
+    """A stage's states and flows, and what is reported of them."""
 
     schedule: Schedule
-    without_flexibility: Schedule | None
     report: Stage
 
 
@@ -34,11 +33,11 @@ def open_market(case: TsoCase, flows: Flows) -> Market:
     return Market(generator_mw, flows, assess_market(case, generator_mw, flows.mw, flows.mvar))
 
 
-def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Workers) -> Procured:
+def procure(turn: Turn, offers: Offers, earlier: Schedule | None, workers: Workers) -> Procured:
     """`earlier` is the stage before this one."""
     case, quantity, probabilities = turn.case, turn.quantity, turn.case.horizon.probabilities
     supplies = offered_supplies(case, offers, quantity)
-    stage = StageSolver(turn, earlier.schedule if earlier else None, workers)
+    stage = StageSolver(turn, earlier, workers)
     planned = stage.before.flows if stage.before else turn.market.flows
     held = with_offered_spread(case, planned, offers, quantity)
     held = held.ordered(quantity, held.of(quantity), supplies)
@@ -60,12 +59,6 @@ def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Worke
         held.ordered(quantity, flow, supplies).payments_eur(quantity, supplies).sum()
         for flow in own_flows
     ]
-    without = without_plan = None
-    if case.compare_without_flexibility and case.dso_flexibility and case.interfaces:
-        without_stage = StageSolver(turn, earlier.without_flexibility if earlier else None, workers)
-        start = without_stage.before or schedule
-        without = without_stage.solve(turn.market.flows, "without flexibility", start=start)
-        without_plan = without_stage.plan(without, 0.0)
     report = Stage(
         quantity=quantity,
         plan=stage.plan(schedule, float(paid.sum())),
@@ -74,10 +67,18 @@ def procure(turn: Turn, offers: Offers, earlier: Procured | None, workers: Worke
         payments_eur={
             each.dso: tuple(paid[:, i].tolist()) for i, each in enumerate(case.interfaces)
         },
-        without_flexibility=without_plan,
         retreated_periods=tuple((np.flatnonzero(retreats) + 1).tolist()),
     )
-    return Procured(schedule, without, report)
+    return Procured(schedule, report)
+
+
+def hold_baselines(
+    turn: Turn, earlier: Schedule | None, near: Schedule, workers: Workers
+) -> tuple[Schedule, Plan]:
+    """The stage with every DSO at its baseline, after the same for the `earlier` stage."""
+    stage = StageSolver(turn, earlier, workers)
+    schedule = stage.solve(turn.market.flows, "without flexibility", start=earlier or near)
+    return schedule, stage.plan(schedule, 0.0)
 
 
 def _retreat(

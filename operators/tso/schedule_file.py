@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...audit.outcomes import Effort
+from ...audit.outcomes import Effort, stage_file
 from ...audit.states import States
 from ...schemas.errors import InputError
+from ...schemas.market import Quantity
 from .buying.flows import Flows
 from .outage_search import SecuredDay
 from .stage import Schedule
@@ -17,12 +18,12 @@ _FLOWS = ("mw", "mvar", "spread_mw", "spread_mvar")
 _SHIFTS = "shift_mw_"
 
 
-def save_schedule(folder: Path, name: str, schedule: Schedule) -> None:
-    schedule.states.save(folder / f"{name}.npz")
+def save_schedule(folder: Path, quantity: Quantity, schedule: Schedule) -> None:
+    schedule.states.save(folder / stage_file(quantity))
     arrays = {field: getattr(schedule.flows, field) for field in _FLOWS}
     arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
     np.savez(
-        folder / f"{name}_search.npz",
+        folder / f"stage_{quantity}_search.npz",
         format_version=FORMAT_VERSION,
         joined=[day.joined for day in schedule.days],
         excess_pu=[day.excess_pu for day in schedule.days],
@@ -30,8 +31,11 @@ def save_schedule(folder: Path, name: str, schedule: Schedule) -> None:
     )
 
 
-def load_schedule(folder: Path, name: str) -> Schedule:
-    states, path = States.load(folder / f"{name}.npz"), folder / f"{name}_search.npz"
+def load_schedule(folder: Path, quantity: Quantity) -> Schedule:
+    states, path = (
+        States.load(folder / stage_file(quantity)),
+        folder / f"stage_{quantity}_search.npz",
+    )
     try:
         with np.load(path, allow_pickle=False) as archive:
             if (version := int(archive["format_version"])) > FORMAT_VERSION:

@@ -1,9 +1,10 @@
-"""The TSO's two problems, each a security-constrained optimal power flow (SCOPF).
+"""The TSO's problems, each a security-constrained optimal power flow (SCOPF).
 
 Numbers are the paper's equations. Each constraint holds in every period, before and after each
 outage. `grid_model.py` has the constraints of the TSO alone, and `objective.py` the costs.
 """
 
+from ...audit.delivered import Delivered
 from ...audit.states import States
 from ...grids.grid import Floats
 from .buying.flows import Supplies
@@ -55,3 +56,22 @@ def reactive_scopf(
     grid.minimize(redispatch_cost, reactive_cost, purchase_cost)  # (39)
     grid.balance_power()  # (40), (41)
     grid.limit_flows()  # (45)
+
+
+def confirming_scopf(grid: GridModel, delivered: Delivered) -> None:
+    """Step 6: secure the grid at what the DSOs deliver, with both powers of its own free again."""
+    grid.limit_taps()  # (24), (25)
+    grid.limit_voltages()  # (36)
+    grid.add_branches()  # the flows in (28), (29)
+    grid.limit_generators()  # (30)
+    grid.limit_plants()  # (35)
+    grid.limit_storage()  # (18) to (22)
+    grid.limit_load_shifting(made_up=True)  # (16), (17)
+    grid.limit_load_shedding()  # (34)
+    grid.serve_delivered_flows(delivered)
+    grid.keep_voltage_bands(delivered)
+    grid.limit_ramps()  # (32)
+    grid.limit_corrective_moves()  # (33)
+    grid.minimize(redispatch_cost, action_cost, reactive_cost)  # (27) and (39)
+    grid.balance_power()  # (28), (29)
+    grid.limit_flows()  # (26)

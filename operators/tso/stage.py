@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...audit.costs import stage_cost_eur
 from ...audit.outcomes import Effort, Plan, Violations
 from ...audit.states import NORMAL, States
 from ...audit.verify import verify_tso
@@ -15,7 +16,6 @@ from ...schemas.market import Quantity
 from ..planning.workers import Task, Workers
 from .assessment import MarketAssessment
 from .buying.flows import Flows, Supplies
-from .costs import operating_cost_eur
 from .day import GridDay, flat_start
 from .outage_search import Problem, SecuredDay, secure_day
 from .stage_limits import case_of_stage
@@ -130,27 +130,17 @@ class StageSolver:
 
     def cost_eur(self, schedule: Schedule) -> dict[str, float]:
         """The expected cost that this stage adds to the one before, without payments to DSOs."""
-        turn, cost = self.turn, dict[str, float]()
-        for scenario, probability in enumerate(self.case.horizon.probabilities):
-            day = GridDay(self.case, scenario, turn.market.generator_mw, schedule.flows)
-            now = operating_cost_eur(day, schedule.days[scenario].states)
-            if self.before:
-                earlier_day = replace(
-                    day, case=case_of_stage(turn.case, turn.stages[0], turn.stages)
-                )
-                was = operating_cost_eur(earlier_day, self.before.days[scenario].states)
-                now = {part: value - was[part] for part, value in now.items()}
-            cost = {part: cost.get(part, 0.0) + probability * value for part, value in now.items()}
-        return cost
+        turn = self.turn
+        so_far = {turn.stages[0]: self.before.states} if self.before else {}
+        so_far[turn.quantity] = schedule.states
+        return stage_cost_eur(turn.case, turn.market.generator_mw, so_far)
 
     def plan(self, schedule: Schedule, paid_eur: float) -> Plan:
         violations = Violations()
         # A lone reactive stage inherits the market's powers, whose limits it has no say in.
         inherits_market = self.turn.stages == ("q",)
         if schedule.insecure_periods.any() or inherits_market:
-            verdict = verify_tso(self.case, schedule.states)
-            worst = Violations.of(verdict.violations).worst
-            violations = Violations(counts=dict(verdict.counts), worst=worst)
+            violations = verify_tso(self.case, schedule.states).condensed()
         return Plan(
             cost_eur={**self.cost_eur(schedule), "dso_flexibility": paid_eur},
             violations=violations,

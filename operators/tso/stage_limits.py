@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...audit.costs import priced_as_in
 from ...grids.grid import Floats, Grid
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity
@@ -15,10 +16,7 @@ MARGIN = 1e-5
 
 
 def case_of_stage(case: TsoCase, quantity: Quantity, stages: tuple[Quantity, ...]) -> TsoCase:
-    if quantity == stages[0] == "p":
-        # The generators' reactive power is priced from the reactive stage on.
-        free = replace(case.terms, reactive_eur_per_mvarh=0 * case.terms.reactive_eur_per_mvarh)
-        case = replace(case, terms=free, outage_reactive_weight=0.0)
+    case = priced_as_in(case, stages[: stages.index(quantity) + 1])
     if quantity == stages[-1]:
         return case
     grid, terms = case.network.grid, case.terms

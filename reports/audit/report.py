@@ -6,8 +6,10 @@ from typing import Literal
 
 from pydantic import computed_field
 
-from ...audit.outcomes import Record, Versioned, Violation, Violations
+from ...audit.joined.verdict import TOLERANCE, Joined
+from ...audit.outcomes import Record, Shedding, Versioned, Violation, Violations
 from ...schemas.files import write_text
+from ...schemas.text import counted
 
 AUDIT_FILE = "audit.json"
 FORMAT_VERSION = 1
@@ -37,7 +39,8 @@ _EQUALITIES = {
 class OperatorAudit(Record):
     """`margins` has, by kind, the value nearest to its limit: `excess_pu` < 0 is room to spare.
 
-    `problem` says why the operator's states could not be read, which fails the audit.
+    `problem` says why the operator's states could not be read, which fails the audit. With
+    `reported`, the operator's own result names the same violations, so that result is true.
     """
 
     name: str
@@ -46,15 +49,16 @@ class OperatorAudit(Record):
     violations: Violations = Violations()
     margins: dict[str, Violation] = {}  # noqa: RUF012 (pydantic copies defaults)
     problem: str | None = None
+    reported: bool = False
 
     @computed_field
     @property
     def passed(self) -> bool:
-        return self.problem is None and not self.violations.total
+        return self.problem is None and (self.reported or not self.violations.total)
 
 
 class DeliveredAudit(Record):
-    """The TSO's states at the flows that the DSOs deliver in each scenario.
+    """The grid at the flows that the DSOs deliver: the joined grid, if step 6 was run.
 
     The gaps are the largest of any DSO, scenario and period. A DSO that reported no delivery is
     in `at_setpoint`.
@@ -74,9 +78,10 @@ class DeliveredAudit(Record):
 
 
 class AuditReport(Versioned):
-    """`passed` does not speak for `not_audited`, nor for `delivered`.
+    """`passed` says that the stored results are true, and `joined` whether the grid is secure.
 
-    `table_faults` has, by file, where a CSV table departs from the states or the journal.
+    Neither speaks for `not_audited`. By file, `table_faults` has where a CSV table departs from
+    the states or the journal, and `figure_faults` where a cost or another figure does.
     """
 
     format_version: int = FORMAT_VERSION
@@ -84,12 +89,20 @@ class AuditReport(Versioned):
     operators: tuple[OperatorAudit, ...]
     not_audited: dict[str, str]
     table_faults: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    figure_faults: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     delivered: DeliveredAudit | None
+    joined: Joined | None = None
+    shedding: Shedding | None = None
+
+    @property
+    def file_faults(self) -> dict[str, tuple[str, ...]]:
+        files = {**self.table_faults, **self.figure_faults}
+        return {f: self.table_faults.get(f, ()) + self.figure_faults.get(f, ()) for f in files}
 
     @computed_field
     @property
     def passed(self) -> bool:
-        return all(operator.passed for operator in self.operators) and not self.table_faults
+        return all(operator.passed for operator in self.operators) and not self.file_faults
 
     @property
     def states(self) -> int:
@@ -106,9 +119,17 @@ class AuditReport(Versioned):
     def headline(self) -> str:
         if not self.passed:
             failed = [each.name for each in self.operators if not each.passed]
-            verdict = f"Audit FAILED for {', '.join([*failed, *self.table_faults])}"
+            verdict = f"Audit FAILED for {', '.join([*failed, *self.file_faults])}"
+        elif any(each.violations.total for each in self.operators):
+            verdict = (
+                f"Audit passed: the costs and {self.states:,} states are as the run reports them, "
+                "violated limits included"
+            )
         elif self.operators:
-            verdict = f"Audit passed: {self.states:,} states hold to {self.tolerance_pu:g} p.u"
+            verdict = (
+                f"Audit passed: the costs add up, and {self.states:,} states hold to "
+                f"{self.tolerance_pu:g} p.u"
+            )
         else:
             verdict = "Nothing could be audited"
         skipped = f". Not audited: {', '.join(self.not_audited)}" if self.not_audited else ""
@@ -119,11 +140,18 @@ class AuditReport(Versioned):
         return [
             f"{operator.name}: {line}"
             for operator in self.operators
+            if not operator.passed
             for line in ([operator.problem] if operator.problem else _worst(operator.violations))
-        ] + [f"{file}: {line}" for file, lines in self.table_faults.items() for line in lines]
+        ] + [f"{file}: {line}" for file, lines in self.file_faults.items() for line in lines]
 
     def lines(self) -> list[str]:
         lines = [self.headline(), *(f"  {line}" for line in self.failures())]
+        lines += [
+            f"  {operator.name} reports: {line}"
+            for operator in self.operators
+            if operator.passed
+            for line in _worst(operator.violations)
+        ]
         lines += [f"  {name} is not audited: {why}" for name, why in self.not_audited.items()]
         for operator in self.operators:
             if operator.margins:
@@ -132,25 +160,23 @@ class AuditReport(Versioned):
                 lines += [_margin(m, -m.excess_pu) for m in margins if m.kind not in _EQUALITIES]
                 lines += ["Largest mismatches:"]
                 lines += [_margin(m, m.excess_pu) for m in margins if m.kind in _EQUALITIES]
-        return [*lines, "", *self.delivered_lines()] if self.delivered else lines
+        if self.joined:
+            violated = (f"  {line}" for line in _worst(self.joined.violations))
+            lines = [joined_line(self.joined), *violated, *lines]
+        return lines
 
-    def delivered_lines(self) -> list[str]:
-        delivered = self.delivered
-        if delivered is None:
-            return []
-        verdict = (
-            "the TSO stays secure"
-            if delivered.secure
-            else f"the TSO is not secure in {delivered.insecure_states:,} of "
-            f"{delivered.states:,} states"
+
+def joined_line(joined: Joined) -> str:
+    studied = f"{counted(joined.outages, 'outage')} studied, of {joined.branches:,} branches"
+    if joined.secure:
+        return (
+            f"The grid is secure: the joined grid keeps its limits to {TOLERANCE:.1%} in "
+            f"{'all ' * (joined.states > 1)}{counted(joined.states, 'state')} ({studied})."
         )
-        lines = [
-            f"Apart from the audit, at the flows that the DSOs deliver (up to "
-            f"{delivered.worst_gap_mw:.2f} MW and {delivered.worst_gap_mvar:.2f} MVAr off their "
-            f"setpoints) and with its planned controls, {verdict}."
-        ]
-        lines += [f"  {name} is taken at its setpoint" for name in delivered.at_setpoint]
-        return lines + [f"  {line}" for line in _worst(delivered.violations)]
+    return (
+        f"The grid is NOT secure: the joined grid violates limits in {joined.insecure_states:,} "
+        f"of {counted(joined.states, 'state')} ({studied})."
+    )
 
 
 def describe_violation(violation: Violation) -> str:

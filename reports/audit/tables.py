@@ -11,8 +11,9 @@ from ...audit.states import States
 from ...grids.naming import printable
 from ...operators.planning.tables import write_tables
 from ...scenarios.case import DsoCase, TsoCase
-from ..record import RunRecord
+from ..run_files import RunFiles
 from ..tables.interface import INTERFACE_FILE, interface_csv
+from ..tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 
 # In each column's own unit. The tables are rounded to six decimals or more.
 _TOLERANCE = 1e-4
@@ -32,9 +33,16 @@ def operator_table_faults(
     }
 
 
-def interface_table_faults(folder: Path, record: RunRecord) -> dict[Path, tuple[str, ...]]:
-    faults = _faults(folder / INTERFACE_FILE, interface_csv(record).encode(), key_columns=2)
-    return {folder / INTERFACE_FILE: faults} if faults else {}
+def run_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
+    record = files.record
+    wanted = {
+        INTERFACE_FILE: interface_csv(record),
+        SETTLEMENT_FILE: settlement_csv(record, settle(record, files.tso_result, files.dso_cases)),
+    }
+    return {
+        files.folder / name: _faults(files.folder / name, text.encode(), key_columns=2)
+        for name, text in wanted.items()
+    }
 
 
 def _faults(path: Path, wanted: bytes, key_columns: int) -> tuple[str, ...]:

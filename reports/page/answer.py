@@ -10,8 +10,9 @@ from ...audit.outcomes import TsoResult, Violation, Violations
 from ...grids.naming import labels
 from .. import summary_text as words
 from ..audit.report import describe_violation
+from ..costs import cost_by_part
 from ..record import RunRecord
-from ..summary import Summary, cost_by_part
+from ..summary import Summary
 from ..tables.settlement import Settlement
 from .document import Part, numbers, panels, plot
 from .markup import MISSING, Content, Html, figure, folded, note, paragraphs, table, tag
@@ -220,9 +221,8 @@ def _costs(summary: Summary, result: TsoResult | None) -> dict[str, Any] | None:
         return None
     plans = {"with flexibility": summary.costs.by_part_eur}
     if summary.costs.without_flexibility_eur is not None:
-        plans["without"] = cost_by_part(
-            filter(None, (stage.without_flexibility for stage in result.stages))
-        )
+        stages = (stage.without_flexibility for stage in result.stages)
+        plans["without"] = cost_by_part(filter(None, (result.uncoordinated, *stages)))
     sizes = {
         part: max(abs(plan.get(part, 0.0)) for plan in plans.values())
         for plan in plans.values()

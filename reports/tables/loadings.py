@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...audit.flows import chunks, switching_of
-from ...audit.outcomes import STATES_FILE
+from ...audit.outcomes import MARKET_STATES_FILE, STATES_FILE
 from ...audit.states import NORMAL, States
 from ...grids.ac.admittance import branch_flows, phasors
 from ...grids.grid import Floats
@@ -32,8 +32,6 @@ class Loadings:
 
 def read_loadings(files: RunFiles, case: TsoCase, when: When) -> Iterator[Loadings]:
     """In parts. "before" is the market schedule, and "after" is the plan."""
-    from ...operators.tso.operator import MARKET_STATES_FILE
-
     name = MARKET_STATES_FILE if when == "before" else STATES_FILE
     states = _load(operator_folder(files.folder, case.name) / name, case)
     network, grid = case.network, case.network.grid

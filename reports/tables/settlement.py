@@ -168,7 +168,7 @@ def _mismatches(
             yield f"{dso}, {power}: the TSO's result does not have one payment per period"
             continue
         for period, (booked, priced) in enumerate(zip(paid, received, strict=True), 1):
-            if not _agree(booked, priced):
+            if not agree(booked, priced):
                 yield (
                     f"{dso}, {power} in period {period}: the TSO pays {booked:,.2f} EUR, "
                     f"but the offer prices the order at {priced:,.2f} EUR"
@@ -176,12 +176,12 @@ def _mismatches(
     if account.basis == "prices":
         reported = record.mean(record.deliveries[dso].deviation_cost_eur)
         charged = account.total(*DEVIATION) or 0.0
-        if not _agree(reported, charged):
+        if not agree(reported, charged):
             yield (
                 f"{dso}: it reports a deviation charge of {reported:,.2f} EUR, "
                 f"but its prices give {charged:,.2f} EUR"
             )
 
 
-def _agree(one_eur: float, other_eur: float) -> bool:
+def agree(one_eur: float, other_eur: float) -> bool:
     return math.isclose(one_eur, other_eur, rel_tol=RELATIVE, abs_tol=ABSOLUTE_EUR)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ....audit.actions import Actions
 from ....audit.states import States
 from ....grids.grid import Floats
 from ....opf.algebra import Expr, total
@@ -16,7 +17,6 @@ from ....opf.model import Model
 from ....opf.solvers import Solver
 from ....scenarios.case import DsoCase
 from ....schemas.market import Quantity
-from ...planning.actions import Actions
 from ...planning.network_model import NetworkModel, Selection
 from ...planning.storage_modes import solve_with_storage_modes
 from ..goal import FIRM_STEEPNESS, FIRM_TOLERANCE, TIE_BREAK, TRACKING

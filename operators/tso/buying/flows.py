@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ....audit.states import NORMAL, States
+from ....grids.ac.admittance import Complexes
 from ....grids.grid import Floats
 from ....scenarios.case import TsoCase
 from ....schemas.market import Quantity, Setpoint
@@ -43,6 +44,11 @@ class Flows:
 
     def in_scenario(self, quantity: Quantity, scenario: int) -> Floats:
         return self.of(quantity) + self.spread(quantity)[scenario]
+
+    @property
+    def mva(self) -> Complexes:
+        """[scenario, period, interface]: each scenario's MW + j MVAr."""
+        return (self.mw + self.spread_mw) + 1j * (self.mvar + self.spread_mvar)
 
     def ordered(self, quantity: Quantity, wanted: Floats, supplies: Supplies) -> "Flows":
         """With one power as close to `wanted` as the offers allow."""
@@ -108,6 +114,9 @@ def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint
     vm_pu = states.vm_pu[states.outage == NORMAL].reshape(shape)
     expected_pu = np.tensordot(horizon.probabilities, vm_pu, axes=1)
 
+    by_outage = states.vm_pu.reshape(*shape[:2], -1, vm_pu.shape[2])
+    lowest_pu, highest_pu = by_outage.min(axis=(0, 2)), by_outage.max(axis=(0, 2))
+
     def stated(spread: Floats) -> tuple[tuple[float, ...], ...] | None:
         return spread.tolist() if spread.any() else None
 
@@ -119,6 +128,8 @@ def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint
             p_shift_mw=flows.shift_mw[index].tolist() if index in flows.shift_mw else None,
             p_spread_mw=stated(flows.spread_mw[:, :, index]),
             q_spread_mvar=stated(flows.spread_mvar[:, :, index]),
+            v_min_pu=lowest_pu[:, interface.bus].tolist(),
+            v_max_pu=highest_pu[:, interface.bus].tolist(),
         )
         for index, interface in enumerate(case.interfaces)
     }

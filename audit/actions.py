@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...audit.states import States
-from ...grids.grid import Floats, Ints
-from ...scenarios.case import Network
+from ..grids.grid import Floats, Ints
+from ..scenarios.case import Network
+from .states import States
 
 
 @dataclass(frozen=True, eq=False)

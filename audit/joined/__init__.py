@@ -1,0 +1,1 @@
+"""The TSO's grid with the feeders attached, as only an auditor sees it."""

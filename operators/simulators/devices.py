@@ -4,6 +4,7 @@ import math
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -58,7 +59,8 @@ class ToolDso(SimulatedDso):
         ]
         feed_in = np.array([*plants, *(-values[name] for name in self._stores)], dtype=complex)
         ratios = np.array([values[name] for name in self._taps])
-        reading = self.tool.solve(Operation(state.voltage_pu, loads_mva, feed_in, ratios))
+        operation = Operation(state.voltage_pu, loads_mva, feed_in, ratios, state.positions)
+        reading = self.tool.solve(operation)
         rated = [
             (f"the output of {name}", mva, rating)
             for (name, rating), mva in zip(self._plants, plants, strict=True)
@@ -68,7 +70,7 @@ class ToolDso(SimulatedDso):
             return reading
         names, outputs, ratings = zip(*rated, strict=True)
         limits = (*reading.limits, Limit(names, outputs, high=ratings, unit="MVA"))
-        return Reading(reading.p_mw, reading.q_mvar, limits)
+        return replace(reading, limits=limits)
 
     def reset(self) -> None:
         self.tool.reset()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
@@ -51,12 +51,16 @@ class Control:
 
 @dataclass(frozen=True)
 class State:
-    """One power flow to solve. `scenario` and `period` count from 0."""
+    """One power flow to solve. `scenario` and `period` count from 0.
+
+    With the `positions` of an earlier reading, automatic controllers stay there and do not act.
+    """
 
     scenario: int
     period: int
     voltage_pu: float
     controls: Mapping[str, float]
+    positions: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +81,15 @@ class Limit:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The flow from the TSO into the feeder, and the same `limits` in every state."""
+    """The flow from the TSO into the feeder, and the same `limits` in every state.
+
+    `positions` say, in any form, where controllers that move in jumps have come to rest.
+    """
 
     p_mw: float
     q_mvar: float
     limits: Sequence[Limit] = ()
+    positions: Any = None
 
 
 class Simulator(Protocol):

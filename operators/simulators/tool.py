@@ -4,7 +4,7 @@ import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Protocol
+from typing import Any, Protocol
 
 from ...grids.ac.admittance import Complexes
 from ...grids.grid import Floats
@@ -46,6 +46,7 @@ class Operation:
     loads_mva: Complexes
     feed_in_mva: Complexes
     ratios: Floats
+    positions: Any = None
 
 
 class Tool(Protocol):

@@ -120,7 +120,9 @@ class Probe:
         def slope(move: float) -> Complexes:
             moved = values.copy()
             moved[column] += move
-            return (self._sample(period, moved).rows - sample.rows) * (table.width[column] / move)
+            # A regulator that took a step within the nudge would pass for a huge slope.
+            nudged = self._sample(period, moved, sample.reading.positions)
+            return (nudged.rows - sample.rows) * (table.width[column] / move)
 
         try:
             return slope(first)
@@ -129,9 +131,9 @@ class Probe:
                 raise
             return slope(second)
 
-    def _sample(self, period: int, values: Floats) -> Sample:
+    def _sample(self, period: int, values: Floats, positions: object = None) -> Sample:
         controls = dict(zip(self.table.names, values[:VOLTAGE].tolist(), strict=True))
-        state = State(self.scenario, period, float(values[VOLTAGE]), controls)
+        state = State(self.scenario, period, float(values[VOLTAGE]), controls, positions)
         self.power_flows += 1
         try:
             sample = _sample_of(self.simulator.power_flow(state))

@@ -7,32 +7,39 @@ from pathlib import Path
 import numpy as np
 
 from ..audit.flows import demand_mva, switching_of
+from ..audit.joined.flow import JoinedSystem
 from ..audit.outcomes import STATES_FILE, state_text
 from ..audit.states import NORMAL, States
 from ..audit.verify import usable_states
+from ..grids.ac.admittance import Complexes, Switching
 from ..grids.grid import BusKind, Grid
 from ..grids.matpower.writer import matpower_text
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import InputError
+from ..schemas.text import counted
 from .record import operator_folder
-from .run_files import case_of, federation_of
+from .run_files import RunFiles, case_of, federation_of
 
 _MARK = "Written by gridpact export."
 
 
 @dataclass(frozen=True)
 class StateChoice:
-    """As a user names a state: by names, or by numbers that count from 1."""
+    """As a user names a state: by names, or by numbers that count from 1.
 
-    operator: str
+    With no operator, it is the joined grid.
+    """
+
+    operator: str | None
     scenario: str
     period: int
     outage: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.operator}, {state_text(self.scenario, self.period, self.outage)}"
+        whose = "the joined grid" if self.operator is None else self.operator
+        return f"{whose}, {state_text(self.scenario, self.period, self.outage)}"
 
 
 def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:
@@ -40,16 +47,11 @@ def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:
     if path.suffix != ".m":
         raise InputError.at(path, "", "is not the name of a MATPOWER case", "End it in .m")
     case, state = find_state(Path(folder), choice)
-    comments = [
-        _MARK,
-        f"State: {choice}.",
-        "Pd and Qd are net of plants, stores, shifted and shed load, and flows to DSOs.",
-    ]
-    if isinstance(case, DsoCase):
-        comments.append(f"This is one of {case.copies} feeders, and generator 1 is the TSO.")
-    if case.network.flow_limit == "current":
-        comments.append("rateA limits the series current, given as its MVA at 1 p.u.")
-    text = matpower_text(state_grid(case, state), path.stem, comments)
+    if isinstance(case, TsoCase) and choice.operator is None:
+        grid, remarks = _joined_state(RunFiles(Path(folder)), case, state)
+    else:
+        grid, remarks = own_state(case, state)
+    text = matpower_text(grid, path.stem, [_MARK, f"State: {choice}.", *remarks])
     try:
         if path.is_file() and path.stat().st_size:
             with path.open("rb") as earlier:
@@ -66,13 +68,16 @@ def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:
 def find_state(folder: Path, choice: StateChoice) -> tuple[TsoCase | DsoCase, States]:
     federation = federation_of(folder)
     horizon, members = federation.horizon, {member.name: member for member in federation.members}
-    member = members.get(choice.operator)
+    name, option = choice.operator, "--operator"
+    if name is None:
+        name, option = federation.tso.name, "--joined"
+    member = members.get(name)
     if member is None:
-        problem = f"there is no operator {choice.operator!r}"
-        raise InputError.at(folder, "--operator", problem, choose_from(choice.operator, members))
+        problem = f"there is no operator {name!r}"
+        raise InputError.at(folder, option, problem, choose_from(name, members))
     if member.kind != "builtin":
         problem = f"{member.name} keeps its grid to itself"
-        raise InputError.at(folder, "--operator", problem, "Choose a built-in operator")
+        raise InputError.at(folder, option, problem, "Choose a built-in operator")
     scenario = _position(choice.scenario, horizon.scenarios)
     if scenario is None:
         remedy = f"Give 1 to {len(horizon.scenarios)}, or a name such as {horizon.scenarios[0]}"
@@ -115,11 +120,56 @@ def _outage(folder: Path, case: TsoCase | DsoCase, word: str) -> int:
     return position
 
 
-def state_grid(case: TsoCase | DsoCase, state: States) -> Grid:
+def own_state(case: TsoCase | DsoCase, state: States) -> tuple[Grid, list[str]]:
+    network = case.network
+    remarks = ["Pd and Qd are net of plants, stores, shifted and shed load, and flows to DSOs."]
+    if isinstance(case, DsoCase):
+        remarks.append(f"This is one of {case.copies} feeders, and generator 1 is the TSO.")
+    if network.flow_limit == "current":
+        remarks.append("rateA limits the series current, given as its MVA at 1 p.u.")
+    demand = demand_mva(network, case.interfaces if isinstance(case, TsoCase) else (), state)
+    return _state_grid(network.grid, state, demand[0], switching_of(network, state)), remarks
+
+
+def _joined_state(files: RunFiles, case: TsoCase, state: States) -> tuple[Grid, list[str]]:
+    """A state with no power flow is written with the voltages that the search for one ended at."""
+    feeders = []
+    for name, dso in files.dso_cases.items():
+        if name in files.record.deliveries:
+            feeders.append((dso, states := usable_states(dso, files.states(name))))
+            if len(states) < len(dso.horizon.scenarios) * dso.horizon.periods:
+                path = operator_folder(files.folder, name) / STATES_FILE
+                raise InputError.at(path, "", "lacks some states", "Run the scenario again")
+    system = JoinedSystem(case, feeders, files.delivered(case))
+    joined, flow = system.joined, system.solve(state)
+    remarks = [
+        "Pd and Qd are net of plants, stores, shifted and shed load, and the DSOs' generators.",
+        "Substation taps stand where they hold their low side, or at the end of their range.",
+    ]
+    for each in joined.attachments:
+        remarks.append(
+            f"{each.case.name}: its {counted(each.case.copies, 'feeder')} in parallel as one. Its "
+            f"buses are its own numbers plus {joined.bus_offset * (each.interface + 1)}."
+        )
+    for interface, is_attached in zip(case.interfaces, system.is_attached, strict=True):
+        if not is_attached:
+            remarks.append(f"{interface.dso} is not attached, and is part of its bus's load.")
+    cases = (case, *(dso for dso, _ in feeders))
+    if names := [each.name for each in cases if each.network.flow_limit == "current"]:
+        remarks.append(
+            f"rateA limits the series current, given as its MVA at 1 p.u., for {', '.join(names)}."
+        )
+    if not flow.converged[0]:
+        remarks.append("No power flow was found for this state; the voltages are only a start.")
+    solved = replace(
+        flow.states, vm_pu=np.abs(flow.voltage), va_deg=np.angle(flow.voltage, deg=True)
+    )
+    return _state_grid(joined.grid, solved, flow.demand_mva[0], flow.switching), remarks
+
+
+def _state_grid(grid: Grid, state: States, demand: Complexes, switching: Switching) -> Grid:
     """The grid whose plain power flow is that one state."""
-    network, grid = case.network, case.network.grid
-    demand = demand_mva(network, case.interfaces if isinstance(case, TsoCase) else (), state)[0]
-    switching, roles = switching_of(network, state), BusRoles.of(grid)
+    roles = BusRoles.of(grid)
     vm_pu = np.where(roles.live, state.vm_pu[0], 1.0)
     kind = np.where(roles.is_reference, BusKind.REFERENCE, grid.buses.kind)
     buses = replace(

@@ -28,7 +28,7 @@ MOST_ROUNDS = 30
 @dataclass(frozen=True, eq=False)
 class JoinedFlow:
     """Arrays are [state, element] of the joined grid. `states` are the TSO's, with what its
-    generators really give. A state that did not converge has NaN voltages.
+    generators really give. Where a state has not `converged`, its voltages are only a guess.
     """
 
     states: States
@@ -88,7 +88,6 @@ class JoinedSystem:
                 break
         converged = found.converged & ~moving
         extra = np.where(converged[:, None], found.extra, 0.0) * grid.base_mva
-        voltage = np.where(converged[:, None], voltage, np.nan)
         return JoinedFlow(self._with_output(states, extra), converged, voltage, switching, demand)
 
     def _unattached_mva(self, states: States, voltage: Complexes) -> Complexes:

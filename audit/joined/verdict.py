@@ -70,11 +70,12 @@ def judge(system: JoinedSystem, states: States) -> Joined:
 def _check_grid(checker: LimitChecker, system: JoinedSystem, flow: JoinedFlow) -> None:
     joined, live = system.joined, system.roles.live
     grid, buses, rating_mva = joined.grid, joined.grid.buses, joined.grid.branches.rating_mva
-    vm_pu = np.where(live, np.abs(flow.voltage), np.nan)
+    voltage = np.where(flow.converged[:, None], flow.voltage, np.nan)
+    vm_pu = np.where(live, np.abs(voltage), np.nan)
     measure = Measure("voltage", "p.u.", joined.bus_labels)
     checker.within(measure, flow.states, vm_pu, buses.vm_min_pu, buses.vm_max_pu)
     with np.errstate(invalid="ignore"):
-        flows = branch_flows(grid, flow.switching, np.where(live, flow.voltage, 0))
+        flows = branch_flows(grid, flow.switching, np.where(live, voltage, 0))
     loading_pu = np.where(joined.limits_current, flows.loading("current"), flows.loading("power"))
     measure = Measure("flow", "MVA", joined.branch_labels, np.nan_to_num(rating_mva, posinf=1.0))
     checker.within(measure, flow.states, loading_pu * grid.base_mva, high=rating_mva)

@@ -1,10 +1,14 @@
 """The bundled scenarios from launch to report, and the paper's case on its authors' weather."""
 
+import os
+
 import pandas as pd
 from harness.measuring import Benchmark, Figures, measure
 
 import gridpact
 from gridpact.audit.outcomes import TsoResult
+from gridpact.operators.roles import Workspace
+from gridpact.operators.tso.operator import BuiltinTso
 
 
 def demo(benchmark: Benchmark) -> Figures:
@@ -46,10 +50,15 @@ def _paper_figures(benchmark: Benchmark, name: str, overrides: list[str]) -> Fig
     summary = gridpact.Summary.load(benchmark.folder / name)
     for amount in ("p_down_mwh", "p_up_mwh", "q_down_mvarh", "q_up_mvarh"):
         figures[amount] = sum(getattr(dso, amount) for dso in summary.dsos.values())
-    result = TsoResult.load(benchmark.folder / name / "operators" / "tso")
-    for stage in result.stages:
-        for label, plan in (("with", stage.plan), ("without", stage.without_flexibility)):
-            assert plan is not None
+    folder = benchmark.folder / name
+    tso = BuiltinTso(
+        gridpact.load_tso(folder / "inputs"),
+        Workspace(folder / "operators" / "tso", "casadi", os.cpu_count() or 1),
+    )
+    record = gridpact.read_record(folder)
+    without = tso.at_baselines(record.stages, record.offers)
+    for stage in TsoResult.load(tso.folder).stages:
+        for label, plan in (("with", stage.plan), ("without", without[stage.quantity])):
             figures[f"stage_{stage.quantity}_{label}"] = {
                 "cost_eur": {part: round(eur) for part, eur in plan.cost_eur.items() if round(eur)},
                 "violations": plan.violations.counts,

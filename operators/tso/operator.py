@@ -11,6 +11,7 @@ from ...audit.outcomes import (
     MARKET_STATES_FILE,
     STATES_FILE,
     UNCOORDINATED_FILE,
+    Plan,
     TsoResult,
     Violations,
 )
@@ -25,7 +26,7 @@ from .buying.flows import Flows, baseline_flows, setpoints
 from .confirmation import secure_at
 from .market import clear_market
 from .outage_search import SecuredDay
-from .procurement import open_market, procure
+from .procurement import hold_baselines, open_market, procure
 from .schedule_file import load_schedule, save_schedule
 from .stage import Market, Turn
 
@@ -100,6 +101,19 @@ class BuiltinTso:
         TsoResult.load(self.folder).model_copy(update=plans).save(self.folder)
         self._publish(schedule.states)
         return Confirmation(secure=not confirmed.violations.total, cost_eur=confirmed.total_eur)
+
+    def at_baselines(self, stages: tuple[Quantity, ...], offers: Offers) -> dict[Quantity, Plan]:
+        """The stages that it has run, again with every DSO at its baseline. Nothing is stored."""
+        market = self._load_market(baseline_flows(self.case, offers, stages))
+        plans, schedule = {}, None
+        with self.workers as workers:
+            for quantity in stages:
+                turn, near = (
+                    Turn(self.case, market, quantity, stages),
+                    load_schedule(self.folder, quantity),
+                )
+                schedule, plans[quantity] = hold_baselines(turn, schedule, near, workers)
+        return plans
 
     def _agreed(self, stages: tuple[Quantity, ...]) -> tuple[Flows, list[SecuredDay]]:
         """The last stage's flows and days, with the outages that the active stage had to solve."""

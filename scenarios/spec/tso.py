@@ -93,4 +93,6 @@ class TsoFile(OperatorFile):
         "as_needed", "Which outage states join the NLP."
     )
     dso_flexibility: bool = setting(True, "The TSO may buy from the DSOs.")
-    compare_without_flexibility: bool = setting(True, "Also solves without the DSOs' offers.")
+    compare_without_flexibility: bool = setting(
+        True, "Also solves the day with no coordination, for the saving."
+    )

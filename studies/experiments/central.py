@@ -1,16 +1,18 @@
 """What privacy costs: both kinds of offer, between no coordination and the joint optimum."""
 
+from collections.abc import Mapping
 from functools import partial
 
-from ...audit.outcomes import STATES_FILE
+from ...audit.outcomes import STATES_FILE, UNCOORDINATED_FILE
 from ...audit.states import States
-from ...operators.joint import Operation, System, at_dispatches, joint_optimum, uncoordinated
+from ...operators.joint import Operation, System, at_dispatches, joint_optimum
 from ...operators.planning.workers import Workers
 from ...operators.tso.buying.flows import baseline_flows
 from ...operators.tso.market import clear_market
 from ...reports.page.study import Axis, Chart
 from ...reports.record import operator_folder
 from ...schemas.errors import GridpactError, InputError
+from ...schemas.market import DispatchFlows
 from ..results import CENT_EUR, Outcome, Results, Row, axis_labels, table
 from ..variants.disclosure import grid_bytes, sent_bytes
 from ..variants.runs import Run
@@ -68,7 +70,9 @@ def conduct(setup: StudySetup) -> Results:
 
 
 def _run(setup: StudySetup, kind: str) -> Run | Outcome:
-    if all(case.offer_kind == kind for case in setup.dso_cases()):
+    # A run from before step 6 has no day without coordination, and is made again.
+    is_whole = setup.finished is None or setup.finished.record.confirmation is not None
+    if is_whole and all(case.offer_kind == kind for case in setup.dso_cases()):
         return setup.whole_run(kind)
     return setup.whole_run(kind, f"dsos.offer.kind={kind}")
 
@@ -84,24 +88,25 @@ def _operate(
         except GridpactError as error:
             found[name] = Outcome.of_error(error)
 
-    attempt(NONE, partial(uncoordinated, system))
+    def at(run: Run, file: str, flows: Mapping[str, DispatchFlows]) -> partial[Operation]:
+        feeders = [States.load(operator_folder(run.folder, c.name) / file) for c in system.dsos]
+        return partial(at_dispatches, system, feeders, flows)
+
+    first = next(run for run in runs.values() if isinstance(run, Run))
+    deliveries = first.record.deliveries.items()
+    own = {dso: each.uncoordinated for dso, each in deliveries if each.uncoordinated}
+    attempt(NONE, at(first, UNCOORDINATED_FILE, own))
     for kind, run in runs.items():
         if isinstance(run, Outcome):
             found[kind] = run
         else:
-            attempt(kind, partial(at_dispatches, system, _dispatches(system, run)))
+            attempt(kind, at(run, STATES_FILE, run.record.deliveries))
     solved = [each for each in found.values() if isinstance(each, Operation)]
     if solved:
         # IPOPT's optimum is local, so it starts from the cheapest of the others.
         near = min(solved, key=lambda each: (each.violations.total > 0, each.total_eur))
         attempt(JOINT, partial(joint_optimum, system, near))
     return found
-
-
-def _dispatches(system: System, run: Run) -> list[list[States]]:
-    stored = [States.load(operator_folder(run.folder, c.name) / STATES_FILE) for c in system.dsos]
-    scenarios = range(len(system.tso.horizon.scenarios))
-    return [[states.take(states.scenario == each) for states in stored] for each in scenarios]
 
 
 def _costs(operation: Operation, others: dict[str, Operation | Outcome]) -> Row:

@@ -1,7 +1,10 @@
 """The paper's Table 2: the TSO's cost with the DSOs' offers, and with every DSO at its baseline."""
 
-from ...audit.outcomes import Effort, Plan
-from ...schemas.market import Quantity
+from ...audit.outcomes import Effort
+from ...operators.roles import Workspace
+from ...operators.tso.operator import BuiltinTso
+from ...reports.record import operator_folder
+from ...scenarios.case import TsoCase
 from ..results import Outcome, Results, Row, effort_cells, table
 from ..variants.runs import Run
 from ..variants.stage_costs import WHOLE_DAY, PlannedDay, cost_chart, costs_by_part, stages_of
@@ -11,12 +14,8 @@ from ..variants.study_setup import StudySetup
 def conduct(setup: StudySetup) -> Results:
     case = setup.tso_case()
     setup.require_dsos()
-    if setup.finished and case.dso_flexibility and case.compare_without_flexibility:
-        run = setup.reuse(setup.finished)
-    else:
-        both = ("tso.dso_flexibility=true", "tso.compare_without_flexibility=true")
-        run = setup.whole_run("run", *both)
-    days = _days(run)
+    run = setup.whole_run("run", *([] if case.dso_flexibility else ["tso.dso_flexibility=true"]))
+    days = _days(setup, case, run)
     rows: list[Row] = []
     for stage in stages_of(days):
         for name, day in days.items():
@@ -34,14 +33,14 @@ def conduct(setup: StudySetup) -> Results:
     )
 
 
-def _days(run: Run | Outcome) -> dict[str, PlannedDay]:
+def _days(setup: StudySetup, case: TsoCase, run: Run | Outcome) -> dict[str, PlannedDay]:
     if isinstance(run, Outcome):
         return {"without": PlannedDay(run), "with": PlannedDay(run)}
-    stages = run.tso_result.stages
-    inflexible: dict[Quantity, Plan] = {
-        each.quantity: plan for each in stages if (plan := each.without_flexibility)
-    }
-    last = inflexible[stages[-1].quantity].violations if stages else run.tso_result.market
+    setup.notice("Solving the TSO's stages with every DSO at its baseline")
+    stages = run.record.stages
+    workspace = Workspace(operator_folder(run.folder, case.name), setup.solver, setup.jobs)
+    inflexible = BuiltinTso(case, workspace).at_baselines(stages, run.record.offers)
+    last = inflexible[stages[-1]].violations if stages else run.tso_result.market
     return {
         "without": PlannedDay(Outcome.of_violations(last), inflexible),
         "with": PlannedDay.of(run),

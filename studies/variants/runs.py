@@ -59,7 +59,10 @@ class Run:
 
     @property
     def outcome(self) -> Outcome:
+        """Studies compare the stages' costs, so the limits that the last stage left count too."""
         summary = self.summary
+        if summary.joined and not summary.joined.secure:
+            return Outcome.of_violations(summary.joined.violations)
         if summary.violations and summary.violations.total:
             return Outcome.of_violations(summary.violations)
         if summary.audit and not summary.audit.passed:

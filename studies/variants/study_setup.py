@@ -88,7 +88,7 @@ class StudySetup:
         """The scenario with further overrides, run in the subfolder `name`; or why it stopped.
 
         With no changes, the user's finished run serves. A new run leaves out the TSO's comparison
-        without flexibility, unless the changes ask for it.
+        with no coordination.
         """
         if self.finished and not changes:
             return self.reuse(self.finished)

@@ -19,7 +19,7 @@ from gridpact.audit.verify import verify_dso, verify_tso
 from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.naming import device_label
 from gridpact.operators.tso.assessment import assess_market
-from gridpact.reports.export import state_grid
+from gridpact.reports.export import own_state
 from gridpact.scenarios.case import Controls, DsoCase
 from gridpact.schemas.errors import InputError
 
@@ -29,7 +29,7 @@ CASE = small_case()
 def solved(case, states):
     """PYPOWER finds the voltages and outputs, so that the balance owes nothing to our solver."""
     rows = range(len(states))
-    flows = [pypower_flow(matpower_text(state_grid(case, states.take([r])), "x")) for r in rows]
+    flows = [pypower_flow(matpower_text(own_state(case, states.take([r]))[0], "x")) for r in rows]
     bus, gen = (np.array([flow[table] for flow in flows]) for table in ("bus", "gen"))
     voltages = {"vm_pu": bus[..., 7], "va_deg": bus[..., 8]}
     return replace(states, **voltages, generator_mw=gen[..., 1], generator_mvar=gen[..., 2])

@@ -1,6 +1,8 @@
 """The built-in operators' steps in one process, and the checks that every result must pass."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pypower.api import ppoption, runpf
@@ -26,6 +28,7 @@ class Planned:
     setpoints: dict
     result: TsoResult
     states: States
+    at_baselines: Callable[[], dict] | None = None
 
     @property
     def normal(self):
@@ -50,7 +53,9 @@ def procure(case, folder, order="p", active=None, reactive=None, solver="casadi"
     for quantity in order:
         tso = BuiltinTso(case, Workspace(folder, solver))
         setpoints = tso.procure(quantity, tuple(order), offers)
-    return _planned(folder, setpoints)
+    return replace(
+        _planned(folder, setpoints), at_baselines=partial(tso.at_baselines, tuple(order), offers)
+    )
 
 
 def run_steps(tso_case, dso_case, order, folder, solver="casadi"):

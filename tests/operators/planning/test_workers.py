@@ -27,7 +27,7 @@ from gridpact.schemas.errors import GridpactError, LimitsError, SolveError
 
 def whole_run(folder, dask_scheduler=None):
     """Every number that the five steps give."""
-    tso = replace(small_case(), compare_without_flexibility=False, dask_scheduler=dask_scheduler)
+    tso = replace(small_case(), dask_scheduler=dask_scheduler)
     devices = {"plants": (plant([[0.2, 0.5], [1.0, 0.8]]),), "stores": (store(0.2, 0.4),)}
     dso = two_bus_feeder([1.0, 2.0], r_pu=0.01, **devices)
     dso = replace(dso, horizon=tso.horizon, copies=10, dask_scheduler=dask_scheduler)

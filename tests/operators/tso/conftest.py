@@ -13,7 +13,7 @@ def secure(tmp_path):
         assert_sound(case, planned.states)
         assert planned.plan.violations.total == 0
         if case.outages or case.horizon.periods > 1:
-            one_nlp = replace(case, outage_states="all", compare_without_flexibility=False)
+            one_nlp = replace(case, outage_states="all")
             yardstick = procure(one_nlp, tmp_path / "all", order, active, reactive, solver)
             assert_sound(case, yardstick.states)
             assert planned.total_eur == pytest.approx(yardstick.total_eur, rel=5e-4, abs=0.05)

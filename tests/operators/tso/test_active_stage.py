@@ -232,7 +232,7 @@ def test_flexibility_is_bought_only_where_it_pays(secure, solver):
     assert_allclose(stage.payments_eur["town"], [175, 0], atol=0.01)
     rigid_eur = 0.5 * 30 * (250 - BOTH_MW)
     assert_costs(stage.plan, redispatch=rigid_eur - 0.5 * 50 * 10, dso_flexibility=175)
-    assert_costs(stage.without_flexibility, redispatch=rigid_eur)
+    assert_costs(planned.at_baselines()["p"], redispatch=rigid_eur)
     assert stage.lower_bound_eur == pytest.approx(stage.plan.total_eur, abs=0.01)
 
 

@@ -73,7 +73,7 @@ def test_a_random_day_costs_what_the_linear_program_says(tmp_path, seed, periods
     case = two_area_grid(load_mw, hours=hours, town=True, **devices)
     case = with_columns(case, "generators", p_max_mw=[400.0, LOCAL_MW])
     case = with_terms(case, ramp_mw_per_hour=ramp, corrective_mw=corrective_mw)
-    case = replace(case, outages=(0,), outage_weight=weight, compare_without_flexibility=False)
+    case = replace(case, outages=(0,), outage_weight=weight)
     offer = active_offer([TOWN_MW] * periods, {-SELLS_MW: SELLS_MW * ASKS_EUR_PER_MWH * hours})
     planned = procure(case, tmp_path, "p", offer, solver=solver)
     assert_sound(case, planned.states)

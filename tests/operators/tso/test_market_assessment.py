@@ -14,7 +14,7 @@ from support.pypower_flow import pypower_flow
 from gridpact.grids.matpower.writer import matpower_text
 from gridpact.operators.tso.assessment import assess_market
 from gridpact.operators.tso.market import clear_market
-from gridpact.reports.export import state_grid
+from gridpact.reports.export import own_state
 
 MARKET_MW = np.array([[80.0, 100.0, 64.5], [90.0, 110.0, 78.5]])
 
@@ -75,7 +75,7 @@ def test_generators_hold_their_voltage_until_a_reactive_limit():
     assert (off_setpoint[at_max] < 0).all() and (off_setpoint[at_min] > 0).all()
     np.testing.assert_allclose(off_setpoint[~at_max & ~at_min], 0, atol=1e-9)
     for row in range(len(states)):
-        other = pypower_flow(matpower_text(state_grid(case, states.take([row])), "state"))
+        other = pypower_flow(matpower_text(own_state(case, states.take([row]))[0], "state"))
         np.testing.assert_allclose(other["bus"][:, 7], states.vm_pu[row], atol=1e-7)
         np.testing.assert_allclose(other["gen"][:, 1], states.generator_mw[row], atol=1e-5)
         np.testing.assert_allclose(other["gen"][:, 2], q[row], atol=1e-5)

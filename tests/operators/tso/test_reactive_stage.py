@@ -41,7 +41,7 @@ def test_reactive_power_is_bought_until_the_voltage_holds_after_the_outage(secur
     assert_allclose(setpoint.q_mvar, [CIRCUIT_MVAR - 40, 20], atol=0.02)
     assert_allclose(setpoint.v_pu, (1 + np.sqrt([1 - 0.2 * 0.475, 1 - 0.2 * 0.3])) / 2, atol=1e-4)
     assert stage.plan.total_eur == pytest.approx(0.5 * 4 * (60 - CIRCUIT_MVAR), abs=0.05)
-    (worst,) = stage.without_flexibility.violations.worst
+    (worst,) = planned.at_baselines()["q"].violations.worst
     assert (worst.kind, worst.element, worst.period, worst.outage) == ("voltage", "bus 2", 1, "1")
     assert worst.value == pytest.approx((1 + np.sqrt(1 - 0.4 * 0.6)) / 2, abs=1e-5)
 
@@ -109,7 +109,7 @@ def test_the_reactive_stage_keeps_the_active_stages_powers(secure):
     # The generators give the DSO's 20 MVAr and the circuits' 20.
     assert planned.plan.total_eur == pytest.approx(5 * 40 + 10, abs=0.05)
     assert planned.plan.cost_eur["redispatch"] == pytest.approx(0, abs=0.01)
-    assert planned.result.stages[1].without_flexibility.total_eur == pytest.approx(250, abs=0.05)
+    assert planned.at_baselines()["q"].total_eur == pytest.approx(250, abs=0.05)
 
 
 def test_the_active_stage_keeps_the_reactive_stages_setpoint(secure):

@@ -109,7 +109,7 @@ def test_a_collapse_in_the_comparison_without_flexibility_does_not_end_the_run(t
     case = replace(case, outages=(0,))
     planned = procure(case, tmp_path, "q", reactive=reactive_offer([600.0], {-600: 600.0}))
     assert_sound(case, planned.states)
-    assert planned.result.stages[0].without_flexibility.violations.total > 0
+    assert planned.at_baselines()["q"].violations.total > 0
 
 
 @pytest.mark.parametrize("solver", BACK_ENDS)

@@ -5,16 +5,15 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import gridpact
 from gridpact.audit.states import NORMAL, States
 from gridpact.reports.audit.report import AuditReport
-from gridpact.reports.audit.run import audit_delivered, audit_run
-from gridpact.reports.record import read_record
+from gridpact.reports.audit.run import audit_run
 from gridpact.reports.run_files import federation_of
 from gridpact.scenarios.load import load_tso
 from gridpact.schemas.errors import InputError
@@ -65,7 +64,7 @@ def test_the_worst_margin_is_that_of_the_stored_voltages(demo_run, case):
     buses, margins = case.network.grid.buses, report.operators[0].margins
     room = min((vm_pu - buses.vm_min_pu).min(), (buses.vm_max_pu - vm_pu).min())
     assert -margins["voltage"].excess_pu == pytest.approx(room, abs=1e-6)
-    assert {"balance", "flow", "generator", "ramp", "corrective", "setpoint"} <= set(margins)
+    assert {"balance", "flow", "generator", "ramp", "corrective", "delivery"} <= set(margins)
     assert "Worst margins" in "\n".join(report.lines())
 
 
@@ -114,7 +113,7 @@ def test_sound_states_must_also_be_those_that_were_agreed(run):
     states = states_of(run, "tso")
     store(run, "tso", replace(states, interface_mvar=states.interface_mvar + 0.02))
     tso, north, _ = audit_run(run).operators
-    assert "setpoint" in tso.violations.counts and "delivery" in north.violations.counts
+    assert "delivery" in tso.violations.counts and "delivery" in north.violations.counts
 
 
 @pytest.mark.parametrize(
@@ -151,7 +150,7 @@ def test_an_outside_dso_is_named_as_not_audited(run):
     report = audit_run(run)
     assert report.passed and [each.name for each in report.operators] == ["tso", "north"]
     assert report.headline().endswith("Not audited: south.")
-    assert "stores no states" in report.lines()[1]
+    assert "stores no states" in report.lines()[2]
 
 
 def test_a_folder_without_a_finished_run_is_refused(run, tmp_path):
@@ -163,28 +162,8 @@ def test_a_folder_without_a_finished_run_is_refused(run, tmp_path):
         audit_run(run)
 
 
-def deliveries(run, case, more_mw):
-    setpoints, scenarios = read_record(run).setpoints, (len(case.horizon.scenarios), 1)
-    return {
-        dso: SimpleNamespace(
-            p_mw=np.tile(told.p_mw, scenarios) + more_mw, q_mvar=np.tile(told.q_mvar, scenarios)
-        )
-        for dso, told in setpoints.items()
-    }
-
-
-def test_the_tso_is_secure_when_the_setpoints_are_met(demo_run, case):
-    states = states_of(demo_run, "tso")
-    assert audit_delivered(case, states, deliveries(demo_run, case, 0.0)).secure
-    silent = audit_delivered(case, states, {})
-    assert silent.secure and silent.at_setpoint == ("north", "south")
-
-
-def test_a_missed_setpoint_shows_in_its_scenario_and_period_alone(demo_run, case):
-    states = states_of(demo_run, "tso")
-    more_mw = np.zeros((len(case.horizon.scenarios), case.horizon.periods))
-    more_mw[1, 2] = 400.0
-    found = audit_delivered(case, states, deliveries(demo_run, case, more_mw))
-    assert not found.secure and found.worst_gap_mw == pytest.approx(400, abs=1e-3)
-    where = {(each.scenario, each.period) for each in found.violations.worst}
-    assert where == {(case.horizon.scenarios[1], 3)}
+def test_the_delivered_flows_are_those_of_the_joined_grid(demo_run):
+    report, summary = audit_run(demo_run), gridpact.Summary.load(demo_run)
+    assert report.delivered.secure and report.delivered.states == report.joined.states
+    worst_mw = max(dso.gap_mw.worst for dso in summary.dsos.values())
+    assert report.delivered.worst_gap_mw == pytest.approx(worst_mw)

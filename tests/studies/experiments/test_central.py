@@ -9,7 +9,7 @@ from support.small_grids import CIRCUIT_MW, store, two_area_grid, two_bus_feeder
 from support.steps import BACK_ENDS
 
 import gridpact
-from gridpact.operators.joint import System, joint_optimum, uncoordinated
+from gridpact.operators.joint import System, at_dispatches, joint_optimum
 from gridpact.operators.planning.workers import Workers
 from gridpact.operators.tso.market import clear_market
 
@@ -23,7 +23,9 @@ def test_the_joint_optimum_by_hand(solver):
     tso = replace(tso, terms=replace(tso.terms, corrective_mw=np.zeros(2)))
     town = replace(two_bus_feeder([3.0, 3.0], stores=(store(1.0, 4.0),)), copies=10)
     system = System(tso, [town], clear_market(tso, np.full((2, 1), 30.0)))
-    alone = uncoordinated(system, Workers(solver))
+    market = gridpact.Setpoint(p_mw=[30.0] * 2, q_mvar=[0.9] * 2, v_pu=[1.0] * 2)
+    own = gridpact.dispatch(replace(town, binding=False), market, solver=solver)
+    alone = at_dispatches(system, [own.states], {"town": own.delivery}, Workers(solver))
     together = joint_optimum(system, alone, Workers(solver))
     assert alone.total_eur == pytest.approx((230 - CIRCUIT_MW) * 30, abs=0.1)
     assert alone.total_eur - together.total_eur == pytest.approx(10 * (30 - 2 * 5), abs=0.1)
@@ -39,6 +41,10 @@ def test_on_the_storage_feeder_envelopes_capture_nine_tenths(tmp_path):
     assert costs["disclosed_bytes"].is_monotonic_increasing
     assert costs.loc["paper", "share_of_joint_saving"] < 0.5
     assert 0.9 <= costs.loc["envelope", "share_of_joint_saving"] < 1.0
+
+    for kind in ("paper", "envelope"):
+        run = gridpact.Summary.load(tmp_path / "out" / kind)
+        assert run.costs.system_eur == pytest.approx(costs.loc[kind, "total_eur"], abs=1.0)
 
     flows = gridpact.load_run(tmp_path / "out" / "envelope").interface
     half_mw = 24 * 1.5 / 2

@@ -36,7 +36,6 @@ def test_flexibility_lowers_the_cost_and_the_parts_add_up(tiny_run, conduct):
     summary = stored(tiny_run, "summary.json")
     day = costs.loc["all", "total"]
     assert day.with_eur == pytest.approx(summary["costs"]["total_eur"])
-    assert day.saving_eur == pytest.approx(summary["costs"]["saving_eur"])
     for stage in ("p", "q", "all"):
         parts = costs.loc[stage].drop("total").sum()
         assert parts.tolist() == pytest.approx(costs.loc[stage, "total"].tolist(), abs=0.1)

@@ -1,35 +1,67 @@
-"""Step 5: a DSO's dispatch at the agreed setpoint, in every scenario."""
+"""Step 5: a DSO's dispatch at the agreed setpoint, in every scenario, and the one without it."""
 
-from collections.abc import Collection
-from operator import methodcaller
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Generic
 
 import numpy as np
 
 from ...grids.grid import Floats
-from ...schemas.market import Delivery, Quantity, Setpoint
-from .goal import Detail, Dispatch, Goal, Promise, Target
-from .model import DsoModel
+from ...schemas.errors import LimitsError, SolveError
+from ...schemas.market import Delivery, DispatchFlows, Quantity, Setpoint
+from .goal import Detail, Dispatch, Goal, Promise, Room, Target
+from .model import DsoModel, Feeder, Terms
+from .voltage_band import Band, find_band, stated_band
+
+log = logging.getLogger("gridpact")
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatches(Generic[Detail]):
+    """A delivery, and the dispatches behind it, by scenario and for one feeder."""
+
+    delivery: Delivery
+    agreed: Sequence[Dispatch[Detail]]
+    uncoordinated: Sequence[Dispatch[Detail]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Day:
+    dispatch: Dispatch
+    band: Band | None = None
 
 
 def deliver(
-    model: DsoModel[Detail], agreed: Setpoint, offered: Collection[Quantity] = ("p", "q")
-) -> tuple[Delivery, list[Dispatch[Detail]]]:
-    """`offered` are the powers that the DSO made an offer for. A dispatch is for one feeder."""
-    terms, copies, hours = model.terms, model.terms.copies, model.terms.horizon.period_hours
+    model: DsoModel[Detail],
+    agreed: Setpoint,
+    offered: Collection[Quantity] = ("p", "q"),
+    to_confirm: bool = True,
+) -> Dispatches[Detail]:
+    """`offered` are the powers that the DSO made an offer for.
+
+    Only a delivery that the TSO is `to_confirm` has voltage bands and an uncoordinated dispatch.
+    """
+    terms, v_pu, room = model.terms, np.array(agreed.v_pu), None
+    if agreed.v_min_pu is not None and agreed.v_max_pu is not None:
+        room = Room(v_pu, np.array(agreed.v_min_pu), np.array(agreed.v_max_pu))
     goals = [dispatch_goal(model, agreed, scenario, offered) for scenario in terms.scenarios]
-    jobs = {scenario: methodcaller("solve", goal) for scenario, goal in enumerate(goals)}
-    dispatches: list[Dispatch[Detail]] = model.run(jobs, "dispatch", "dispatch")
+    job = _banded_day if to_confirm else _day
+    jobs = {scenario: partial(job, goal, room) for scenario, goal in enumerate(goals)}
+    days = model.run(jobs, "dispatch", "dispatch")
+    alone = []
+    if to_confirm:
+        alone = _uncoordinated(model, v_pu, room) if terms.binding else days
     delivery = Delivery(
-        p_mw=tuple((each.flows["p"] * copies).tolist() for each in dispatches),
-        q_mvar=tuple((each.flows["q"] * copies).tolist() for each in dispatches),
-        v_pu=tuple(each.v_pu.tolist() for each in dispatches),
-        dispatch_cost_eur=tuple(float(each.cost_eur.sum() * copies) for each in dispatches),
+        **dict(_flows(terms, days)),
         deviation_cost_eur=tuple(
-            _deviation_eur_per_hour(goal, dispatch) * hours * copies
-            for goal, dispatch in zip(goals, dispatches, strict=True)
+            _deviation_eur_per_hour(goal, day.dispatch) * terms.horizon.period_hours * terms.copies
+            for goal, day in zip(goals, days, strict=True)
         ),
+        uncoordinated=_flows(terms, alone) if alone else None,
     )
-    return delivery, dispatches
+    return Dispatches(delivery, [day.dispatch for day in days], [day.dispatch for day in alone])
 
 
 def dispatch_goal(
@@ -50,6 +82,63 @@ def dispatch_goal(
         promise=promise,
         targets={power: Target(flows[power], terms.deviation_prices[power]) for power in flows},
         voltage_pu=Target(v_pu, terms.voltage_deviation_price),
+    )
+
+
+def _uncoordinated(model: DsoModel, v_pu: Floats, room: Room | None) -> list[_Day]:
+    """The cheapest dispatch at the TSO's voltage. The delivery stands without it."""
+    own = Goal(voltage_pu=Target(v_pu, model.terms.voltage_deviation_price))
+    job = partial(_banded_day, own, room or Room(v_pu, v_pu, v_pu))
+    name = "uncoordinated dispatch"
+    try:
+        return model.run(dict.fromkeys(model.terms.scenarios, job), name, name)
+    except (LimitsError, SolveError) as error:
+        log.warning("The delivery states no %s: %s", name, error)
+        return []
+
+
+def _day(goal: Goal, room: Room | None, feeder: Feeder) -> _Day:
+    if room:
+        try:
+            return _Day(
+                feeder.solve(replace(goal, voltage_pu=room.within(feeder.voltage_limits_pu)))
+            )
+        except (LimitsError, SolveError) as error:
+            log.warning("The dispatch leaves no room for the TSO's voltages: %s", error)
+    return _Day(feeder.solve(goal))
+
+
+def _banded_day(goal: Goal, room: Room | None, feeder: Feeder) -> _Day:
+    """A band that is short of the TSO's range at one end only gets a dispatch at that end."""
+    room = room and room.within(feeder.voltage_limits_pu)
+    first = _day(goal, room, feeder).dispatch
+    band = find_band(feeder, first, room)
+    if room is None:
+        return _Day(first, band)
+    below, above = band.shortfall_pu(room) > 0
+    moves = below != above
+    if not moves.any():
+        return _Day(first, band)
+    v_pu = np.where(moves, np.where(below, room.min_pu, room.max_pu), room.v_pu)
+    try:
+        second = feeder.solve(replace(goal, voltage_pu=room._replace(v_pu=v_pu)), [first])
+    except (LimitsError, SolveError) as error:
+        log.warning("The dispatch does not bear all of the TSO's voltages: %s", error)
+        return _Day(first, band)
+    days = (first, band), (second, find_band(feeder, second, room))
+    best, band = min(days, key=lambda day: day[1].shortfall_pu(room).sum())
+    return _Day(replace(best, effort=first.effort + second.effort), band)
+
+
+def _flows(terms: Terms, days: Sequence[_Day]) -> DispatchFlows:
+    dispatches, copies = [day.dispatch for day in days], terms.copies
+    bands = [day.band for day in days if day.band]
+    return DispatchFlows(
+        p_mw=tuple((each.flows["p"] * copies).tolist() for each in dispatches),
+        q_mvar=tuple((each.flows["q"] * copies).tolist() for each in dispatches),
+        v_pu=tuple(each.v_pu.tolist() for each in dispatches),
+        dispatch_cost_eur=tuple(float(each.cost_eur.sum() * copies) for each in dispatches),
+        voltage_band=stated_band(bands, copies) if bands else None,
     )
 
 

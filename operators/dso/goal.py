@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from ...audit.outcomes import Effort
 from ...grids.grid import Floats
 from ...schemas.market import Quantity
@@ -28,6 +30,8 @@ FIRM_TOLERANCE = 0.01
 FIRM_STEEPNESS = 200.0
 # Each MW of a push that is taken is worth this many times the dearest price.
 PUSH_WORTH = 50.0
+# Leaving the TSO's voltage costs, per p.u. squared, the feeder's size at this many dearest prices.
+VOLTAGE_STEEPNESS = 1e6
 
 
 class Direction(IntEnum):
@@ -51,6 +55,20 @@ class Target(NamedTuple):
 
     values: Floats
     price: float
+
+
+class Room(NamedTuple):
+    """The TSO's voltage, left only where no dispatch keeps the limits at it, and its range.
+
+    A substation's tap changers stay where they can follow it across that range.
+    """
+
+    v_pu: Floats
+    min_pu: Floats
+    max_pu: Floats
+
+    def within(self, limits_pu: tuple[float, float]) -> "Room":
+        return Room(*np.clip(self, *limits_pu))
 
 
 class Promise(NamedTuple):
@@ -91,8 +109,8 @@ class Goal:
     held: Mapping[Quantity, Floats] = field(default_factory=dict)
     promise: Promise | None = None
     targets: Mapping[Quantity, Target] = field(default_factory=dict)
-    # The interface is held at these voltages or drawn to this target; by default, the market's.
-    voltage_pu: Floats | Target | None = None
+    # The interface is held at these voltages, or drawn to them; by default, at the market's.
+    voltage_pu: Floats | Target | Room | None = None
     # OP1-OP4: this flow and the `targets` are the objective, and the cost only breaks ties.
     extreme: Extreme | None = None
     # What a MWh of flow costs, and what one of curtailment earns, in dearest prices.

@@ -10,7 +10,8 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
-from ...grids.grid import Bools, Floats
+from ...grids.ac.admittance import Complexes
+from ...grids.grid import Bools, Floats, Ints
 from ...scenarios.case import Horizon
 from ...schemas.market import Quantity
 from .goal import Detail, Dispatch, Goal
@@ -75,11 +76,35 @@ class Devices:
         return np.where(demand_mw > 0, charged_mw, demand_mw / self.discharge_efficiency)
 
 
+class VoltageResponse(Protocol):
+    """A dispatch at other interface voltages: substation taps follow, and all else stays."""
+
+    @property
+    def reach_pu(self) -> Floats:
+        """[low or high, period]: how far those taps can follow. With none, there is no end."""
+        ...
+
+    def excess(self, periods: Ints, v_pu: Floats) -> Floats:
+        """The most by which a limit is passed, in p.u. or as a share of its rating."""
+        ...
+
+    def mva(self, periods: Ints, v_pu: Floats) -> Complexes:
+        """The interface flows, as MW + j MVAr."""
+        ...
+
+
 class Feeder(Protocol[Detail]):
     """One of the DSO's identical feeders, in one scenario."""
 
     def solve(self, goal: Goal, starts: Sequence[Dispatch] = ()) -> Dispatch[Detail]:
         """`starts` are nearby dispatches of any scenario, the nearest first."""
+        ...
+
+    def response(self, dispatch: Dispatch) -> VoltageResponse: ...
+
+    @property
+    def voltage_limits_pu(self) -> tuple[float, float]:
+        """The interface's own."""
         ...
 
 

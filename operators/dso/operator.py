@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...audit.outcomes import RESULT_FILE, STATES_FILE, DsoResult, Effort
+from ...audit.outcomes import RESULT_FILE, STATES_FILE, UNCOORDINATED_FILE, DsoResult, Effort
 from ...scenarios.case import DsoCase
 from ...schemas.market import Delivery, Quantity, Setpoint
 from ..planning.tables import write_tables
@@ -33,6 +33,8 @@ class BuiltinDso:
         with self.workers:
             dispatched = self.model.dispatch(agreed, self._result().offered)
         dispatched.states.save(self.folder / STATES_FILE)
+        if dispatched.uncoordinated:
+            dispatched.uncoordinated.save(self.folder / UNCOORDINATED_FILE)
         write_tables(self.folder, self.case.network, self.case.horizon, dispatched.states)
         self._record({"redispatch": dispatched.effort}, curtailed_mwh=dispatched.curtailed_mwh)
         return dispatched.delivery

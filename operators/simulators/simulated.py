@@ -87,10 +87,12 @@ class SimulatedDso(ABC):
         return reactive_offer(make_offer(self._simulated_model, "q", agreed))
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
-        delivery, dispatches = deliver(self._simulated_model, agreed)
+        # Until the search can leave room and find a band.
+        agreed = agreed.model_copy(update={"v_min_pu": None, "v_max_pu": None})
+        found = deliver(self._simulated_model, agreed, to_confirm=False)
         path = self.context.workspace.folder / DISPATCH_FILE
-        self._write(path, [each.detail for each in dispatches])
-        return delivery
+        self._write(path, [each.detail for each in found.agreed])
+        return found.delivery
 
     def _interface_voltages(self) -> tuple[float, float, float]:
         interface = self.settings.interface

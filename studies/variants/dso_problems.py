@@ -27,6 +27,6 @@ def dispatch(
 ) -> Dispatched | Outcome:
     """Step 5, or why it has no answer."""
     try:
-        return NlpModel(case, workers).dispatch(agreed, offered)
+        return NlpModel(case, workers).dispatch(agreed, offered, to_confirm=False)
     except GridpactError as error:
         return Outcome.of_error(error)

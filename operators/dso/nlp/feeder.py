@@ -9,6 +9,7 @@ import numpy as np
 
 from ....audit.actions import Actions
 from ....audit.states import States
+from ....audit.substation import SubstationTaps
 from ....grids.grid import Floats
 from ....opf.algebra import Expr, total
 from ....opf.equations.devices import Signed
@@ -19,7 +20,8 @@ from ....scenarios.case import DsoCase
 from ....schemas.market import Quantity
 from ...planning.network_model import NetworkModel, Selection
 from ...planning.storage_modes import solve_with_storage_modes
-from ..goal import FIRM_STEEPNESS, FIRM_TOLERANCE, TIE_BREAK, TRACKING
+from ..goal import FIRM_STEEPNESS, FIRM_TOLERANCE, TIE_BREAK, TRACKING, VOLTAGE_STEEPNESS, Room
+from ..taps import ratios_with_room
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,12 @@ class FeederDay:
     @property
     def firm_tolerance_mva(self) -> float:
         return FIRM_TOLERANCE * self.peak_load_mw
+
+    @property
+    def voltage_limits_pu(self) -> tuple[float, float]:
+        grid = self.case.network.grid
+        bus = grid.generators.bus[0]
+        return float(grid.buses.vm_min_pu[bus]), float(grid.buses.vm_max_pu[bus])
 
     @cached_property
     def dearest_eur_per_mwh(self) -> float:
@@ -158,6 +166,21 @@ class FeederModel(NetworkModel):
 
     def squared_voltage_gap(self, vm_pu: Floats) -> Expr:
         return (self.ac.magnitude(self.interface_bus) - self.model.parameter(vm_pu)) ** 2
+
+    def leave_room(self, room: Room) -> None:
+        model, network, taps = self.model, self.network, SubstationTaps.of(self.network)
+        for column, low, high in zip(
+            taps.columns, *(ratios.T for ratios in ratios_with_room(taps, room)), strict=True
+        ):
+            neutral = network.grid.branches.ratio[network.tap_changers[column].branch]
+            move, ends = self.taps[column].move, np.array([low, high]) - neutral
+            model.bound(move.up, *np.maximum(ends, 0.0))
+            model.bound(move.down, *np.maximum(-ends[::-1], 0.0))
+        # A gap that starts at zero keeps its steep price out of the solver's scaling.
+        gap = model.variable(start=0.0)
+        model.equal(gap, self.ac.magnitude(self.interface_bus) - model.parameter(room.v_pu))
+        price = VOLTAGE_STEEPNESS * self.day.dearest_eur_per_mwh * self.unit_mva
+        self.minimize_cost(price * gap**2)
 
     def minimize_cost(self, eur_per_hour: Expr) -> None:
         self.model.minimize(eur_per_hour * (10.0 / self.day.dearest_eur_per_mwh / self.unit_mva))

@@ -20,12 +20,16 @@ from .problems import NlpFeeder, load_only
 
 @dataclass(frozen=True, eq=False)
 class Dispatched:
-    """`states` are for one feeder; the delivery and the expected curtailment count all of them."""
+    """`states` are for one feeder; the delivery and the expected curtailment count all of them.
+
+    `uncoordinated` are the states behind the delivery's uncoordinated flows, if it has them.
+    """
 
     delivery: Delivery
     states: States
     curtailed_mwh: float
     effort: Effort
+    uncoordinated: States | None = None
 
 
 class NlpModel:
@@ -82,9 +86,12 @@ class NlpModel:
             eur_per_mwh=np.array([device.eur_per_mwh for device in (*stores, *loads)]),
         )
 
-    def dispatch(self, agreed: Setpoint, offered: Collection[Quantity]) -> Dispatched:
+    def dispatch(
+        self, agreed: Setpoint, offered: Collection[Quantity], to_confirm: bool = True
+    ) -> Dispatched:
         """The delivery, with the states behind it."""
-        delivery, dispatches = deliver(self, agreed, offered)
+        found = deliver(self, agreed, offered, to_confirm)
+        dispatches, alone = found.agreed, [each.detail for each in found.uncoordinated]
         horizon, actions = self.case.horizon, self._day.actions
         curtailment = actions.columns_of("curtailment")
         curtailed_mw = [
@@ -92,8 +99,9 @@ class NlpModel:
         ]
         expected_mwh = np.dot(horizon.probabilities, curtailed_mw) * horizon.period_hours
         return Dispatched(
-            delivery=delivery,
+            delivery=found.delivery,
             states=States.concatenate([each.detail for each in dispatches]),
             curtailed_mwh=float(expected_mwh * self.case.copies),
             effort=sum((each.effort for each in dispatches), Effort()),
+            uncoordinated=States.concatenate(alone) if alone else None,
         )

@@ -13,9 +13,10 @@ from ....opf.solvers import Solver
 from ....scenarios.case import Network
 from ....schemas.errors import LimitsError, SolveError
 from ...planning.effort import effort_of
-from ..goal import STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Target
+from ..goal import STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Room, Target
 from .feeder import FeederDay, FeederModel, interface_flow
 from .pinned import PinnedFeederModel
+from .response import NlpResponse
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,13 @@ class NlpFeeder:
             detail=states,
         )
 
+    def response(self, dispatch: Dispatch[States]) -> NlpResponse:
+        return NlpResponse(self.day.case.network, dispatch.detail)
+
+    @property
+    def voltage_limits_pu(self) -> tuple[float, float]:
+        return self.day.voltage_limits_pu
+
 
 def _problem(day: FeederDay, goal: Goal, start: States | None) -> FeederModel:
     if start is not None and goal.extreme and goal.extreme.is_highest_import:
@@ -65,10 +73,10 @@ def _problem(day: FeederDay, goal: Goal, start: States | None) -> FeederModel:
 def _hold_voltage(feeder: FeederModel, goal: Goal) -> None:
     if goal.voltage_pu is None:
         feeder.hold_interface_voltage(feeder.day.case.market_voltage_pu)
+    elif isinstance(goal.voltage_pu, Room):
+        feeder.leave_room(goal.voltage_pu)
     elif not isinstance(goal.voltage_pu, Target):
-        buses, bus = feeder.network.grid.buses, feeder.interface_bus
-        v_pu = np.clip(goal.voltage_pu, buses.vm_min_pu[bus], buses.vm_max_pu[bus])
-        feeder.hold_interface_voltage(v_pu)
+        feeder.hold_interface_voltage(np.clip(goal.voltage_pu, *feeder.day.voltage_limits_pu))
 
 
 def _minimize_flow(feeder: FeederModel, goal: Goal, extreme: Extreme) -> None:
@@ -145,8 +153,9 @@ def _solve(feeder: FeederModel, goal: Goal, solver: Solver) -> Point:
     try:
         return feeder.solve(solver)
     except SolveError:
-        if goal.pinned:
-            raise  # The pinned dispatch itself keeps the limits.
+        # The pinned dispatch itself keeps the limits, and a dispatch can do without its room.
+        if goal.pinned or isinstance(goal.voltage_pu, Room):
+            raise
         day = feeder.day
         closest = FeederModel(day, soft=True).add_constraints()
         _hold_voltage(closest, goal)

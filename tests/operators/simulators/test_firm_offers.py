@@ -42,7 +42,8 @@ def test_an_envelope_has_what_all_weathers_share_and_the_store_as_a_shift(contex
     assert price.up_eur_per_mwh == approx([5, 5], rel=1e-3)
 
     order = [40 + 10 * up_mw, 40 - 10 * up_mw]
-    delivery, _ = deliver(model, Setpoint(p_mw=order, q_mvar=[0, 0], v_pu=[1, 1]))
+    agreed = Setpoint(p_mw=order, q_mvar=[0, 0], v_pu=[1, 1])
+    delivery = deliver(model, agreed, to_confirm=False).delivery
     assert np.array(delivery.p_mw) == approx(np.array([order] * 2), abs=1e-2)
 
 
@@ -70,7 +71,7 @@ def test_a_promise_that_cannot_be_kept_is_missed_evenly(context):
     given = context(4, p_deviation_eur_per_mw2h=1e-9)
     dso = simulated(given, [store], lambda state, store: Reading(5 + store * 0.5**state.period, 0))
     agreed = Setpoint(p_mw=[6, 5.5, 4, 4], q_mvar=[0] * 4, v_pu=[1] * 4)
-    gaps = np.subtract([6, 5.5], deliver(firm(dso), agreed)[0].p_mw[0][:2])
+    gaps = np.subtract([6, 5.5], deliver(firm(dso), agreed, to_confirm=False).delivery.p_mw[0][:2])
     # Per MWh stored, the first hour gains twice as much, so its gap's price is half the second's.
     prices = 4 + 200 * (gaps - 0.05) / 0.05
     assert prices[1] == approx(2 * prices[0], rel=1e-2)

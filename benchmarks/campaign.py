@@ -22,7 +22,7 @@ from pathlib import Path
 
 import psutil
 from harness.fault_injection import FaultInjector, Kill, NetworkFaults, notes_in
-from harness.forking import TOY_DSO, TOY_TSO, fork, fork_members
+from harness.forking import TOY_DSO, fork, fork_members
 from support.federation import calls, running, write_scenario
 
 import gridpact
@@ -32,7 +32,9 @@ from gridpact.schemas.control import build_models
 from gridpact.schemas.market import STAGES
 
 VICTIMS = ("broker", "coordinator", "tso", "north", "launcher", "everyone")
-STEPS = ("join", "offer_p", "assess", "procure_p", "offer_q", "procure_q", "dispatch", "finish")
+STEPS = ("join", *tasks_of("auto", ("p", "q"), confirms=True), "finish")
+CONFIRMING_TSO = {"class": "support.toy_operators:ConfirmingToyTso"}
+BANDED_DSO = {"class": "support.toy_operators:BandedDso"}
 OPERATORS = ("tso", "north", "south")
 HANG_S = 240.0
 
@@ -58,7 +60,8 @@ def trials(seed: int) -> Iterator[Trial]:
         for victim, step in generator.sample(pairs, len(pairs)):
             orders = [order for order in STAGES if step in ("join", *steps_of(order), "finish")]
             # Each of these steps has at least as many messages, however the run goes.
-            messages = 1 if step == "finish" else 3 if "procure" in step or step == "assess" else 5
+            is_tsos = step in ("assess", "procure_p", "procure_q", "confirm")
+            messages = 1 if step == "finish" else 3 if is_tsos else 5
             written = generator.choice([0.0, generator.random(), 1.0])
             kill = Kill(victim, step, generator.randint(1, messages), written)
             chances = [generator.uniform(0.02, most) for most in (0.1, 0.3, 0.3)]
@@ -68,7 +71,7 @@ def trials(seed: int) -> Iterator[Trial]:
 
 
 def steps_of(order: str) -> tuple[str, ...]:
-    return tasks_of(order, STAGES[order] or ("p", "q"))
+    return tasks_of(order, STAGES[order] or ("p", "q"), confirms=True)
 
 
 def launch(trial: Trial, folder: Path, resume: bool) -> int:
@@ -119,8 +122,8 @@ def run_to_end(trial: Trial, folder: Path) -> bool:
         folder,
         order=trial.order,
         faults={"max_restarts": trial.max_restarts},
-        tso={"entry": TOY_TSO},
-        dsos={"north": {"entry": TOY_DSO}, "south": {"entry": TOY_DSO, "size": 20}},
+        tso={"entry": CONFIRMING_TSO},
+        dsos={"north": {"entry": BANDED_DSO}, "south": {"entry": TOY_DSO, "size": 20}},
     )
     if launch(trial, folder, resume=False) == 0:
         return False
@@ -136,6 +139,8 @@ def run_to_end(trial: Trial, folder: Path) -> bool:
 def judge(folder: Path, undisturbed: Path) -> None:
     if not notes_in(folder, "killed"):
         raise TrialError("no one was killed")
+    if gridpact.read_record(folder / "out").confirmation is None:
+        raise TrialError("the TSO did not confirm")
     if results_of(folder / "out") != results_of(undisturbed / "out"):
         raise TrialError("its results differ from the undisturbed run's")
     for name in OPERATORS:
@@ -152,7 +157,8 @@ def steps_open_at_joins(folder: Path, name: str) -> Counter[str]:
 
 def results_of(out: Path) -> tuple[bytes, object]:
     summary = json.loads((out / "summary.json").read_bytes())
-    return (out / "interface.csv").read_bytes(), [summary[key] for key in ("status", "dsos")]
+    verdict = [summary[key] for key in ("status", "secure", "unconfirmed", "dsos")]
+    return (out / "interface.csv").read_bytes(), [*verdict, gridpact.read_record(out).confirmation]
 
 
 def run_trial(trial: Trial, root: Path) -> int:

@@ -1,8 +1,8 @@
 """Kills `gridpact run demo` with SIGKILL at drawn moments, and resumes it.
 
 After each kill no process and no temporary file may be left. In the end, `interface.csv` must equal
-an undisturbed run's byte for byte. A moment is a step and a share of the time that the step took
-in that run, so that the kills fall alike on any machine.
+an undisturbed run's byte for byte, and so must the TSO's confirmation. A moment is a step and a
+share of the time that the step took in that run, so that the kills fall alike on any machine.
 """
 
 import argparse
@@ -96,6 +96,10 @@ def name_of(process: psutil.Process) -> list[str]:
     return []
 
 
+def results_of(out: Path) -> tuple[bytes, object]:
+    return (out / "interface.csv").read_bytes(), read_record(out).confirmation
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--solver", default="gekko")
@@ -110,7 +114,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as temporary:
         root = Path(temporary)
         Run(words, root / "undisturbed", root / "tmp").finish()
-        expected = (root / "undisturbed" / "interface.csv").read_bytes()
+        expected = results_of(root / "undisturbed")
         seconds = {BEFORE: 0.5, **read_record(root / "undisturbed").step_seconds, AFTER: 0.5}
         for number in range(1, options.rounds + 1):
             out = root / f"round{number}"
@@ -125,9 +129,9 @@ def main() -> int:
                 names = ", ".join(["the launcher", *run.kill()])
                 print(f"Killed {delay_s:.1f} s into {step}; nothing is left of {names}", flush=True)
             Run(words, out, root / "tmp").finish()
-            if (out / "interface.csv").read_bytes() != expected:
-                sys.exit(f"Round {number}: interface.csv differs from the undisturbed run's.")
-            print(f"Round {number}: the same interface.csv as the undisturbed run", flush=True)
+            if results_of(out) != expected:
+                sys.exit(f"Round {number}: the results differ from the undisturbed run's.")
+            print(f"Round {number}: the same results as the undisturbed run", flush=True)
     return 0
 
 

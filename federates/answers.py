@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from ..schemas.checks import check_delivery
+from ..schemas.checks import check_confirmation, check_delivery
 from ..schemas.codec import Message, ProtocolError
 from ..schemas.control import Day, Grant, Setpoints, body_of
 from ..schemas.market import Confirmation, Delivery
@@ -19,7 +19,9 @@ def check_answer(answer: Answer, grant: Grant, day: Day) -> None:
     elif isinstance(answer, Setpoints):
         offers = offers_in(grant)
         check_setpoints(answer, grant.task, (offers.active, offers.reactive), day)
-    elif not isinstance(answer, Confirmation):
+    elif isinstance(answer, Confirmation):
+        check_confirmation(answer)
+    else:
         check_offer(answer, day)
 
 

@@ -62,11 +62,13 @@ def _verdict(folder: Path) -> int:
     """Only the TSO knows whether its grid is secure, so it says so on its own machine."""
     if not (folder / RESULT_FILE).exists():
         return 0
-    violations = TsoResult.load(folder).violations
+    result = TsoResult.load(folder)
+    violations = result.confirmed.violations if result.confirmed else result.violations
+    flows = "delivered" if result.confirmed else "agreed"
     if not violations.total:
-        say("The grid is secure at the agreed flows.")
+        say(f"The grid is secure at the {flows} flows.")
         return 0
-    say(f"The grid is NOT secure: the plan has {violations_text(violations)}.")
+    say(f"The grid is NOT secure: at the {flows} flows it has {violations_text(violations)}.")
     for violation in violations.worst:
         say(f"  {describe_violation(violation)}")
     return 3

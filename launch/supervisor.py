@@ -59,6 +59,7 @@ class Supervisor:
 
     def _follow(self, follower: JournalFollower, listening: Address) -> None:
         stall_s = max(_SHORTEST_STALL_S, self._federation.join_timeout_s)
+        tso = self._federation.tso.name
         while True:
             # Exits first: whatever a process did before it ended is then in the journal.
             ended = [name for name, c in self._children.items() if c.process.poll() is not None]
@@ -69,8 +70,11 @@ class Supervisor:
             for name in follower.left_out & self._children.keys():
                 self._processes.end([self._children.pop(name)])
             for name in filter(self._children.__contains__, ended):
+                if self._step == "confirm" and name not in (BROKER, COORDINATOR, tso):
+                    # Nothing more is asked of a DSO, however it ended.
+                    self._processes.end([self._children.pop(name)])
                 # A program may well exit as soon as it has delivered.
-                if self._children[name].process.returncode or not follower.has_delivered(name):
+                elif self._children[name].process.returncode or not follower.has_delivered(name):
                     self._handle_exit(name, listening, is_failing=follower.finish is not None)
             if time.monotonic() > follower.grew_at + stall_s:
                 problem = f"it or the broker has been stuck for {stall_s:g} s"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 from ..schemas.control import Day
 from ..schemas.market import (
@@ -102,7 +102,6 @@ class Tso(Protocol):
     ) -> Mapping[str, Setpoint]: ...
 
 
-@runtime_checkable
 class ConfirmingTso(Protocol):
     """A TSO that also has this method is granted step 6."""
 

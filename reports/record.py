@@ -40,6 +40,7 @@ class RunRecord:
     step_seconds: Mapping[str, float]
     entries: tuple[Entry, ...]
     confirmation: Confirmation | None = None
+    too_large_to_confirm: bool = False
 
     def band(self, dso: str, quantity: Quantity) -> Band | None:
         """Baseline and range of one power; one that was not traded has min = max = base."""
@@ -118,6 +119,7 @@ def read_record(folder: str | Path) -> RunRecord:
         step_seconds=_step_seconds(journal.entries, ledger.closed_steps),
         entries=journal.entries,
         confirmation=ledger.confirmation,
+        too_large_to_confirm=ledger.too_large_to_confirm,
     )
 
 

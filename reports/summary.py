@@ -189,7 +189,9 @@ def summarize(
 def _unconfirmed(record: RunRecord, joined: Joined | None) -> tuple[str, ...]:
     """What the verdict and the saving had to take on trust, or do without."""
     deliveries, lines = record.deliveries, []
-    if deliveries and record.confirmation is None:
+    if record.too_large_to_confirm:
+        lines.append("The deliveries do not fit into one grant, so the TSO could not confirm them.")
+    elif deliveries and record.confirmation is None:
         lines.append("The TSO did not confirm the delivered flows, so there is no saving to state.")
     elif record.confirmation and joined is None:
         lines.append("The TSO's grid is not in this folder, so the verdict is the TSO's own word.")

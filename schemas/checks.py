@@ -13,6 +13,7 @@ from .control import Day
 from .market import (
     ActiveCost,
     ActiveRange,
+    Confirmation,
     Delivery,
     DispatchFlows,
     ReactiveCost,
@@ -124,6 +125,10 @@ def check_delivery(delivery: Delivery, day: Day) -> None:
     check_series("delivery deviation_cost_eur", costs, len(day.scenarios), "scenario")
     if delivery.uncoordinated:
         _check_dispatch("delivery uncoordinated", delivery.uncoordinated, day)
+
+
+def check_confirmation(confirmation: Confirmation) -> None:
+    check_magnitude("confirmation cost_eur", [confirmation.cost_eur or 0.0])
 
 
 def _check_dispatch(name: str, flows: DispatchFlows, day: Day) -> None:

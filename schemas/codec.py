@@ -23,9 +23,9 @@ EVERYONE = "*"
 MAX_OPERATOR_BYTES = 4 << 20
 MAX_DEPTH = 12
 MAX_CONTAINERS = 200_000
-# The TSO's grant holds the offers of all DSOs, three levels deeper than they came. Its limits
+# The TSO's grant holds the answers of all DSOs, three levels deeper than they came. Its limits
 # leave room for that, or one DSO's valid offer could make a grant that the broker refuses.
-MAX_MESSAGE_BYTES = 32 << 20
+MAX_MESSAGE_BYTES = 128 << 20
 MAX_GRANT_DEPTH = MAX_DEPTH + 3
 MAX_GRANT_CONTAINERS = 2_000_000
 MAX_ITEMS = 100_000
@@ -125,6 +125,16 @@ def check_size(size: int, sender: str) -> None:
     limit = MAX_MESSAGE_BYTES if sender == COORDINATOR else MAX_OPERATOR_BYTES
     if size > limit:
         raise ProtocolError("too_large", f"the message has {size:,} bytes; the limit is {limit:,}")
+
+
+def fits(sender: str, body: Mapping[str, Any]) -> bool:
+    """Whether a message with this body is small enough for `sender`, under any header."""
+    longest = "\U0001d465" * MAX_NAME_CHARACTERS
+    try:
+        decode(encode(Message(longest, sender, longest, longest, 2**63, longest, body)), sender)
+    except ProtocolError as error:
+        return error.rule != "too_large"
+    return True
 
 
 def decode(payload: bytes, sender: str = COORDINATOR) -> Message:

@@ -20,7 +20,6 @@ from ...schemas.control import (
     Refusal,
     Role,
     Welcome,
-    as_wire,
     build_models,
     first_fault,
     parse,
@@ -30,6 +29,7 @@ from ...schemas.errors import GridpactError, OperatorError
 from ...schemas.files import is_disk_full, write_error
 from ...schemas.market import Body
 from ..backoff import Backoff
+from .fitting import fitted
 
 Progress: TypeAlias = Callable[[int, int, str], None]
 Answerer: TypeAlias = Callable[[Grant], Sequence[Body]]
@@ -173,7 +173,8 @@ class Federate:
 
     def _answer_to(self, step: str, grant: Grant) -> list[Message]:
         assert self._answerer is not None
-        return [self._message(step, type_of(b), as_wire(b)) for b in self._answerer(grant)]
+        name = self._client.name
+        return [self._message(step, type_of(b), fitted(name, b)) for b in self._answerer(grant)]
 
     def _work(self, step: str, job: Callable[[], Any]) -> Any:
         self._status, self._beat_at, self._working_on = {}, time.monotonic(), step

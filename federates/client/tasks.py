@@ -1,7 +1,7 @@
 """From a grant to the right method of a `Dso` or `Tso`, and from its result to checked bodies."""
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 from ...operators.roles import ActiveOffer, Assessment, ConfirmingTso, Dso, ReactiveOffer, Tso
 from ...schemas.codec import ProtocolError
@@ -34,10 +34,11 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
 def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
     offers = offers_in(grant)
     if grant.task == "confirm":
-        if not isinstance(tso, ConfirmingTso):
+        if not _confirms(tso):
             raise ProtocolError("out_of_turn", "it is granted 'confirm', but has no such method")
         confirmation = tso.confirm(grant.stages, offers, grant.deliveries or {})
-        return (_returned(confirmation, Confirmation, grant.task),)
+        check_answer(_returned(confirmation, Confirmation, grant.task), grant, day)
+        return (confirmation,)
     if grant.task == "assess":
         assessment = _returned(tso.assess(offers), Assessment, grant.task)
         setpoints, stages = assessment.setpoints, assessment.stages
@@ -46,10 +47,15 @@ def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
     answer = Setpoints(
         setpoints=dict(_returned(setpoints, Mapping, "procure")),
         stages=stages,
-        confirms=isinstance(tso, ConfirmingTso) or None,
+        confirms=_confirms(tso) or None,
     )
     check_answer(answer, grant, day)
     return (answer,)
+
+
+def _confirms(tso: object) -> TypeGuard[ConfirmingTso]:
+    """A TSO written for 1.0 may have some other attribute of that name."""
+    return callable(getattr(tso, "confirm", None))
 
 
 def _returned(value: Result, expected: type, method: str) -> Result:

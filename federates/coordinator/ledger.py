@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from ...schemas import checks
-from ...schemas.codec import COORDINATOR, Message, ProtocolError
-from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Terms, as_wire, parse
+from ...schemas.codec import COORDINATOR, Message, ProtocolError, fits
+from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Task, Terms, as_wire, parse
 from ...schemas.market import (
     STAGES,
     Body,
@@ -53,6 +53,7 @@ class Ledger:
         self.setpoints: Mapping[str, Setpoint] = {}
         self.deliveries: dict[str, Delivery] = {}
         self.confirmation: Confirmation | None = None
+        self.too_large_to_confirm = False
         self.left_out: dict[str, LeftOut] = {}
         self.waiting_for = set(self.roles)
         self._position = -1
@@ -163,14 +164,16 @@ class Ledger:
         body: dict[str, Any] = {"task": self.step.task, "turn": self.step.turn}
         if self.roles[name] == "dso":
             return body | {"agreed": self._setpoint_bodies[name] if self.setpoints else None}
-        if self.step.task == "confirm":
-            body["deliveries"] = self._delivery_bodies
-        active, reactive = (self._offer_bodies.get(quantity, {}) for quantity in ("p", "q"))
-        return body | {"stages": self.stages, "active": active, "reactive": reactive}
+        return body | self._tso_inputs(self.step.task)
 
     def first_offer(self, dso: str) -> Offer | None:
         """The one that holds the DSO's baseline from before anything was bought."""
         return next(iter(self.offers.values()), {}).get(dso)
+
+    def _tso_inputs(self, task: Task) -> dict[str, Any]:
+        active, reactive = (self._offer_bodies.get(quantity, {}) for quantity in ("p", "q"))
+        inputs = {"stages": self.stages, "active": active, "reactive": reactive}
+        return inputs | {"deliveries": self._delivery_bodies} if task == "confirm" else inputs
 
     def _answers_in(self, closed: Closed) -> dict[str, tuple[AnswerPart, ...]] | None:
         if not closed.left_out.keys() <= set(self.terms.dsos):
@@ -242,9 +245,11 @@ class Ledger:
 
     def _open_next(self) -> None:
         # With no delivery there is nothing to confirm.
-        tasks = tasks_of(
-            self.terms.order, self.stages, self._tso_confirms and bool(self.deliveries)
-        )
+        confirms = self._tso_confirms and bool(self.deliveries)
+        if confirms and self.confirmation is None:
+            # The five steps are done, and a grant that cannot be sent must not undo them.
+            self.too_large_to_confirm = not fits(COORDINATOR, self._tso_inputs("confirm"))
+        tasks = tasks_of(self.terms.order, self.stages, confirms and not self.too_large_to_confirm)
         self._parts, self._later_answers = {}, {}
         if self._position == len(tasks):
             self.step, self.finished, self.waiting_for = None, True, set()

@@ -8,7 +8,15 @@ from collections.abc import Iterable, Mapping
 from ...schemas import checks
 from ...schemas.codec import Message, ProtocolError
 from ...schemas.control import JOIN, Role, Setpoints, Terms, body_of
-from ...schemas.market import ActiveCost, ActiveRange, Body, Delivery, ReactiveCost, ReactiveRange
+from ...schemas.market import (
+    ActiveCost,
+    ActiveRange,
+    Body,
+    Confirmation,
+    Delivery,
+    ReactiveCost,
+    ReactiveRange,
+)
 from ..offers import Offer, check_setpoints
 from ..steps import ANSWER_TYPES, TSO_ANSWERS, Step, quantity_of
 
@@ -56,6 +64,8 @@ def refuse_invalid_body(
         checks.check_cost(body, terms.day)
     elif isinstance(body, Delivery):
         checks.check_delivery(body, terms.day)
+    elif isinstance(body, Confirmation):
+        checks.check_confirmation(body)
     elif isinstance(body, Setpoints):
         for name in body.setpoints.keys() - terms.dsos:
             raise ProtocolError("inconsistent", f"there is no DSO {name[:64]!r}")

@@ -100,7 +100,8 @@ class Comparison:
         keys = [place.message, *place.field.split(".")]
         if not values or isinstance(values[0], Mapping | str):
             return ()
-        is_by_scenario = keys[:-1] == ["delivery"] or keys[-1] in _BY_SCENARIO
+        is_delivery = keys[0] == "delivery" or keys[:2] == ["grant", "deliveries"]
+        is_by_scenario = is_delivery or keys[-1] in _BY_SCENARIO
         if is_by_scenario and len(values) == len(self._day.scenarios):
             is_daily = _is_list(values[0]) and len(values[0]) == self._day.periods
             return ("scenario", "period") if is_daily else ("scenario",)

@@ -16,7 +16,7 @@ from ...schemas.codec import EVERYONE, MAJOR_VERSION, Message, ProtocolError
 from ...schemas.control import FINISH, Grant, Task, as_wire, parse
 from ...schemas.envelope import free_limits_mw
 from ...schemas.errors import OperatorError
-from ...schemas.market import STAGES, ActiveRange, Setpoint
+from ...schemas.market import STAGES, ActiveRange, Delivery, Setpoint
 from ..live.scripted_coordinator import HaltError
 from .observer import Observer
 from .rules import Rule, Verdict
@@ -26,6 +26,11 @@ _MISSED_BEATS = 5
 _IDLE_BEATS = 3.2
 _OTHER_RUN, _OTHER_STEP = "another-run", "offer_p#99"
 _LATER_VERSION = f"{MAJOR_VERSION}.999"
+_VOLTAGES_PU = {"v_min_pu": 0.99, "v_pu": 1.0, "v_max_pu": 1.01}
+_OPTIONAL_IN_DELIVERY = {
+    "voltage_band": "a run cannot confirm its own limits",
+    "uncoordinated": "its baseline stands in for the day with no coordination",
+}
 _LATER_FIELD = {"later_field": [{"values": [1.5, 2], "text": "ignore me"}]}
 
 
@@ -126,6 +131,13 @@ class ConformanceCheck:
             raise _StopError from None
         if task != "dispatch":
             self._offers[task] = answer
+        elif step == task:
+            self._note_what_is_missing(answer)
+
+    def _note_what_is_missing(self, delivery: Delivery) -> None:
+        for field, effect in _OPTIONAL_IN_DELIVERY.items():
+            if getattr(delivery, field) is None:
+                self._notes.append(f"Its delivery has no {field}, so {effect}.")
 
     def _agreed(self, task: Task, share: float) -> dict[str, Any] | None:
         """A setpoint within the offers that a TSO would have by now."""
@@ -142,7 +154,8 @@ class ConformanceCheck:
             if offered.firmness:
                 spreads = {"p_spread_mw", "q_spread_mvar"}
                 fields |= offered.firmness.model_dump(include=spreads, exclude_none=True)
-        return as_wire(Setpoint(**fields, v_pu=(1.0,) * self._terms.day.periods))
+        fields |= {field: (v,) * self._terms.day.periods for field, v in _VOLTAGES_PU.items()}
+        return as_wire(Setpoint(**fields))
 
     def _time_heartbeats(self, started_at: float) -> None:
         beats = [at for at in self._dso.heartbeats if at >= started_at]

@@ -1,7 +1,7 @@
 """Building a journal from an edited export.
 
-A message appears in a journal several times: it is repeated, and the coordinator passes offers and
-setpoints on inside its grants. An edit of any one copy is carried to those that were left alone.
+A message appears in a journal several times: it is repeated, and the coordinator passes answers
+on inside its grants. An edit of any one copy is carried to those that were left alone.
 """
 
 import shutil
@@ -188,6 +188,8 @@ def _passed_on(edit: Edit, grant: Message) -> Iterator[tuple[tuple[str, ...], An
     if old is not None and new.type in ("range", "cost"):
         power = "reactive" if old.body.get("quantity") == "q" else "active"
         yield (power, new.sender, new.type), old.body, new.body
+    elif old is not None and new.type == "delivery":
+        yield ("deliveries", new.sender), old.body, new.body
     elif old is not None and new.type == "setpoint":
         before, after = (m.body.get("setpoints", {}).get(grant.to) for m in (old, new))
         if before is not None:

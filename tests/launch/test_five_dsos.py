@@ -6,7 +6,7 @@ import shutil
 import pytest
 from support.federation import finish, start
 
-from gridpact import InputError
+from gridpact import InputError, read_record
 from gridpact.federates.adapter_check import check_adapters
 from gridpact.scenarios.load import load_federation
 
@@ -35,6 +35,7 @@ def test_all_five_offer_and_deliver_in_one_run(example, tmp_path):
         # A price of 30 EUR/MWh outweighs the penalty up to 0.15 MW in each of at most 8 feeders.
         assert delivered == pytest.approx(agreed, abs=1.5)
     assert (tmp_path / "out" / "operators" / "opendss" / "dispatch.csv").is_file()
+    assert read_record(tmp_path / "out").confirmation.secure
 
 
 def test_all_five_conform(example):

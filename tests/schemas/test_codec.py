@@ -35,7 +35,7 @@ def rule_of(payload):
 def test_the_bytes_are_plain_msgpack():
     assert decode(encode(MESSAGE)) == MESSAGE
     assert msgpack.unpackb(encode(MESSAGE)) == {
-        "version": "1.0",
+        "version": "1.1",
         "run": "r1",
         "sender": "north",
         "to": "coordinator",

@@ -2,13 +2,14 @@
 
 from support.toy_operators import ToyDso, ToyTso
 
-from gridpact import ActiveCost, ActiveOffer, ActiveRange, Context, Offers, Setpoint
+from gridpact import ActiveCost, ActiveOffer, ActiveRange, Context, Setpoint
 from gridpact.brokers.journal import Entry, Journal, write_journal
+from gridpact.federates.client.tasks import answer_as_tso
 from gridpact.federates.coordinator.ledger import Ledger
 from gridpact.launch.results import write_results
 from gridpact.operators.roles import Workspace
 from gridpact.schemas.codec import Message, decode, encode
-from gridpact.schemas.control import Day, Join, Setpoints, Terms, as_wire, type_of
+from gridpact.schemas.control import Day, Grant, Join, Terms, as_wire, parse, type_of
 
 DAY = Day(periods=3, period_hours=0.5, scenarios=("s1", "s2"), probabilities=(0.75, 0.25))
 RUN = "offline"
@@ -114,13 +115,9 @@ def write_offline_journal(
 
 def _answer(ledger, name, operator):
     task, agreed = ledger.step.task, ledger.setpoints.get(name)
-    offers = Offers(ledger.offers.get("p", {}), ledger.offers.get("q", {}))
     if task == "dispatch":
         return [operator.dispatch(agreed)]
-    if task == "assess":
-        assessment = operator.assess(offers)
-        return [Setpoints(setpoints=assessment.setpoints, stages=assessment.stages)]
     if name == "tso":
-        return [Setpoints(setpoints=operator.procure(task[-1], ledger.stages, offers))]
+        return answer_as_tso(operator, ledger.terms.day, parse(Grant, ledger.grant_for(name)))
     offer = getattr(operator, task)(agreed)
     return [offer.range, offer.cost]

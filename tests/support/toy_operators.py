@@ -4,6 +4,8 @@ A DSO of size S has, in period t from 0, a baseline of S + t MW and S / 2 MVAr. 
 2 MW down at 10 EUR/MWh, 1 MW up at 20, and 1 MVAr either way at 1 EUR/MVArh. In scenario s from 0
 it delivers 0.1 s MW above its setpoint. The TSO buys 1 MW down and 0.5 MVAr up from each.
 
+`ToyDso` and `ToyTso` use only version 1.0 of the protocol. Their subclasses add step 6.
+
 The option `on`, such as `{ offer_q = "crash" }`, makes an operator misbehave in a step.
 """
 
@@ -20,13 +22,16 @@ from gridpact import (
     ActiveOffer,
     ActiveRange,
     Assessment,
+    Confirmation,
     Delivery,
+    DispatchFlows,
     LimitsError,
     ReactiveCost,
     ReactiveOffer,
     ReactiveRange,
     Setpoint,
     SolveError,
+    VoltageBand,
 )
 
 
@@ -203,6 +208,44 @@ class ToyTso(Operator):
             stages.append(stage)
         result = TsoResult(market_cost_eur=9000, market=broken, stages=tuple(stages))
         result.save(self.context.workspace.folder)
+
+
+class BandedDso(ToyDso):
+    """Bears 0.02 p.u. more than the TSO plans each way. Alone, it keeps its baseline for 90 EUR."""
+
+    def dispatch(self, agreed):
+        count = len(self.day.scenarios)
+        band = VoltageBand(
+            min_pu=[[v - 0.02 for v in agreed.v_min_pu or agreed.v_pu]] * count,
+            max_pu=[[v + 0.02 for v in agreed.v_max_pu or agreed.v_pu]] * count,
+        )
+        alone = DispatchFlows(
+            p_mw=[self.p_base] * count,
+            q_mvar=[self.q_base] * count,
+            v_pu=[agreed.v_pu] * count,
+            dispatch_cost_eur=[90.0] * count,
+            voltage_band=band,
+        )
+        added = {"voltage_band": band, "uncoordinated": alone}
+        return super().dispatch(agreed).model_copy(update=added)
+
+
+class ConfirmingToyTso(ToyTso):
+    """Plans 0.99 to 1.01 p.u. It pays 1 EUR per MW delivered, in all periods of the last scenario.
+
+    It is secure while no DSO takes more than the option `limit_mw`.
+    """
+
+    def setpoints(self, traded, offers):
+        band = {"v_min_pu": (0.99,) * self.day.periods, "v_max_pu": (1.01,) * self.day.periods}
+        planned = super().setpoints(traded, offers)
+        return {name: setpoint.model_copy(update=band) for name, setpoint in planned.items()}
+
+    def confirm(self, stages, offers, deliveries):
+        self.begin("confirm")
+        flows_mw = [flow for delivery in deliveries.values() for flow in delivery.p_mw[-1]]
+        secure = max(flows_mw) <= self.context.options.get("limit_mw", 1000)
+        return Confirmation(secure=secure, cost_eur=sum(flows_mw))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from support.federation import finish, running, start, wait_until, write_scenario
 
-from gridpact import GridpactError, HelicsDso, InputError, Setpoint
+from gridpact import GridpactError, HelicsDso, InputError, Setpoint, VoltageBand
 from gridpact.brokers.journal import JOURNAL_FILE
 from gridpact.federates.helics.relay import free_ports
 
@@ -68,6 +68,19 @@ def test_a_federate_answers_each_task_and_only_loopback_is_bound(bridge, command
     assert (delivery.v_pu, delivery.dispatch_cost_eur) == (((1, 1.01),), (45.5,))
     bound = {c.laddr.ip for process in dso.family for c in process.net_connections()}
     assert bound == {"127.0.0.1"}
+
+
+def test_the_fields_of_step_6_pass_both_ways(bridge, command):
+    deed = (
+        "flows, agreed = right(request)['delivery'], request['agreed']; "
+        "band = {'min_pu': [agreed['v_min_pu']], 'max_pu': [agreed['v_max_pu']]}; "
+        "return {'delivery': flows | {'voltage_band': band, 'uncoordinated': flows}}"
+    )
+    band = {"v_min_pu": [0.97, 0.98], "v_max_pu": [1.02, 1.03]}
+    agreed = Setpoint(p_mw=[9, 12], q_mvar=[4, 4], v_pu=[1, 1], **band)
+    delivery = bridge(command=command(deed)).dispatch(agreed)
+    assert delivery.voltage_band == VoltageBand(min_pu=[[0.97, 0.98]], max_pu=[[1.02, 1.03]])
+    assert delivery.uncoordinated.p_mw == ((9, 12),)
 
 
 def test_a_federate_joins_through_a_broker_that_is_not_the_bridge_s(bridge, command):

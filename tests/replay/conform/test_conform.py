@@ -9,7 +9,7 @@ import pytest
 from support.federation import TOY_OPERATORS, finish, start, write_scenario
 from support.replays import BARE_DSO, RECORDED
 from support.replays import gridpact as command
-from support.toy_operators import ToyDso
+from support.toy_operators import BandedDso, ToyDso
 
 import gridpact
 from gridpact.replay.conform.rules import RULES
@@ -220,3 +220,18 @@ def test_bad_input_exits_2(words, said):
     with pytest.raises(gridpact.GridpactError, match=said) as caught:
         command("conform", *words)
     assert caught.value.exit_code == 2
+
+
+def test_the_fields_of_step_6_are_checked_if_they_are_there_and_noted_if_not():
+    class Narrow(BandedDso):
+        def dispatch(self, agreed):
+            return super().dispatch(agreed.model_copy(update={"v_max_pu": (0.9,) * 4}))
+
+    with ThreadPoolExecutor(3) as pool:
+        (old,), (new,), (narrow,) = pool.map(
+            lambda source: gridpact.conform(operator=source), [ToyDso, BandedDso, Narrow]
+        )
+    assert old.conforms and new.conforms
+    assert [note.split()[4] for note in old.notes] == ["voltage_band,", "uncoordinated,"]
+    assert new.notes == ()
+    assert "outside its own band from 0.97 to 0.92" in str(narrow.breaches[0])

@@ -1,12 +1,12 @@
 """A balanced AC grid as columns of numbers, in the order of the user's file.
 
-Elements refer to buses by position; `Buses.id` holds the user's own numbers.
+Elements refer to buses by position; `Buses.id` holds the user's own numbers or text ids.
 A limit that does not apply is infinite.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from .naming import labels
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+BusId: TypeAlias = int | str
 
 
 class BusKind(IntEnum):
@@ -27,9 +28,12 @@ class BusKind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    """Shunts are at 1 p.u.: `shunt_mw` is consumed and `shunt_mvar` injected."""
+    """Shunts are at 1 p.u.: `shunt_mw` is consumed and `shunt_mvar` injected.
 
-    id: Ints
+    `id` holds integers, or else texts as objects.
+    """
+
+    id: NDArray[Any]
     name: tuple[str, ...]
     kind: Ints
     load_mw: Floats
@@ -49,12 +53,23 @@ class Buses:
     def labels(self) -> list[str]:
         return labels("bus", self.id.tolist(), self.name)
 
+    @property
+    def has_text_ids(self) -> bool:
+        return self.id.dtype == object
+
+    def numbered(self) -> "Buses":
+        """For where a bus must be a number. Text ids move into the names, and buses count up."""
+        if not self.has_text_ids:
+            return self
+        return replace(self, id=np.arange(1, len(self) + 1), name=tuple(self.labels))
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:
     """Pi models behind an ideal transformer `ratio` at `shift_deg` on the from side.
 
-    `g_pu` and `b_pu` are the whole shunt admittance, half at each end. A line has ratio 1.
+    `g_pu` and `b_pu` are the whole shunt admittance, half at each end, but that the from end has
+    `asymmetry_pu` more and the to end as much less. A line has ratio 1.
     `id` is how users name a branch: its 1-based row in a MATPOWER file.
     """
 
@@ -66,6 +81,7 @@ class Branches:
     x_pu: Floats
     g_pu: Floats
     b_pu: Floats
+    asymmetry_pu: NDArray[np.complex128]
     ratio: Floats
     shift_deg: Floats
     rating_mva: Floats
@@ -80,6 +96,11 @@ class Branches:
     @property
     def labels(self) -> list[str]:
         return labels("branch", self.id, self.name)
+
+    def end_shunts_pu(self, which: int | slice = slice(None)) -> tuple[Any, Any]:
+        """The shunt admittance at the from end and at the to end."""
+        half = (self.g_pu[which] + 1j * self.b_pu[which]) / 2
+        return half + self.asymmetry_pu[which], half - self.asymmetry_pu[which]
 
 
 @dataclass(frozen=True)
@@ -134,7 +155,7 @@ class Generators:
 class FusedBus:
     """A bus of the user's that a closed switch joins to the bus at position `bus`."""
 
-    id: int
+    id: BusId
     name: str
     bus: int
 
@@ -157,7 +178,7 @@ class Grid:
     fused_buses: tuple[FusedBus, ...] = ()
     auxiliary_buses: tuple[int, ...] = ()
 
-    def bus_positions(self) -> dict[int, int]:
-        """Where each of the user's bus numbers is, fused buses included."""
+    def bus_positions(self) -> dict[BusId, int]:
+        """Where each of the user's bus ids is, fused buses included."""
         positions = {number: position for position, number in enumerate(self.buses.id.tolist())}
         return positions | {fused.id: fused.bus for fused in self.fused_buses}

@@ -1,6 +1,6 @@
 """One AC power flow with the meaning of MATPOWER's `runpf`: reactive limits are not enforced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -151,6 +151,15 @@ def estimate_angles_deg(grid: Grid, roles: BusRoles, injection_pu: Floats) -> Fl
     except RuntimeError:
         return grid.buses.va_deg
     return np.rad2deg(angles)
+
+
+def with_estimated_start(grid: Grid, snapshot: Grid) -> Grid:
+    """For a file with no voltages: a solver that started flat could not cross a 150° shift."""
+    buses, generators, roles = snapshot.buses, grid.generators, BusRoles.of(grid)
+    output_mw = sum_at(generators.bus, generators.p_mw * generators.in_service, len(buses))
+    va_deg = estimate_angles_deg(grid, roles, (output_mw - buses.load_mw) / grid.base_mva)
+    vm_pu = np.where(roles.holds_voltage, buses.vm_pu, buses.vm_pu[roles.holds_voltage].mean())
+    return replace(grid, buses=replace(grid.buses, vm_pu=vm_pu, va_deg=va_deg))
 
 
 def _notes(grid: Grid, roles: BusRoles) -> tuple[str, ...]:

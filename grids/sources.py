@@ -1,5 +1,6 @@
 """Finds the reader for a grid: a file, or a case of a library such as `matpower:case9`."""
 
+import os
 from pathlib import Path
 
 from ..schemas.errors import InputError
@@ -8,9 +9,13 @@ from .gridfile import GridFile
 from .libraries import PACKAGES, read_library
 from .matpower.matfile import read_mat_file
 from .matpower.reader import read_m_file
+from .powsybl.files import SUFFIXES, folder_files
+from .powsybl.reader import read_powsybl_file
 
 LIBRARIES = tuple(PACKAGES)
-_KINDS = "a .m, .mat or .json file, " + ", ".join(f"{library}:NAME" for library in LIBRARIES)
+_KINDS = "a .m, .mat, .json, .raw, .uct or .xiidm file, a CGMES zip file or folder, " + ", ".join(
+    f"{library}:NAME" for library in LIBRARIES
+)
 
 
 def read_grid(source: str | Path, base: Path | None = None) -> Grid:
@@ -24,6 +29,8 @@ def read_grid_file(source: str | Path, base: Path | None = None) -> GridFile:
     if path is None:
         library, _, name = str(source).partition(":")
         return read_library(library.lower(), name.strip(), str(source))
+    if path.suffix.lower() in SUFFIXES or is_grid_folder(path):
+        return read_powsybl_file(path)
     match path.suffix.lower():
         case ".m":
             return GridFile(read_m_file(path, str(path)))
@@ -39,6 +46,11 @@ def read_grid_file(source: str | Path, base: Path | None = None) -> GridFile:
             raise InputError.at(path, "", problem, "Save the network with pandapower.to_json")
     problem = "is not a kind of grid file that can be read" if path.exists() else "does not exist"
     raise InputError.at(path, "", problem, f"Give {_KINDS}")
+
+
+def is_grid_folder(path: Path) -> bool:
+    """Whether it is a folder with the files of a CGMES model, which `folder_files` lists."""
+    return os.path.isdir(path) and bool(folder_files(path))  # noqa: PTH112, as Path's can raise
 
 
 def grid_path(source: str | Path, base: Path | None = None) -> Path | None:

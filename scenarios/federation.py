@@ -13,7 +13,7 @@ MemberKind: TypeAlias = Literal["builtin", "class", "command", "remote"]
 class Member:
     """One operator, and how it is started.
 
-    `file` is absolute. `bus` is the TSO's own number for the bus where a DSO connects.
+    `file` is absolute. `bus` is the TSO's own id or name for the bus where a DSO connects.
     `python_class` is "module:Class", or "/absolute/file.py:Class". `folder` is where the member's
     relative paths start: the working directory for `command`, and the base of paths in `options`.
     """
@@ -21,7 +21,7 @@ class Member:
     name: str
     kind: MemberKind = "builtin"
     file: Path | None = None
-    bus: int | None = None
+    bus: int | str | None = None
     python_class: str | None = None
     command: tuple[str, ...] | None = None
     options: dict[str, Any] = field(default_factory=dict)

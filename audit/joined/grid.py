@@ -42,12 +42,13 @@ class JoinedGrid:
     @staticmethod
     def of(tso: TsoCase, dsos: Sequence[DsoCase]) -> "JoinedGrid":
         grid = tso.network.grid
-        largest = max(int(case.network.grid.buses.id.max()) for case in (tso, *dsos))
+        labels, grid = grid.buses.labels, replace(grid, buses=grid.buses.numbered())
+        largest = max(int(case.network.grid.buses.numbered().id.max()) for case in (tso, *dsos))
         joined = JoinedGrid(
             grid,
             (),
             10 ** len(str(largest)),
-            grid.buses.labels,
+            labels,
             grid.branches.labels,
             np.full(len(grid.branches), tso.network.flow_limit == "current"),
         )
@@ -69,7 +70,7 @@ class JoinedGrid:
 
         own = replace(
             feeder.buses,
-            id=feeder.buses.id + (index + 1) * self.bus_offset,
+            id=feeder.buses.numbered().id + (index + 1) * self.bus_offset,
             name=owned(feeder.buses.labels),
             kind=np.where(BusRoles.of(feeder).live, BusKind.LOAD, BusKind.ISOLATED),
             shunt_mw=feeder.buses.shunt_mw * copies,
@@ -86,6 +87,7 @@ class JoinedGrid:
             x_pu=feeder.branches.x_pu / scale,
             g_pu=feeder.branches.g_pu * scale,
             b_pu=feeder.branches.b_pu * scale,
+            asymmetry_pu=feeder.branches.asymmetry_pu * scale,
             rating_mva=feeder.branches.rating_mva * copies,
         )
         added = np.arange(len(lines))

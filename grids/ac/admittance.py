@@ -55,25 +55,25 @@ def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) ->
     return total
 
 
-def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, Complexes, Complexes]:
+def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, ...]:
     """The series admittance, the shunt at each end, and the tap."""
     branches = grid.branches
     impedance = np.where(branches.in_service, branches.r_pu + 1j * branches.x_pu, 1.0)
     return (
         np.where(switching.closed, 1 / impedance, 0j),
-        switching.closed * ((branches.g_pu + 1j * branches.b_pu) / 2),
+        *(switching.closed * shunt for shunt in branches.end_shunts_pu()),
         phasors(switching.ratio, branches.shift_deg),
     )
 
 
 def branch_flows(grid: Grid, switching: Switching, voltage: Complexes) -> BranchFlows:
-    series, shunt, tap = _pi_model(grid, switching)
+    series, from_shunt, to_shunt, tap = _pi_model(grid, switching)
     behind_tap = voltage[:, grid.branches.from_bus] / tap
     far_end = voltage[:, grid.branches.to_bus]
     current = series * (behind_tap - far_end)
     return BranchFlows(
-        from_power=behind_tap * np.conj(current + shunt * behind_tap),
-        to_power=far_end * np.conj(shunt * far_end - current),
+        from_power=behind_tap * np.conj(current + from_shunt * behind_tap),
+        to_power=far_end * np.conj(to_shunt * far_end - current),
         series_current=np.abs(current),
     )
 
@@ -94,14 +94,14 @@ class BusAdmittance:
         self._gather = sparse.csr_array((np.ones(len(entry)), (entry, np.arange(len(entry)))))
 
     def entries(self, switching: Switching) -> Complexes:
-        series, shunt, tap = _pi_model(self._grid, switching)
+        series, from_shunt, to_shunt, tap = _pi_model(self._grid, switching)
         buses = self._grid.buses
         at_bus = (buses.shunt_mw + 1j * buses.shunt_mvar) / self._grid.base_mva
         parts = (
-            (series + shunt) / switching.ratio**2,
+            (series + from_shunt) / switching.ratio**2,
             -series / np.conj(tap),
             -series / tap,
-            series + shunt,
+            series + to_shunt,
             np.broadcast_to(at_bus, (len(tap), len(buses))),
         )
         return np.ascontiguousarray((self._gather @ np.hstack(parts).T).T)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..grid import Grid
+from ..grid import BusId, Grid
 from ..naming import printable
 from ..powerflow import PowerFlow
 
@@ -22,7 +22,7 @@ def flow_document(grid: Grid, flow: PowerFlow) -> dict[str, Any]:
     if grid.fused_buses:
         listed = sorted(listed + [(each.id, each.name, each.bus) for each in grid.fused_buses])
 
-    def bus(own: int, name: str, at: int) -> dict[str, Any]:
+    def bus(own: BusId, name: str, at: int) -> dict[str, Any]:
         voltage = {"vm_pu": _real(flow.vm_pu[at]), "va_deg": _real(flow.va_deg[at])}
         return {"id": own, "name": name, **voltage}
 

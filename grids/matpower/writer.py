@@ -6,27 +6,38 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..ac.admittance import sum_at
-from ..grid import Cost, Grid, PiecewiseCost
+from ..grid import Branches, Cost, Generators, Grid, PiecewiseCost
 from .reader import COLUMNS
 
 
 def matpower_text(grid: Grid, name: str, comments: Iterable[str] = ()) -> str:
     """Rows keep their order, and numbers all their digits.
 
-    The format has no branch conductance, so that moves to the bus shunts. It has no bus 0
-    either, so a grid that has one gets all its bus numbers raised by one.
+    The format has no branch conductance and no unequal shunts, so those move to the bus shunts.
+    It has no bus 0 either, so a grid that has one gets all its bus numbers raised by one.
+    Ids that are text go into the names.
     """
-    buses, branches, generators = grid.buses, grid.branches, grid.generators
+    buses, branches, generators = grid.buses.numbered(), grid.branches, grid.generators
     offset = max(0, 1 - int(buses.id.min()))
     number = buses.id + offset
-    half_mw = branches.g_pu * branches.in_service * grid.base_mva / 2
-    shunt_mw = buses.shunt_mw + sum_at(branches.to_bus, half_mw, len(buses))
-    shunt_mw += sum_at(branches.from_bus, half_mw / branches.ratio**2, len(buses))
+    shunt_mva = buses.shunt_mw + 1j * buses.shunt_mvar
+    ends = ((branches.to_bus, -1, 1.0), (branches.from_bus, 1, branches.ratio))
+    for bus, sign, ratio in ends:
+        moved = (branches.g_pu / 2 + sign * branches.asymmetry_pu) * branches.in_service
+        shunt_mva += sum_at(bus, moved * grid.base_mva / ratio**2, len(buses))
     rating = np.where(np.isinf(branches.rating_mva), 0, branches.rating_mva)
     ratio = np.where(branches.is_transformer | (branches.ratio != 1), branches.ratio, 0)
     columns = {
         "bus": (
-            *(number, buses.kind, buses.load_mw, buses.load_mvar, shunt_mw, buses.shunt_mvar, 1),
+            *(
+                number,
+                buses.kind,
+                buses.load_mw,
+                buses.load_mvar,
+                shunt_mva.real,
+                shunt_mva.imag,
+                1,
+            ),
             *(buses.vm_pu, buses.va_deg, buses.base_kv, 1, buses.vm_max_pu, buses.vm_min_pu),
         ),
         "gen": (
@@ -52,11 +63,19 @@ def matpower_text(grid: Grid, name: str, comments: Iterable[str] = ()) -> str:
     if any(generators.p_cost + generators.q_cost):
         costs = generators.p_cost + (generators.q_cost if any(generators.q_cost) else ())
         lines += ["", *_matrix("gencost", [_cost_row(cost) for cost in costs])]
-    for table, names in zip(columns, (buses.name, generators.name, branches.name), strict=True):
+    for table, names in zip(
+        columns, (buses.name, _names(generators), _names(branches)), strict=True
+    ):
         if any(names):
             quoted = ("\t'" + _one_line(each).replace("'", "''") + "';" for each in names)
             lines += ["", f"mpc.{table}_name = {{", *quoted, "};"]
     return "\n".join(lines) + "\n"
+
+
+def _names(rows: Branches | Generators) -> Sequence[str]:
+    """An id that ends in its row or index, such as "line 3", is found again by position."""
+    counted = all(re.match(r"([a-z_3]+ )?\d+( |$)|substation$|interface$", own) for own in rows.id)
+    return rows.name if counted else rows.labels
 
 
 def _matrix(name: str, rows: Sequence[Sequence[float]]) -> list[str]:

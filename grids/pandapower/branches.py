@@ -4,7 +4,8 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from .builder import Branch, Builder
+from ..records import Branch
+from .builder import Builder
 from .tables import Element, ElementError, Net
 
 _SIDES = ("hv", "mv", "lv")

@@ -2,72 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-
-from ..grid import Branches, Buses, BusKind, Cost, FusedBus, Generators, Grid
+from ..grid import BusKind, FusedBus, Grid
 from ..naming import listing
+from ..records import (
+    AUXILIARY_VOLTAGE_PU,
+    DEFAULT_VOLTAGE_PU,
+    Branch,
+    Bus,
+    Generator,
+    build_grid,
+    components,
+)
 from .tables import Element, ElementError, Net
-
-DEFAULT_VOLTAGE_PU = (0.9, 1.1)
-# A bus that the user did not list has no limits of theirs; these only keep a solver sane.
-_AUXILIARY_VOLTAGE_PU = (0.5, 1.5)
-
-
-@dataclass
-class Bus:
-    id: int
-    name: str
-    base_kv: float
-    vm_min_pu: float
-    vm_max_pu: float
-    kind: int = BusKind.LOAD
-    load_mw: float = 0.0
-    load_mvar: float = 0.0
-    shunt_mw: float = 0.0
-    shunt_mvar: float = 0.0
-    vm_pu: float = 1.0
-    va_deg: float = 0.0
-
-
-@dataclass(frozen=True)
-class Branch:
-    id: str
-    name: str
-    from_bus: int
-    to_bus: int
-    in_service: bool
-    r_pu: float
-    x_pu: float
-    g_pu: float = 0.0
-    b_pu: float = 0.0
-    ratio: float = 1.0
-    shift_deg: float = 0.0
-    rating_mva: float = math.inf
-    angle_min_deg: float = -math.inf
-    angle_max_deg: float = math.inf
-    is_transformer: bool = False
-
-
-@dataclass(frozen=True)
-class Generator:
-    id: str
-    name: str
-    bus: int
-    in_service: bool
-    vm_set_pu: float
-    p_mw: float
-    p_min_mw: float
-    p_max_mw: float
-    q_min_mvar: float = -math.inf
-    q_max_mvar: float = math.inf
-    q_mvar: float = 0.0
-    p_cost: Cost | None = None
-    q_cost: Cost | None = None
 
 
 class Builder:
@@ -89,7 +37,7 @@ class Builder:
                 self.buses.append(Bus(row.index, row.name, row.positive("vn_kv"), low, high, kind))
         net.stop_at_faults()
         self._position = {bus.id: position for position, bus in enumerate(self.buses)}
-        self._next_id = max(self._position) + 1
+        self._next_id = max(map(int, self._position)) + 1
         self._fuse(self._read_switches())
         self._listed = len(self.buses)
 
@@ -105,9 +53,7 @@ class Builder:
         return self.buses[position].kind != BusKind.ISOLATED
 
     def auxiliary_bus(self, name: str, like: int) -> int:
-        self.buses.append(
-            Bus(self._next_id, name, self.buses[like].base_kv, *_AUXILIARY_VOLTAGE_PU)
-        )
+        self.buses.append(Bus(self._next_id, name, self.buses[like].base_kv, *AUXILIARY_VOLTAGE_PU))
         self._next_id += 1
         return len(self.buses) - 1
 
@@ -141,36 +87,19 @@ class Builder:
 
     def grid(self) -> Grid:
         """As in pandapower, a bus is supplied only if a reference bus reaches it."""
-        live = [self.is_live(position) for position in range(len(self.buses))]
-        links = [(b.from_bus, b.to_bus) for b in self.branches if b.in_service]
-        island = _components(len(live), [(a, b) for a, b in links if live[a] and live[b]])
-        fed = {island[at] for at, bus in enumerate(self.buses) if bus.kind == BusKind.REFERENCE}
-        if not fed:
+        if not any(bus.kind == BusKind.REFERENCE for bus in self.buses):
             raise ElementError("no ext_grid or slack generator is in service", "Add one")
-        cut_off = [at for at in range(self._listed) if live[at] and island[at] not in fed]
+        grid, cut_off = build_grid(
+            *(self.net.source, self.base_mva, self.buses, self.branches, self.generators),
+            *(self._fused, self._listed),
+        )
         if cut_off:
             numbers = listing([self.buses[at].id for at in cut_off])
             self.net.notes.append(
                 f"No ext_grid or slack generator reaches {len(cut_off)} bus(es) ({numbers}), "
                 "so they and all on them are out of service."
             )
-        buses, branches = _columns(Bus, self.buses), _columns(Branch, self.branches)
-        generators = generator_table(self.generators)
-        supplied = np.isin(island, list(fed))
-        buses["kind"][~supplied] = BusKind.ISOLATED
-        buses["load_mw"][~supplied] = buses["load_mvar"][~supplied] = 0.0
-        branches["in_service"] &= supplied[branches["from_bus"]] & supplied[branches["to_bus"]]
-        generators.in_service[:] &= supplied[generators.bus]
-        return Grid(
-            source=self.net.source,
-            base_mva=self.base_mva,
-            buses=Buses(**buses),
-            branches=Branches(**branches),
-            generators=generators,
-            notes=tuple(self.net.notes),
-            fused_buses=tuple(self._fused),
-            auxiliary_buses=tuple(range(self._listed, len(self.buses))),
-        )
+        return replace(grid, notes=tuple(self.net.notes))
 
     def _read_switches(self) -> list[tuple[int, int]]:
         """Remember the open switches of branches, and return the pairs of buses to fuse."""
@@ -193,7 +122,7 @@ class Builder:
     def _fuse(self, pairs: Sequence[tuple[int, int]]) -> None:
         listed, self.buses = self.buses, []
         position_of_group: dict[int, int] = {}
-        for bus, group in zip(listed, _components(len(listed), pairs), strict=True):
+        for bus, group in zip(listed, components(len(listed), pairs), strict=True):
             position = position_of_group.setdefault(group, len(self.buses))
             self._position[bus.id] = position
             if position == len(self.buses):
@@ -203,23 +132,3 @@ class Builder:
             kept.vm_min_pu = max(kept.vm_min_pu, bus.vm_min_pu)
             kept.vm_max_pu = min(kept.vm_max_pu, bus.vm_max_pu)
             self._fused.append(FusedBus(bus.id, bus.name, position))
-
-
-def generator_table(generators: Sequence[Generator]) -> Generators:
-    return Generators(**_columns(Generator, generators), capability=np.zeros((len(generators), 6)))
-
-
-def _components(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
-    ends = np.array(pairs, dtype=int).reshape(-1, 2).T
-    links = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
-    return connected_components(links, directed=False)[1].tolist()
-
-
-def _columns(kind: type, elements: Sequence[object]) -> dict[str, Any]:
-    """Numbers become arrays of their declared type, and anything else a tuple."""
-    columns = {}
-    for field in fields(kind):
-        values = [getattr(element, field.name) for element in elements]
-        dtype = {int: np.int64, float: np.float64, bool: np.bool_}.get(field.type)  # type: ignore
-        columns[field.name] = tuple(values) if dtype is None else np.array(values, dtype=dtype)
-    return columns

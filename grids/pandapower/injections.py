@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 from ..grid import Cost, PiecewiseCost, PolynomialCost
 from ..gridfile import FilePlant, FileStore
+from ..records import Branch, Generator
 from .branches import characteristic
-from .builder import Branch, Builder, Generator
+from .builder import Builder
 from .tables import Element, ElementError, Net
 
 _VOLTAGE_DEPENDENCE = tuple(f"const_{kind}{of}_percent" for kind in "zi" for of in ("", "_p", "_q"))

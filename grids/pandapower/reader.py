@@ -3,16 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ...schemas.errors import InputError
-from ..ac.admittance import sum_at
-from ..grid import BusKind, Cost, Grid
+from ..grid import BusKind, Cost
 from ..gridfile import GridFile, check_grid_size
 from ..naming import listing
-from ..powerflow import BusRoles, estimate_angles_deg
+from ..powerflow import with_estimated_start
+from ..records import generator_table
 from . import branches, injections
-from .builder import Builder, generator_table
+from .builder import Builder
 from .profiles import read_profiles
 from .tables import Element, ElementError, Net, NetTable
 
@@ -94,7 +92,9 @@ def _read(net: Net) -> GridFile:
     net.stop_at_faults()
     devices = tuple(plant for _, plant in plants), tuple(store for _, store in stores)
     file = GridFile(grid, *devices, profiles, generator_table(dispatchable))
-    return replace(file, grid=replace(_with_start(grid, file.snapshot()), notes=tuple(net.notes)))
+    return replace(
+        file, grid=replace(with_estimated_start(grid, file.snapshot()), notes=tuple(net.notes))
+    )
 
 
 def _base_mva(net: Net) -> float:
@@ -147,12 +147,3 @@ def _note_simplifications(net: Net, costs: Mapping[tuple[str, str], Cost]) -> No
         name for name, on in _OPTIONS_NOT_APPLIED.items() if settings.values.get(name, on) != on
     ]
     note(changed, "These user_pf_options are not applied")
-
-
-def _with_start(grid: Grid, snapshot: Grid) -> Grid:
-    """The file has no voltages, and a solver that started flat could not cross a 150° shift."""
-    buses, generators, roles = snapshot.buses, grid.generators, BusRoles.of(grid)
-    output_mw = sum_at(generators.bus, generators.p_mw * generators.in_service, len(buses))
-    va_deg = estimate_angles_deg(grid, roles, (output_mw - buses.load_mw) / grid.base_mva)
-    vm_pu = np.where(roles.holds_voltage, buses.vm_pu, buses.vm_pu[roles.holds_voltage].mean())
-    return replace(grid, buses=replace(grid.buses, vm_pu=vm_pu, va_deg=va_deg))

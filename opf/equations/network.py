@@ -140,11 +140,12 @@ class AcNetwork(ABC):
         self.limit(voltage, lower, upper, REGULATED_WEIGHT if is_regulated else 1.0)
         return voltage
 
-    def _impedance(self, branch: int) -> tuple[complex, complex]:
+    def _impedance(self, branch: int) -> tuple[complex, complex, complex]:
         """The series impedance, and the shunt admittance at each end."""
         branches, scale = self.grid.branches, self.unit_mva / self.grid.base_mva
         series = complex(branches.r_pu[branch], branches.x_pu[branch]) * scale
-        return series, complex(branches.g_pu[branch], branches.b_pu[branch]) / scale / 2
+        at_from, at_to = branches.end_shunts_pu(branch)
+        return series, complex(at_from) / scale, complex(at_to) / scale
 
 
 class PolarNetwork(AcNetwork):
@@ -182,9 +183,10 @@ class PolarNetwork(AcNetwork):
     def _flow(self, branch: int, wiring: Wiring) -> Flow:
         branches = self.grid.branches
         start, end = int(branches.from_bus[branch]), int(branches.to_bus[branch])
-        impedance, shunt = self._impedance(branch)
+        impedance, from_shunt, to_shunt = self._impedance(branch)
         series = 1 / impedance
-        own, angle = series + shunt, math.atan2(series.imag, series.real)
+        own_from, own_to = series + from_shunt, series + to_shunt
+        angle = math.atan2(series.imag, series.real)
         shift = math.radians(branches.shift_deg[branch])
         closed = wiring.closed.get(branch, constant(1.0))
         v_from = self.vm[start] * wiring.inverse_ratio.get(branch, 1 / branches.ratio[branch])
@@ -195,10 +197,10 @@ class PolarNetwork(AcNetwork):
             return product * self.model.cos(self.va[start], self.va[end], phase - shift)
 
         return Flow(
-            p_from=own.real * w_from - mutual(-angle),
-            q_from=-own.imag * w_from - mutual(SINE - angle),
-            p_to=own.real * w_to - mutual(angle),
-            q_to=-own.imag * w_to + mutual(SINE + angle),
+            p_from=own_from.real * w_from - mutual(-angle),
+            q_from=-own_from.imag * w_from - mutual(SINE - angle),
+            p_to=own_to.real * w_to - mutual(angle),
+            q_to=-own_to.imag * w_to + mutual(SINE + angle),
             current_squared=abs(series) * (abs(series) * (w_from + w_to) - 2 * mutual(0.0)),
         )
 

@@ -70,7 +70,7 @@ class RadialNetwork(AcNetwork):
 
     def _flow(self, branch: int, wiring: Wiring) -> Flow:
         model, branches = self.model, self.grid.branches
-        z, shunt = self._impedance(branch)
+        z, from_shunt, to_shunt = self._impedance(branch)
         inverse_ratio = wiring.inverse_ratio.get(branch, 1 / float(branches.ratio[branch]))
         w_from = self.voltage_squared[branches.from_bus[branch]] * inverse_ratio**2
         w_to = self.voltage_squared[branches.to_bus[branch]]
@@ -82,9 +82,9 @@ class RadialNetwork(AcNetwork):
         self._current_squared.append(current_squared)
         self._behind_tap.append(w_from)
         return Flow(
-            p_from=p + shunt.real * w_from,
-            q_from=q - shunt.imag * w_from,
-            p_to=z.real * current_squared - p + shunt.real * w_to,
-            q_to=z.imag * current_squared - q - shunt.imag * w_to,
+            p_from=p + from_shunt.real * w_from,
+            q_from=q - from_shunt.imag * w_from,
+            p_to=z.real * current_squared - p + to_shunt.real * w_to,
+            q_to=z.imag * current_squared - q - to_shunt.imag * w_to,
             current_squared=current_squared,
         )

@@ -12,6 +12,7 @@ from ...grids.topology import island_labels
 from ..spec.base import Section
 from ..spec.network import GeneratorChange, OperatorFile
 from .elements import Elements, branch_label
+from .file_day import fused_positions
 
 Rows = TypeVar("Rows", Buses, Branches, Generators)
 
@@ -109,7 +110,7 @@ def without_dead_islands(grid: Grid, file: OperatorFile) -> Grid:
         file.notice(
             key, f"No reference bus reaches bus {listing(buses.id[dead])}, so it is left out"
         )
-    joined = np.isin(buses.id, [fused.id for fused in grid.fused_buses])
+    joined = fused_positions(grid) != np.arange(len(buses))
     if (unserved := loaded & (labels < 0) & ~joined).any():
         file.notice(
             "grid", f"The load at the isolated bus {listing(buses.id[unserved])} is left out"

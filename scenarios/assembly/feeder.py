@@ -81,7 +81,7 @@ def with_one_reference(grid: Grid, file: DsoFile) -> Grid:
         total = getattr(buses, name)[references].sum()
         buses = assign(assign(buses, others, **{name: 0.0}), first, **{name: total})
     fused = [replace(bus, bus=int(fused_into[bus.bus])) for bus in grid.fused_buses]
-    fused += [FusedBus(int(buses.id[bus]), buses.name[bus], first) for bus in others]
+    fused += [FusedBus(buses.id.item(bus), buses.name[bus], first) for bus in others]
     return replace(
         grid,
         buses=assign(buses, others, kind=BusKind.ISOLATED),
@@ -100,7 +100,7 @@ def with_substation(network: Network, file: DsoFile, given: Substation, peak_mva
     has_generator = np.any((grid.generators.bus == old)[1:] & grid.generators.in_service[1:])
     buses = _appended(
         assign(grid.buses, old, kind=BusKind.GENERATOR if has_generator else BusKind.LOAD),
-        id=max(grid.bus_positions()) + 1,
+        id="interface" if grid.buses.has_text_ids else max(map(int, grid.bus_positions())) + 1,
         name="interface",
         kind=BusKind.REFERENCE,
         vm_pu=1.0,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ...grids.grid import Grid
 from ...grids.gridfile import GridFile
-from ...grids.sources import read_grid_file
+from ...grids.sources import is_grid_folder, read_grid_file
 from ...schemas.errors import InputError
 from ..case import Controls, Network
 from ..reading.limits import MAX_BUS_STATES, MAX_DEVICE_VALUES
@@ -27,7 +27,7 @@ class GridCache:
         if file.lost("grid"):
             raise InputError([])
         source = file.grid
-        if isinstance(source, Path):
+        if isinstance(source, Path) and not is_grid_folder(source):
             require_file(source, file.place("grid"))
         if source not in self._read:
             try:

@@ -13,6 +13,8 @@ from typing import Any
 
 import tomlkit
 
+from ...grids.powsybl.files import folder_files
+from ...grids.sources import is_grid_folder
 from ...grids.textfile import read_text
 from ...schemas.errors import GridpactError, InputError
 from ..federation import Member
@@ -63,7 +65,7 @@ class _Bundle:
         return path.relative_to(self.folder).as_posix() if self.folder in path.parents else None
 
     def _free(self, wanted: str) -> str:
-        taken = {name.casefold() for name in self.contents}
+        taken = {name.casefold() for name in (*self.contents, *self._placed.values())}
         path, name, number = PurePosixPath(wanted), wanted, 1
         while name.casefold() in taken:
             number += 1
@@ -76,7 +78,11 @@ class _Bundle:
             return text
         if text.target not in self._placed:
             name = self._free(self._inside(text.target) or f"files/{text.target.name}")
-            self._placed[text.target], self.contents[name] = name, text.target
+            self._placed[text.target] = name
+            if is_grid_folder(text.target):
+                self.contents |= {f"{name}/{path.name}": path for path in folder_files(text.target)}
+            else:
+                self.contents[name] = text.target
         return self._placed[text.target]
 
     def operator_file(self, member: Member, document: Node) -> str:

@@ -226,6 +226,11 @@ def _element_id(value: Any) -> str:
     return str(value)
 
 
+def _bus_id(value: Any) -> int | str:
+    text = _element_id(value)
+    return value if isinstance(value, int) else text
+
+
 def _element_ids(value: Any) -> tuple[str, ...]:
     return tuple(map(_element_id, value if isinstance(value, list) else [value]))
 
@@ -237,6 +242,7 @@ Label = Annotated[str, AfterValidator(_label)]
 OperatorName = Annotated[str, AfterValidator(_operator_name)]
 Limit = Annotated[float, PlainValidator(_limit), WithJsonSchema({"type": "number", "minimum": 0})]
 ElementId = Annotated[str, PlainValidator(_element_id), WithJsonSchema(_ID)]
+BusId = Annotated[int | str, PlainValidator(_bus_id), WithJsonSchema(_ID)]
 ElementIds = Annotated[
     tuple[str, ...],
     PlainValidator(_element_ids),

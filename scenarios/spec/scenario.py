@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 from ..case import Order
 from ..reading.document import Items, Text
 from ..reading.limits import MAX_DSOS, MAX_PERIODS, MAX_SCENARIOS
-from .base import FilePath, Label, OperatorName, Section, required, setting, subsection
+from .base import BusId, FilePath, Label, OperatorName, Section, required, setting, subsection
 from .profiles import Profile, TableSource
 
 FORMAT = 1
@@ -118,7 +118,7 @@ class DsoEntry(MemberEntry):
     """A DSO, and where it connects."""
 
     name: OperatorName = required("Names its folder of results and its topic on the bus.")
-    bus: int = required("The id of the TSO's bus where it connects.")
+    bus: BusId = required("The id or name of the TSO's bus where it connects.")
     replaces_load: bool = setting(True, "Its flow takes the place of the TSO's load at that bus.")
 
 

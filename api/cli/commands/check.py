@@ -15,6 +15,7 @@ def check(
 ) -> None:
     """Report all of a scenario's faults, and run a power flow on each grid."""
     from ....federates.adapter_check import check_adapters
+    from ....scenarios.balance import check_balance
     from ....scenarios.load import check_scenario
     from ....scenarios.peak_flow import describe_peak_flow, peak_flows
     from ....schemas.errors import Fault, InputError
@@ -27,7 +28,8 @@ def check(
         f"{len(horizon.scenarios)} scenario(s), order {federation.order}"
     )
     peaks = {peak.case.name: peak for peak in peak_flows(checked.cases)}
-    faults = []
+    balance = check_balance(federation, list(peaks.values()))
+    faults = list(balance.faults)
     for member in federation.members:
         peak = peaks.get(member.name)
         if peak:
@@ -40,7 +42,7 @@ def check(
             problem = f"The power flow finds no solution in period {peak.period + 1}"
             remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"
             faults.append(Fault(str(member.file), "grid", problem, remedy))
-    for notice in checked.notices:
+    for notice in (*checked.notices, *balance.notices):
         typer.echo(f"Note: {notice}")
     if faults:
         raise InputError(faults)

@@ -23,10 +23,11 @@ class Elements:
     def __init__(self, kind: str, source: str, entries: Iterable[tuple[str, str, int]]) -> None:
         self.kind, self.source = kind, source
         self.ids: dict[str, int] = {}
-        self._folded: dict[str, int] = {}
+        self._folded: dict[str, set[int]] = {}
         self._names: dict[str, set[int]] = {}
         for key, name, position in entries:
-            self.ids[key] = self._folded[fold(key)] = position
+            self.ids[key] = position
+            self._folded.setdefault(fold(key), set()).add(position)
             if name.strip():
                 self._names.setdefault(_key(name), set()).add(position)
 
@@ -50,8 +51,10 @@ class Elements:
     def find(self, word: str) -> int | None:
         if word in self.ids:
             return self.ids[word]
-        named = self._names.get(_key(word), set())
-        return next(iter(named)) if len(named) == 1 else self._folded.get(fold(word))
+        for fitting in (self._names.get(_key(word), ()), self._folded.get(fold(word), ())):
+            if len(fitting) == 1:
+                return next(iter(fitting))
+        return None
 
     def find_column(self, header: str) -> int | None:
         """A table's header may say "Gen 3", "G3" or "3 [MW]" for the id 3."""
@@ -65,6 +68,9 @@ class Elements:
     def not_found(self, word: str) -> tuple[str, str]:
         if len(self._names.get(_key(word), ())) > 1:
             return f"More than one {self.kind} is named '{word}'", "Use its id"
+        if len(self._folded.get(fold(word), ())) > 1:
+            alike = listing(key for key in self.ids if fold(key) == fold(word))
+            return f"'{word}' could be the {self.kind} {alike}", "Write its id exactly"
         meant = None if word.isdecimal() else closest(word, [*self._names, *self.ids][:5000])
         remedy = f"Write '{meant}' if you meant that" if meant else f"Use {self._choices()}"
         return f"{self.source} has no {self.kind} {word}", remedy

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...grids.grid import Grid
+from ...grids.grid import Branches, Grid
 from ...grids.naming import listing
 from ...grids.topology import splitting_branches
 from ..spec.tso import Outages
@@ -108,7 +108,9 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
         text = f"Every row is an outage, and these columns are not used: {listing(unused)}"
         section.notice("table", text)
     buses, branches = Elements.buses(grid), grid.branches
-    taken: set[int] = set()
+    named = (row[column] for row in table.rows if column is not None and row[column] != "")
+    taken = {elements.find(whole_number_or_text(word)) for word in named}
+    twins: list[list[int]] = []
     for row in table.rows:
 
         def complain(problem: str, remedy: str, row: Row = row) -> None:
@@ -135,9 +137,25 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
             complain(
                 f"No further branch joins the buses '{' and '.join(words)}'", "Correct the row"
             )
-        elif len({(branches.r_pu[b], branches.x_pu[b], branches.rating_mva[b]) for b in free}) > 1:
+        elif len({_electrical_data(branches, b) for b in free}) > 1:
             problem = f"The branches {listing(branches.id[b] for b in free)} join these, and differ"
             complain(problem, "Say which in a column 'branch'")
         else:
             taken.add(free[0])
+            twins.append(free)
             yield free[0], complain
+    for first, *others in twins:
+        if spared := [branches.id[b] for b in others if b not in taken]:
+            section.notice(
+                "table",
+                f"A row fits the identical circuits {branches.id[first]} and {listing(spared)}. "
+                f"The loss of {branch_label(grid, first)} alone is studied, and stands for each",
+            )
+
+
+def _electrical_data(branches: Branches, branch: int) -> tuple[float, ...]:
+    """Parallel circuits that agree in these leave the same grid behind, whichever is lost."""
+    keys = ("r_pu", "x_pu", "g_pu", "b_pu", "ratio", "shift_deg", "rating_mva")
+    data = [getattr(branches, key)[branch] for key in (*keys, "angle_min_deg", "angle_max_deg")]
+    has_direction = branches.ratio[branch] != 1 or branches.shift_deg[branch] != 0
+    return (*data, branches.from_bus[branch] if has_direction else -1)

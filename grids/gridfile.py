@@ -18,6 +18,7 @@ class FilePlant:
     """A static generator at position `bus`, with the power that it injects in the file.
 
     `id` is unique, such as "sgen 3"; `name` is the user's, and may be empty or repeated.
+    `unscaled_mw` is its power before the file's scaling factor, if there is one.
     """
 
     id: str
@@ -27,6 +28,11 @@ class FilePlant:
     q_mvar: float
     rating_mva: float | None
     technology: str
+    unscaled_mw: float | None = None
+
+    @property
+    def capacity_mw(self) -> float:
+        return self.unscaled_mw or self.p_mw or self.rating_mva or 0.0
 
 
 @dataclass(frozen=True)

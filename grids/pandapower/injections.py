@@ -146,8 +146,8 @@ def _piecewise(row: Element) -> PiecewiseCost:
 
 def plant_of(builder: Builder, row: Element) -> FilePlant:
     power, rating = drawn_mva(row), row.optional("sn_mva") or None
-    bus = builder.position(row)
-    return FilePlant(row.id, row.name, bus, power.real, power.imag, rating, row.text("type"))
+    bus, kind, unscaled_mw = builder.position(row), row.text("type"), row.number("p_mw")
+    return FilePlant(row.id, row.name, bus, power.real, power.imag, rating, kind, unscaled_mw)
 
 
 def dispatchable_plant(

@@ -49,10 +49,15 @@ def build_file_day(source: GridFile, grid: Grid, use: FromGrid, profile_set: Pro
             loads = load_mw + 1j * load_mvar
     fused_into = fused_positions(grid)
     fixed = np.zeros((day.horizon.periods, len(grid.buses)), dtype=complex)
-    plants, stores, cut_off = [], [], []
+    plants, stores, cut_off, idle = [], [], [], []
     factors = _factors(source.plants, use, profile_set)
     for plant, output, factor in zip(source.plants, plant_mw.T, factors, strict=True):
-        bus, output = int(fused_into[plant.bus]), output[day.run_periods] * factor
+        if factor is not None and use.profiles_multiply == "capacity":
+            output = np.full(day.periods, plant.capacity_mw)
+        if not output.any():
+            idle.append(plant.id)
+        bus = int(fused_into[plant.bus])
+        output = output[None, day.run_periods] * (1.0 if factor is None else factor)
         if grid.buses.kind[bus] == BusKind.ISOLATED:
             cut_off.append(plant.id)
         elif use.plants == "controlled":
@@ -74,6 +79,12 @@ def build_file_day(source: GridFile, grid: Grid, use: FromGrid, profile_set: Pro
             fixed[:, bus] += drawn[day.run_periods] + 1j * store.q_mvar
     if cut_off:
         use.notice(None, f"These are at isolated buses and left out: {listing(cut_off)}")
+    if idle:
+        use.notice(
+            None,
+            f"The grid file has these plants at 0 MW all day: {listing(idle)}. To run them, give "
+            'them plant_profiles with profiles_multiply = "capacity", or correct p_mw and scaling',
+        )
     if reactive := [device.id for device, *_ in (*plants, *stores) if device.q_mvar]:
         use.notice(None, f"As controlled devices, these lose their fixed Q: {listing(reactive)}")
     return FileDay(loads, fixed, tuple(plants), tuple(stores))
@@ -120,9 +131,11 @@ def _fitted(profiles: DayProfiles, use: FromGrid, day: WholeDay) -> list[Floats]
     ]
 
 
-def _factors(plants: tuple[FilePlant, ...], use: FromGrid, profile_set: ProfileSet) -> list[Floats]:
-    """Per plant, the last profile that applies to it."""
-    factors = [np.ones((1, 1))] * len(plants)
+def _factors(
+    plants: tuple[FilePlant, ...], use: FromGrid, profile_set: ProfileSet
+) -> list[Floats | None]:
+    """Per plant, the last profile that applies to it, if any."""
+    factors: list[Floats | None] = [None] * len(plants)
     for word, name in sorted(use.plant_profiles.items(), key=lambda item: item[0] != "all"):
         values = profile_set.get(name, use, "plant_profiles", MAX_PLANT_FACTOR)
         matching = [

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ...grids.grid import Cost, Floats, Grid, PolynomialCost
+from ...grids.grid import Bools, BusKind, Cost, Floats, Grid, PolynomialCost
 from ...grids.naming import listing
 from ..case import GeneratorTerms
 from ..spec.tso import TsoFile
 from .elements import Elements
 from .horizon import WholeDay
 from .loads import element_columns
+
+# What grid files hold where their author gave no limit.
+NO_LIMIT_MW = (9999.0, 99999.0, np.inf)
 
 
 def mean_marginal_cost(cost: Cost | None, low_mw: float, high_mw: float) -> float:
@@ -32,6 +35,17 @@ def mean_marginal_cost(cost: Cost | None, low_mw: float, high_mw: float) -> floa
     # The first and last segments go on beyond their points, as in MATPOWER.
     edges = np.clip(np.r_[-np.inf, mw[1:-1], np.inf], low_mw, high_mw)
     return float(np.diff(edges) @ (np.diff(eur) / np.diff(mw)) / (high_mw - low_mw))
+
+
+def lacking_limits(grid: Grid) -> Bools:
+    """Per generator, whether it runs with no real limit on P.
+
+    Where only reference buses feed the grid, they stand for the grid around it, and need none.
+    """
+    generators = grid.generators
+    is_open = generators.in_service & np.isin(generators.p_max_mw, NO_LIMIT_MW)
+    is_inner = grid.buses.kind[generators.bus] != BusKind.REFERENCE
+    return is_open & (is_open & is_inner).any()
 
 
 def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:
@@ -66,6 +80,12 @@ def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:
             "energy_eur_per_mwh",
             f"The grid file gives no cost to take a price from for generator {names(unpriced)}",
             "Give energy_eur_per_mwh under [generation] or [[generators]]",
+        )
+    if (unlimited := lacking_limits(grid)).any():
+        file.notice(
+            "grid",
+            f"Generator {names(unlimited)} can give any power, since the grid file has no real "
+            "limits. Give p_min_mw and p_max_mw under [[generators]]",
         )
     energy, up = np.nan_to_num(energy), np.nan_to_num(up)
     down = column("down_eur_per_mwh", -up)

@@ -84,6 +84,9 @@ class FromGrid(Section):
     plant_profiles: dict[str, str] = setting(
         {}, "By a word in its type, its id, or all: a profile that multiplies a plant's output."
     )
+    profiles_multiply: Literal["output", "capacity"] = setting(
+        "output", "A plant's output in the file, or its capacity: p_mw unscaled, or else sn_mva."
+    )
 
 
 class BusChange(Section):

@@ -1,5 +1,6 @@
 """A first scenario around the user's own grids, sized from what they hold."""
 
+import contextlib
 import json
 import math
 import shutil
@@ -9,19 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ...grids.grid import BusKind, Ints
+from ...grids.grid import BusKind, Floats, Ints
 from ...grids.gridfile import GridFile
+from ...grids.naming import listing
 from ...grids.sources import grid_path, read_grid_file
 from ...schemas.errors import InputError
 from ..assembly.elements import Elements
-from ..assembly.generation import mean_marginal_cost
-from ..case import TsoCase
+from ..case import DsoCase, TsoCase
 from ..files import SCENARIO_FILE
 from ..load import check_scenario
 from ..peak_flow import PeakFlow, peak_flows
-from . import texts
+from . import placeholders, texts
 from .fitting import feeder_needs, survivable_outages
 from .folder import new_folder, with_schema
+from .placeholders import Placeholder, toml_value
 
 DEFAULT_TSO_GRID = "matpower:case9"
 DEFAULT_DSO_GRID = "matpower:case33bw"
@@ -36,6 +38,11 @@ class _Operator:
     name: str
     source: GridFile
     values: dict[str, object] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def fill(self, key: str, placeholder: Placeholder) -> None:
+        self.values[key] = placeholder.text
+        self.notices += filter(None, [placeholder.notice])
 
     @property
     def by_load(self) -> Ints:
@@ -43,13 +50,6 @@ class _Operator:
         buses = self.source.grid.buses
         order = np.argsort(-buses.load_mw, kind="stable")
         return order[buses.kind[order] != BusKind.ISOLATED]
-
-
-def _toml(value: object) -> str:
-    """A number's id is written as a number."""
-    if isinstance(value, str) and value.isascii() and value.isdecimal():
-        return str(int(value))
-    return json.dumps(value, ensure_ascii=False)
 
 
 def write_around(
@@ -71,17 +71,40 @@ def write_around(
         name = json.dumps(folder.resolve().name.strip()[:100] or "scenario", ensure_ascii=False)
         scenario = texts.SCENARIO.substitute(name=name, dsos="".join(entries))
         (draft / SCENARIO_FILE).write_text(with_schema("scenario", scenario), encoding="utf-8")
-        rows = (f"{hour},{share:.2f}\n" for hour, share in enumerate(texts.LOAD_SHAPE, 1))
-        (draft / "load.csv").write_text("hour,load\n" + "".join(rows), encoding="utf-8")
         _write(draft, tso, dsos)
-        try:
-            peaks = peak_flows(check_scenario(draft).cases)
-        except InputError:
-            return []  # The files are kept, so that the user can mend what `check` reports.
-        pairs = zip((tso, *dsos), peaks, strict=True)
-        notices = [notice for operator, peak in pairs for notice in _learn(operator, peak)]
+        # After a fault the files are kept, so that the user can mend what `check` reports.
+        with contextlib.suppress(InputError):
+            operators = {operator.name: operator for operator in (tso, *dsos)}
+            for peak in peak_flows(_fit_load(draft, tso, dsos)):
+                operator = operators[peak.case.name]
+                operator.notices += _learn(operator, peak)
         _write(draft, tso, dsos)
-    return notices
+    return [notice for operator in (tso, *dsos) for notice in operator.notices]
+
+
+def _fit_load(draft: Path, tso: _Operator, dsos: list[_Operator]) -> Sequence[TsoCase | DsoCase]:
+    """Writes a day of load that the generators can serve, and returns the cases with it."""
+    usual = np.array(texts.LOAD_SHAPE)
+    _write_load(draft, usual)
+    upstream, *others = cases = check_scenario(draft).cases
+    assert isinstance(upstream, TsoCase)
+    following = [each.name for each in (tso, *dsos) if each.source.profiles is None]
+    feeders = [case for case in others if isinstance(case, DsoCase)]
+    shape = placeholders.load_shape(upstream, feeders, following)
+    if np.allclose(shape, usual):
+        return cases
+    _write_load(draft, shape)
+    tso.notices.append(
+        f"The generators' limits do not allow a usual day, so load.csv runs from "
+        f"{shape.min():.0%} to {shape.max():.0%} of the grid files' load, not {usual.min():.0%} "
+        "to 100%. No generator is switched on or off during the day."
+    )
+    return check_scenario(draft).cases
+
+
+def _write_load(draft: Path, shape: Floats) -> None:
+    rows = (f"{hour},{share:.3f}\n" for hour, share in enumerate(shape, 1))
+    (draft / "load.csv").write_text("hour,load\n" + "".join(rows), encoding="utf-8")
 
 
 def _write(draft: Path, tso: _Operator, dsos: list[_Operator]) -> None:
@@ -110,11 +133,15 @@ def _operator(name: str, grid: str, draft: Path, folder: Path) -> _Operator:
     values: dict[str, object] = {
         "grid": json.dumps(grid, ensure_ascii=False),
         "loads": loads,
+        "plants": "",
         "ratings": "",
         "voltage": texts.VOLTAGE_OF_THE_FILE,
         "stores": texts.STORE_DEFAULTS.substitute(mw=store_mw) if open_sizes else "",
     }
-    return _Operator(name, source, values)
+    operator = _Operator(name, source, values)
+    if source.profiles is None:
+        operator.fill("plants", placeholders.plant_profiles(name, source.plants))
+    return operator
 
 
 def _sites(tso: _Operator, buses: Sequence[int], count: int) -> list[int]:
@@ -129,13 +156,12 @@ def _sites(tso: _Operator, buses: Sequence[int], count: int) -> list[int]:
 
 
 def _fill_tso(tso: _Operator) -> None:
-    grid, generators = tso.source.grid, tso.source.grid.generators
-    ranges = zip(generators.p_cost, generators.p_min_mw, generators.p_max_mw, strict=True)
-    priced = np.isfinite([mean_marginal_cost(*each) for each in ranges])[generators.in_service]
+    grid = tso.source.grid
+    tso.fill("prices", placeholders.prices(grid))
+    tso.fill("limits", placeholders.generator_limits(tso.source))
     tso.values |= {
         "bus": grid.buses.id[tso.by_load[0]],
-        "branch": _toml(next(iter(grid.branches.id), "1")),
-        "prices": texts.PRICES_OF_THE_FILE if priced.all() else texts.PRICES_MADE_UP,
+        "branch": toml_value(next(iter(grid.branches.id), "1")),
         "outages": "[]",
     }
 
@@ -155,9 +181,12 @@ def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
     transformers = np.flatnonzero(grid.branches.is_transformer & grid.branches.in_service)
     substation = texts.SUBSTATION
     if len(transformers):
-        substation = texts.NO_SUBSTATION.substitute(branch=_toml(grid.branches.id[transformers[0]]))
+        substation = texts.NO_SUBSTATION.substitute(
+            branch=toml_value(grid.branches.id[transformers[0]])
+        )
     site_mvar = max(float(upstream.load_mvar[site]), REACTIVE_ALLOWANCE * site_mw)
-    sizes = ((site_mw, feeder_mw), (site_mvar, float(grid.buses.load_mvar.sum())))
+    largest_mw = max(abs(feeder_mw), sum(plant.capacity_mw for plant in dso.source.plants))
+    sizes = ((site_mw, largest_mw), (site_mvar, float(grid.buses.load_mvar.sum())))
     copies = math.floor(min((room / own for room, own in sizes if own > 0), default=0) / sharing)
     dso.values |= {
         "copies": min(max(copies, 1), 10**6),
@@ -165,7 +194,7 @@ def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
         "substation": substation,
     }
     return texts.DSO_ENTRY.substitute(
-        name=dso.name, bus=upstream.id[site], replaces_load=_toml(site_mw > 0)
+        name=dso.name, bus=upstream.id[site], replaces_load=toml_value(site_mw > 0)
     )
 
 
@@ -174,9 +203,16 @@ def _learn(operator: _Operator, peak: PeakFlow) -> Iterator[str]:
     if not peak.flow.converged:
         return
     if isinstance(peak.case, TsoCase):
-        ids = (_toml(peak.grid.branches.id[line]) for line in survivable_outages(peak))
+        ids = (toml_value(peak.grid.branches.id[line]) for line in survivable_outages(peak))
         operator.values["outages"] = f"[{', '.join(ids)}]"
         return
+    generators = peak.grid.generators
+    at_zero = generators.in_service & (generators.p_mw == 0) & (generators.p_max_mw > 0)
+    if idle := [generators.id[i] for i in np.flatnonzero(at_zero) if i > 0]:
+        yield (
+            f"Generator {listing(idle)} of {operator.name} holds the grid file's 0 MW. "
+            "Give p_mw under [[generators]], or enter it as a plant."
+        )
     needs = feeder_needs(peak.case)
     cannot = f"{operator.name} cannot keep its grid file's"
     if needs.voltage_band_pu:

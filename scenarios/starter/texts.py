@@ -46,15 +46,16 @@ TSO = Template("""\
 grid = $grid
 flow_limit = "power"  # ratings limit MVA at both ends; "current" limits the series current
 shed_eur_per_mwh = 1000.0  # or false, if no load may be shed
+# What an action after an outage counts for, such as shedding load: the chance of each outage.
+# With the default of 1, such costs are summed as if every outage happened in every period.
+outage_weight = 0.01
 
 # plants = [{ name = "farm", bus = $bus, capacity_mw = 100.0, profile = "wind" }]
 
-$loads
-$voltage
+$loads$plants
+$voltage$ratings
 [generation]  # each value is one number, or a list with one per generator
 $prices
-# up_eur_per_mwh = 60.0  # redispatch; the market price by default
-# down_eur_per_mwh = 0.0  # minus the up price by default
 # ramp_mw_per_hour = 200.0
 # corrective_mw = 200.0  # the most that a generator moves after an outage
 # market = "market.csv"  # MW, a row per period and a column per generator; else merit order
@@ -68,7 +69,7 @@ branches = $outages  # heavily loaded lines whose loss the grid can bear
 # [[branches]]
 # id = $branch
 # rating_mva = 100.0
-$stores""")
+$limits$stores""")
 
 DSO = Template("""\
 # This DSO's own file, which no other operator reads. It describes one feeder.
@@ -82,7 +83,7 @@ $devices
 curtail_eur_per_mwh = 30.0
 power_factor = 0.9
 
-$loads
+$loads$plants
 $voltage$ratings
 $substation
 [controls]  # a control that is switched off stays at its market schedule
@@ -155,8 +156,32 @@ NO_SUBSTATION = Template("""\
 # branch = $branch
 """)
 
-PRICES_OF_THE_FILE = "cost_scale = 1.0  # market prices are the grid file's costs times this"
-PRICES_MADE_UP = "energy_eur_per_mwh = 50.0  # the grid file lacks costs"
+PLANTS_IN_THE_WEATHER = """
+[from_grid]  # the grid file's wind and solar plants follow the weather
+profiles_multiply = "capacity"  # p_mw before the file's scaling; or "output"
+"""
+
+PRICES_OF_THE_FILE = """\
+cost_scale = 1.0  # market prices are the grid file's costs times this
+# up_eur_per_mwh = 60.0  # redispatch; the market price by default
+# down_eur_per_mwh = 0.0  # minus the up price by default"""
+
+PRICES_MADE_UP = """\
+# The grid file lacks costs. Until you give yours, no result in EUR means anything.
+energy_eur_per_mwh = 50.0  # PLACEHOLDER: the market price
+up_eur_per_mwh = 60.0  # PLACEHOLDER: what raising a generator costs
+down_eur_per_mwh = -40.0  # PLACEHOLDER: lowering one pays this much back"""
+
+LIMITS_MADE_UP = """
+# The grid file has no real limits for these generators. They are made up from its dispatch.
+"""
+
+GENERATOR_LIMITS = Template("""
+[[generators]]
+id = $id
+p_min_mw = $low  # PLACEHOLDER
+p_max_mw = $high  # PLACEHOLDER
+""")
 
 LOAD_SHAPE = (
     *(0.60, 0.56, 0.54, 0.54, 0.56, 0.62, 0.74, 0.85, 0.90, 0.91, 0.92, 0.92),

@@ -18,7 +18,7 @@ from ...scenarios.reading.faults import choose_from
 from ...scenarios.spec.base import Section
 from .simulated import SimulatedDso
 from .simulator import Control, Limit, Reading, Reservoir, State
-from .tool import Element, Operation, Tool
+from .tool import Device, Element, Operation, Tool
 from .tool_settings import FlexibleLoadEntry, PlantEntry, StoreEntry, ToolSettings
 
 Found = TypeVar("Found", bound=Element)
@@ -37,7 +37,7 @@ class ToolDso(SimulatedDso):
         self.source_voltage_pu = self.tool.source_voltage_pu
         self._taken: set[str] = set()
         self._plants: list[tuple[str, float | None]] = []
-        self._stores: list[str] = []
+        self._stores: list[tuple[str, float]] = []
         self._shifts: list[tuple[str, list[int], Complexes]] = []
         self._taps: list[str] = []
         nominal = np.array([load.mva for load in self.tool.loads], dtype=complex)
@@ -57,7 +57,8 @@ class ToolDso(SimulatedDso):
         plants = [
             complex(values[f"{name} p_mw"], values[f"{name} q_mvar"]) for name, _ in self._plants
         ]
-        feed_in = np.array([*plants, *(-values[name] for name in self._stores)], dtype=complex)
+        stores = [-values[name] - idle_mw for name, idle_mw in self._stores]
+        feed_in = np.array([*plants, *stores], dtype=complex)
         ratios = np.array([values[name] for name in self._taps])
         operation = Operation(state.voltage_pu, loads_mva, feed_in, ratios, state.positions)
         reading = self.tool.solve(operation)
@@ -101,7 +102,12 @@ class ToolDso(SimulatedDso):
                     remedy = "Add it here or under [defaults.plants]"
                     terms.fault("capacity_mw", f"This key is missing for {plant.name}", remedy)
                     continue
-                available = terms.capacity_mw * self._shares(terms.profile, terms, "profile", 1.0)
+                shares = self._shares(terms.profile, terms, "profile", 1.0)
+                available = terms.capacity_mw * shares
+                if plant.output_mw and terms.rating_mva and not given.given("capacity_mw"):
+                    available = plant.output_mw(shares, terms.rating_mva)
+                elif "rating_mva" in plant.terms and not given.given("rating_mva"):
+                    available = np.minimum(available, plant.terms["rating_mva"])
                 reach = available * math.tan(math.acos(terms.power_factor or POWER_FACTOR))
                 reach = reach * switches.power_factor
                 self._plants.append((plant.name, terms.rating_mva))
@@ -114,7 +120,8 @@ class ToolDso(SimulatedDso):
                     is_generation=True,
                 )
                 price = terms.reactive_eur_per_mvarh
-                yield Control(f"{plant.name} q_mvar", -reach, reach, price_eur=price)
+                low, neutral, high = (np.clip(q, *plant.q_mvar) for q in (-reach, 0.0, reach))
+                yield Control(f"{plant.name} q_mvar", low, high, neutral=neutral, price_eur=price)
 
     def _store_controls(self) -> Iterator[Control]:
         is_on = self.settings.controls.storage
@@ -126,9 +133,9 @@ class ToolDso(SimulatedDso):
                     terms = terms.model_copy(update=sides)
                 if (store := build_store(element.name, 0, terms)) is None:
                     continue
-                self._stores.append(f"{element.name} charge_mw")
+                self._stores.append((f"{element.name} charge_mw", element.idle_mw))
                 yield Control(
-                    self._stores[-1],
+                    f"{element.name} charge_mw",
                     -store.discharge_mw * is_on,
                     store.charge_mw * is_on,
                     price_eur=store.eur_per_mwh,
@@ -186,8 +193,8 @@ class ToolDso(SimulatedDso):
                 )
 
     def _devices(
-        self, entry: PlantEntry | StoreEntry, elements: Sequence[Element], kind: str
-    ) -> Iterator[Element]:
+        self, entry: PlantEntry | StoreEntry, elements: Sequence[Device], kind: str
+    ) -> Iterator[Device]:
         """Each is taken over from the model, or added to it."""
         devices = list(self._listed(entry, entry.element or (), elements, kind))
         if (bus := self._bus(entry)) is not None:
@@ -195,8 +202,11 @@ class ToolDso(SimulatedDso):
             while name in self._taken:
                 name, number = f"{kind} {number + 1} at {bus}", number + 1
             self._taken.add(name)
-            devices = [Element(name, bus=bus)]
+            devices = [Device(name, bus=bus)]
         for device in devices:
+            if device.unmodelled:
+                problem = f"{device.name} cannot be controlled with {', '.join(device.unmodelled)}"
+                entry.fault("element", problem, "Take that out of the model, or do not list it")
             self.tool.take_over(device)
             yield device
 

@@ -1,7 +1,8 @@
 """What the pandapower and OpenDSS adapters each supply: a model's elements, and its power flow."""
 
 import importlib.util
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, Protocol
@@ -22,6 +23,20 @@ class Element:
     aliases: tuple[str, ...] = ()
     bus: str = ""
     terms: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Device(Element):
+    """A plant or a store. `unmodelled` names what would bound it, and cannot be honoured.
+
+    `output_mw` takes shares of full sun and the rating, where output is not in proportion to them.
+    `idle_mw` is drawn at all times.
+    """
+
+    unmodelled: tuple[str, ...] = ()
+    q_mvar: tuple[float, float] = (-math.inf, math.inf)
+    output_mw: Callable[[Floats, float], Floats] | None = None
+    idle_mw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +69,8 @@ class Tool(Protocol):
 
     source_voltage_pu: float
     loads: list[Load]
-    plants: list[Element]
-    stores: list[Element]
+    plants: list[Device]
+    stores: list[Device]
     taps: list[Tap]
 
     def bus(self, name: str) -> str:

@@ -18,7 +18,8 @@ from ...grids.sources import is_grid_folder
 from ...grids.textfile import read_text
 from ...schemas.errors import GridpactError, InputError
 from ..federation import Member
-from ..files import SCENARIO_FILE
+from ..files import SCENARIO_FILE, ScenarioFiles
+from ..opendss.script import ADAPTER, Script
 from ..reading.document import Node, Text, is_file, plain, read_document
 from ..reading.limits import MAX_CARRIED_BYTES
 from ..spec.scenario import FORMAT, MemberEntry
@@ -33,9 +34,16 @@ def write_resolved(builder: CaseBuilder, into: Path) -> Path:
     bundle = _Bundle(files.path)
     # Outside operators' files come first, since they cannot be renamed.
     members = sorted(files.members, key=lambda pair: pair[1].kind == "builtin")
+    documents = dict(builder.documents)
+    for entry, member in members:
+        if member.python_class == ADAPTER:
+            keys = _keys_file(files, entry, member)
+            bundle.add_circuit(_master(entry, member, keys), member.name)
+            if keys and member.file and not member.file.is_relative_to(bundle.folder):
+                documents[member.name] = keys  # Used where it is, it would not name the copy.
     entries = {m.name: bundle.outside_entry(e, m) for e, m in members if m.kind != "builtin"}
     for _, member in members:
-        if document := builder.documents.get(member.name):
+        if document := documents.get(member.name):
             written = entries.setdefault(member.name, _identity(member))
             written["file"] = bundle.operator_file(member, document)
     shared = {key: value for key, value in files.document.items() if key not in ("tso", "dsos")}
@@ -45,6 +53,19 @@ def write_resolved(builder: CaseBuilder, into: Path) -> Path:
     bundle.contents[SCENARIO_FILE] = tomlkit.dumps(scenario)
     bundle.write(into)
     return into.resolve() / SCENARIO_FILE
+
+
+def _keys_file(files: ScenarioFiles, entry: MemberEntry, member: Member) -> Node | None:
+    has_keys = member.file is not None and member.file.suffix.lower() == ".toml"
+    return files.operator_document(entry, member) if has_keys else None
+
+
+def _master(entry: MemberEntry, member: Member, keys: Node | None) -> Path | None:
+    """The .dss file of a member that uses OpenDSS."""
+    for written in (entry.written("options"), keys):
+        if isinstance(written, Node) and isinstance(grid := written.get("grid"), Text):
+            return grid.as_path()
+    return None if keys is not None else member.file
 
 
 def _identity(member: Member) -> dict[str, Any]:
@@ -60,6 +81,7 @@ class _Bundle:
         self.scenario, self.folder = scenario, scenario.parent
         self.contents: dict[str, Path | str] = {SCENARIO_FILE: ""}
         self._placed: dict[Path, str] = {}
+        self._circuits: dict[Path, str] = {}
 
     def _inside(self, path: Path) -> str | None:
         return path.relative_to(self.folder).as_posix() if self.folder in path.parents else None
@@ -84,6 +106,15 @@ class _Bundle:
             else:
                 self.contents[name] = text.target
         return self._placed[text.target]
+
+    def add_circuit(self, master: Path | None, owner: str) -> None:
+        """An OpenDSS circuit is copied with all that it reads, from wherever that is."""
+        if master is None or master in self._circuits or not is_file(master):
+            return
+        places = Script(master).layout(self.folder, f"files/{owner}")
+        self._circuits[master] = next(iter(places))
+        self.contents |= places
+        self._placed |= {file: name for name, file in places.items() if self._inside(file) == name}
 
     def operator_file(self, member: Member, document: Node) -> str:
         if member.kind == "builtin":
@@ -116,6 +147,9 @@ class _Bundle:
 
     def _mentioned(self, text: Text, base: Path) -> str:
         """A text that may be a path, as it must read in a file that is placed at `base`."""
+        if self._circuits and "\0" not in text and text.as_path() in self._circuits:
+            copy = self.folder / self._circuits[text.as_path()]
+            return Path(os.path.relpath(copy, base)).as_posix()
         if "\0" in text or Path(text).is_absolute() or not is_file(text.place.base / text):
             return text
         path = text.as_path()
@@ -128,6 +162,8 @@ class _Bundle:
     def _carry(self, path: Path) -> str:
         """Copy a file to its own place, with the files that it mentions."""
         name = self._inside(path)
+        if path in self._circuits:
+            return self._circuits[path]
         if path == self.scenario:
             return SCENARIO_FILE
         if name is None or name == SCENARIO_FILE:

@@ -1,25 +1,26 @@
 """A DSO whose every power flow is OpenDSS's: unbalanced, with limits on each phase."""
 
 import math
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ....scenarios.opendss.syntax import quoted
 from ....scenarios.reading.faults import choose_from
-from ....scenarios.spec.base import FilePath, required, setting, subsection
+from ....scenarios.spec.base import FilePath, require_file, required, setting, subsection
 from ....scenarios.spec.network import Voltage
 from ..devices import ToolDso
-from ..simulator import Limit, PowerFlowError, Reading
+from ..simulator import PowerFlowError, Reading
 from ..tool import DEFAULT_VOLTAGE_PU, Element, Operation, Tap
 from ..tool_settings import ToolSettings
-from .circuit import PHASES, Circuit, Meters, quoted
-
-_ROTATION = np.exp(2j * np.pi / 3) ** np.arange(3)
+from .circuit import Circuit
+from .controllers import Controllers
+from .ders import ALWAYS_CONSTANT, Ders
+from .meters import Meters, live_phases, ungrounded_buses
 
 
 class PhaseVoltage(Voltage):
-    """Limits on each phase's voltage to ground, at every bus."""
+    """Limits on each phase's voltage to ground, or between phases where there is no ground."""
 
     max_unbalance: float | None = setting(
         None, "The largest negative-sequence voltage, as a share of the positive.", gt=0, le=1
@@ -29,6 +30,7 @@ class PhaseVoltage(Voltage):
 class OpenDssSettings(ToolSettings):
     grid: FilePath = required("The .dss file that builds the circuit.")
     voltage: PhaseVoltage = subsection(PhaseVoltage, "Voltage limits for all phases.")  # pyright: ignore[reportIncompatibleVariableOverride]
+    allow_libraries: bool = setting(False, "The circuit may load a library, as UserModel does.")
 
 
 class OpenDssDso(ToolDso):
@@ -36,19 +38,22 @@ class OpenDssDso(ToolDso):
 
     def open_tool(self) -> "OpenDss":
         assert isinstance(self.settings, OpenDssSettings)
-        return OpenDss(self.settings, self.context.workspace.folder)
+        require_file(self.settings.grid, self.settings.place("grid"))
+        return OpenDss(self.settings)
 
 
 class OpenDss:
     """A controlled plant or store is replaced by a constant power on the same phases."""
 
-    def __init__(self, settings: OpenDssSettings, folder: Path) -> None:
+    def __init__(self, settings: OpenDssSettings) -> None:
         self._settings = settings
-        self._circuit = circuit = Circuit(settings.grid, settings, folder)
+        self._circuit = circuit = Circuit(settings.grid, settings.allow_libraries)
         self._dss, self.source_voltage_pu = circuit.dss, circuit.source_voltage_pu
-        self.loads, self.plants = list(circuit.loads()), list(circuit.plants())
-        self.stores, self.taps = list(circuit.stores()), list(circuit.taps())
-        self._dss.Solution.LoadMult(1.0)
+        self.taps, ders = list(circuit.taps()), Ders(circuit)
+        self.plants, self.stores, self._wiring = ders.plants, ders.stores, ders.wiring
+        self._controllers = Controllers(circuit)
+        self.loads = circuit.take_loads()
+        self._phases, self._ungrounded = live_phases(circuit), ungrounded_buses(circuit)
         self._meters: Meters | None = None
         self._drawing = [load.aliases[0] for load in self.loads]
         self._taps: list[Tap] = []
@@ -57,35 +62,32 @@ class OpenDss:
     def bus(self, name: str) -> str:
         """A name such as "farm.2" stands for that phase alone."""
         bus, *phases = name.lower().split(".")
-        live = [node.split(".") for node in self._circuit.live_nodes]
-        has = [phase for each, phase in live if each == bus]
-        if not has:
-            known = dict.fromkeys(each for each, _ in live)
-            raise ValueError(f"The circuit has no supplied bus '{bus}'", choose_from(bus, known))
+        if (has := self._phases.get(bus)) is None:
+            remedy = choose_from(bus, self._phases)
+            raise ValueError(f"The circuit has no supplied bus '{bus}'", remedy)
         if not set(phases) <= set(has) or len(set(phases)) < len(phases):
             raise ValueError(f"Bus {bus} has the phases {', '.join(has)}", "Name each at most once")
+        if bus in self._ungrounded and len(phases or has) == 1:
+            problem = f"Bus {bus} has no neutral, so one phase cannot take a device"
+            raise ValueError(problem, f"Name two, as in '{bus}.1.2', or the whole bus")
         return ".".join([bus, *phases])
 
     def take_over(self, device: Element) -> None:
-        dss, wiring = self._dss, self._circuit.wiring.get(device.name)
-        if wiring is None:
-            bus, *phases = device.bus.split(".")
-            dss.Circuit.SetActiveBus(bus)
-            phases = phases or [each for each in map(str, dss.Bus.Nodes()) if each in PHASES]
-            kv = dss.Bus.kVBase() * (math.sqrt(3) if len(phases) > 1 else 1.0)
-            wiring = f"bus1={quoted('.'.join([bus, *phases]))} phases={len(phases)} kv={kv}"
-        else:
+        dss, wiring = self._dss, self._wiring.get(device.name)
+        if wiring is not None:
             dss.Circuit.SetActiveElement(device.name)
             dss.CktElement.Enabled(False)
         self._drawing.append(f"gridpact_device_{len(self._drawing)}")
-        constant = "kw=0 kvar=0 model=1 status=fixed vminpu=0.5 vlowpu=0.4 vmaxpu=2"
-        dss.Text.Command(f"new load.{self._drawing[-1]} {wiring} {constant}")
+        wiring = wiring or self._new_wiring(device.bus)
+        dss.Text.Command(f"new load.{self._drawing[-1]} {wiring} kw=0 kvar=0 model=1 status=fixed")
 
     def take_tap(self, tap: Tap) -> None:
         self._taps.append(tap)
+        self._controllers.release(tap.aliases[0])
 
     def reset(self) -> None:
         self._drawn_kva = None
+        self._controllers.reset()
 
     def solve(self, operation: Operation) -> Reading:
         dss, before = self._dss, self._drawn_kva
@@ -102,6 +104,7 @@ class OpenDss:
                 dss.Transformers.Tap(ratio)
         dss.Vsources.Name(self._circuit.source)
         dss.Vsources.PU(operation.voltage_pu)
+        self._controllers.prepare(operation.positions)
         try:
             if before is None:
                 dss.Solution.SolveDirect()
@@ -115,23 +118,21 @@ class OpenDss:
         self.reset()
         return self.solve(operation)
 
+    def _new_wiring(self, place: str) -> str:
+        """To the neutral, or between the phases where there is none."""
+        bus, *phases = place.split(".")
+        phases, is_delta = phases or self._phases[bus], bus in self._ungrounded
+        kv = self._circuit.live_nodes[f"{bus}.{phases[0]}"] / 1000
+        kv *= math.sqrt(3) if len(phases) > 1 else 1.0
+        count = 1 if is_delta and len(phases) == 2 else len(phases)
+        nodes, connection = quoted(".".join([bus, *phases])), "delta" if is_delta else "wye"
+        return f"bus1={nodes} phases={count} conn={connection} kv={kv} {ALWAYS_CONSTANT}"
+
     def _read(self) -> Reading:
-        dss, voltage = self._dss, self._settings.voltage
+        voltage = self._settings.voltage
         # Only a solution numbers the nodes, and the devices are all in place by the first.
-        meters = self._meters = self._meters or self._circuit.meters()
-        volts, amps = (
-            np.asarray(pairs, dtype=float).view(complex)
-            for pairs in (dss.Circuit.AllBusVolts(), dss.PDElements.AllCurrents())
-        )
-        low, high = voltage.min_pu or DEFAULT_VOLTAGE_PU[0], voltage.max_pu or DEFAULT_VOLTAGE_PU[1]
-        vm_pu = np.abs(volts[meters.nodes]) / meters.base_volts
-        limits = [
-            Limit(meters.node_names, vm_pu, low=low, high=high, unit="p.u."),
-            Limit(meters.conductor_names, amps[meters.conductors], high=meters.most_amps, unit="A"),
-        ]
-        if voltage.max_unbalance is not None and meters.three_phases:
-            phases = volts[meters.three_phases]
-            unbalance = (phases @ _ROTATION.conj()) / (phases @ _ROTATION)
-            limits.append(Limit(meters.bus_names, unbalance, high=voltage.max_unbalance))
-        kw, kvar = dss.Circuit.TotalPower()
-        return Reading(-kw / 1000, -kvar / 1000, limits)
+        self._meters = self._meters or Meters(self._circuit, self._ungrounded)
+        band_pu = voltage.min_pu or DEFAULT_VOLTAGE_PU[0], voltage.max_pu or DEFAULT_VOLTAGE_PU[1]
+        limits = self._meters.limits(band_pu, self._settings.ratings.scale, voltage.max_unbalance)
+        kw, kvar = self._dss.Circuit.TotalPower()
+        return Reading(-kw / 1000, -kvar / 1000, limits, self._controllers.positions())

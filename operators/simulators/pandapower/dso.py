@@ -15,12 +15,14 @@ from ....scenarios.spec.base import required
 from ....scenarios.spec.network import GridSource
 from ..devices import ToolDso
 from ..simulator import Limit, Reading
-from ..tool import DEFAULT_VOLTAGE_PU, Element, Load, Operation, Tap, import_tool
+from ..tool import DEFAULT_VOLTAGE_PU, Device, Element, Load, Operation, Tap, import_tool
 from ..tool_settings import ToolSettings
 from .file import open_network
 from .flow import Flow
 
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
+# What pandapower writes for a bus without limits, once another bus has some.
+FILLER_VOLTAGE_PU = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 
 log = logging.getLogger("gridpact")
 
@@ -59,10 +61,10 @@ class Pandapower:
             for row in self._supplied("load")
         ]
         self.plants = [
-            Element(*self._named("sgen", row), _plant_terms(row)) for row in self._supplied("sgen")
+            Device(*self._named("sgen", row), _plant_terms(row)) for row in self._supplied("sgen")
         ]
         self.stores = [
-            Element(*self._named("storage", row), _store_terms(row))
+            Device(*self._named("storage", row), _store_terms(row))
             for row in self._supplied("storage")
         ]
         self.taps = list(self._tap_changers())
@@ -167,6 +169,7 @@ class Pandapower:
 
         def limits(ours: float | None, column: str, default: float) -> Floats:
             own = np.array([_numbers(row, column)[0] for row in rows], dtype=float)
+            own[own == FILLER_VOLTAGE_PU[column]] = np.nan
             return np.nan_to_num(own, nan=default) if ours is None else np.full(len(rows), ours)
 
         low = limits(voltage.min_pu, "min_vm_pu", DEFAULT_VOLTAGE_PU[0])

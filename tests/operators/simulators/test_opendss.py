@@ -114,7 +114,8 @@ def test_a_dispatch_holds_when_the_user_s_own_elements_are_set_to_it(context, ex
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        (RESISTIVE + "new lin.x", {}, "OpenDSS cannot run.*line: 8"),
+        (RESISTIVE + "new lin.x", {}, "line 8: OpenDSS has no class 'lin'"),
+        (RESISTIVE + "new line.x linecode=gone", {}, "line 8: OpenDSS cannot run.*gone"),
         ("! nothing", {}, "builds no circuit"),
         (RESISTIVE + "redirect missing.dss", {}, "missing.dss"),
         (RESISTIVE.partition("set volt")[0], {}, "no base voltage"),

@@ -1,0 +1,1 @@
+"""OpenDSS scripts as text: their commands, and the files that they read."""

@@ -9,6 +9,8 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
+import msgpack
+
 from ...schemas.codec import BROKER, COORDINATOR, EVERYONE, Message, ProtocolError
 from ...schemas.control import BODIES, JOIN, Failure, Finish, Terms, body_of, parse
 from ...schemas.errors import GridpactError, OperatorError
@@ -20,6 +22,8 @@ from .refusals import refuse_outsider
 HEARTBEAT_S = 1.0
 SHUTDOWN_S = 3.0
 _GRANT_GAPS_S = 0.5, 4.0
+# How fast a grant is taken to pass the broker and be read, on a busy machine.
+_GRANT_BYTES_PER_S = 5e6
 
 
 class ProcessMonitor(Protocol):
@@ -57,6 +61,7 @@ class Coordinator:
         # The terms, a closed step or the finish: sent again and again until it has its effect.
         self._announcement: Message | None = self._message(COORDINATOR, "terms", terms.model_dump())
         self._grants: dict[str, Message] = {}
+        self._grant_gaps_s = _GRANT_GAPS_S
         self._repeats = Backoff(0.05, 1.0)
         self._heartbeat_at = 0.0
         self._echo_at = 0.0
@@ -143,7 +148,7 @@ class Coordinator:
             ledger.accept(message)
             if len(ledger.waiting_for) < missing and self._announcement is None:
                 # While answers keep coming, the rest may only be queued behind them.
-                self._repeats = Backoff(*_GRANT_GAPS_S, now)
+                self._repeats = Backoff(*self._grant_gaps_s, now)
             self._present.add(sender)
             return self._close_if_complete(now)
         if message.type == JOIN:
@@ -172,7 +177,8 @@ class Coordinator:
         self._heartbeat_heard_at.pop(sender, None)
         body = {"day": self.terms.day.model_dump(), "heartbeat_s": self.heartbeat_s}
         out = [self._message(sender, "welcome", body | {"turn": self.ledger.turn})]
-        if sender in self.ledger.waiting_for and sender in self._grants:
+        is_small = self._grant_gaps_s == _GRANT_GAPS_S
+        if sender in self.ledger.waiting_for and sender in self._grants and is_small:
             out.append(self._grants[sender])
         return out + self._close_if_complete(now)
 
@@ -189,8 +195,16 @@ class Coordinator:
         self._grants = {
             name: self._message(name, "grant", ledger.grant_for(name)) for name in asked
         }
-        self._repeats = Backoff(*_GRANT_GAPS_S, now)
+        self._grant_gaps_s = self._gaps_for(self._grants.get(self.terms.tso))
+        self._repeats = Backoff(*self._grant_gaps_s, now)
         return [*self._grants.values(), *self._close_if_complete(now)]
+
+    def _gaps_for(self, grant: Message | None) -> tuple[float, float]:
+        """Repeats of a large grant would queue up behind it, and each is journalled."""
+        size = len(msgpack.packb(grant.body) or b"") if grant else 0
+        passing_s = min(size / _GRANT_BYTES_PER_S, self.terms.silence_timeout_s / 3)
+        first_s, longest_s = _GRANT_GAPS_S
+        return max(first_s, passing_s), max(longest_s, passing_s)
 
     def _close_if_complete(self, now: float) -> list[Message]:
         if self._announcement is not None or not self.ledger.waiting_for <= self._silent.keys():

@@ -129,7 +129,7 @@ def test_each_member_replays_clean_and_the_folder_is_only_read(run, name):
 
 def assert_same_plan(summary, folder, run):
     was = stored(run, "summary.json")
-    assert (summary.status, summary.secure, summary.audit.passed) == ("done", True, True)
+    assert summary.audit.passed
     assert summary.costs.total_eur == pytest.approx(was["costs"]["total_eur"], rel=RTOL)
     table = pd.read_csv(RUNS / run.name / "interface.csv")
     today = pd.read_csv(folder / "interface.csv")[table.columns]
@@ -142,6 +142,9 @@ def test_resuming_a_finished_run_only_writes_its_results_again(run):
     summary = gridpact.run(run / "inputs", run, resume=True, jobs=1, progress=False)
     assert_same_plan(summary, run, run)
     assert (run / "journal.msgpack").read_bytes() == journal
+    # The paper's DSO misses its setpoint by 2.4 MW, behind a branch that is planned at its limit.
+    assert summary.secure == (run.name == "envelope")
+    assert "The TSO did not confirm" in summary.unconfirmed[0]
 
 
 def test_an_interrupted_run_resumes_to_the_plan_of_the_whole_one(run):
@@ -149,5 +152,6 @@ def test_an_interrupted_run_resumes_to_the_plan_of_the_whole_one(run):
     assert not gridpact.read_record(folder).finished
     summary = gridpact.run(folder / "inputs", folder, resume=True, jobs=1, progress=False)
     assert_same_plan(summary, folder, run)
+    assert (summary.status, summary.secure, summary.unconfirmed) == ("done", True, ())
     messages = gridpact.load_run(folder).messages
     assert messages.query("type == 'setpoint'").step.tolist() == ["procure_p", "procure_q"]

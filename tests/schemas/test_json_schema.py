@@ -8,6 +8,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 from support.bus import Bus
+from support.toy_operators import BandedDso, ConfirmingToyTso
 
 from gridpact.schemas.codec import Rule
 from gridpact.schemas.control import BODIES
@@ -42,7 +43,9 @@ def test_the_examples_on_the_page_pass_and_broken_ones_do_not():
 
 def test_every_message_of_a_real_run_passes(tmp_path):
     with Bus(tmp_path, order="auto") as bus:
-        bus.start("broker", "coordinator", "tso", "north", "south")
+        bus.start("broker", "coordinator", "south")
+        bus.start_operator("tso", ConfirmingToyTso)
+        bus.start_operator("north", BandedDso)
         bus.interface()
         messages = bus.messages()
     assert {message.type for message in messages} >= BODIES.keys() - {"failure", "refusal"}

@@ -4,6 +4,7 @@ import pytest
 from support.simulated_bus import SimulatedBus
 from support.toy_operators import BandedDso, ConfirmingToyTso, ToyTso
 
+from gridpact.federates.coordinator import state_machine
 from gridpact.federates.coordinator.ledger import Ledger
 from gridpact.schemas import codec
 from gridpact.schemas.codec import encode
@@ -102,6 +103,17 @@ def test_a_bad_confirmation_is_refused(tmp_path, sender, body, rule):
     (refusal,) = bus.coordinator.receive(bus.message(sender, "confirm", "confirmation", body), 0)
     assert refusal.body["rule"] == rule
     assert bus.coordinator.ledger.waiting_for == {"tso"}
+
+
+def test_a_large_grant_is_repeated_less_often_but_still_repeated(tmp_path, monkeypatch):
+    def grants():
+        bus = run(tmp_path, mute=[("tso", "confirm")])
+        return sum((m.step, m.type) == ("confirm", "grant") for m in bus.journal)
+
+    assert grants() > 8
+    monkeypatch.setattr(state_machine, "_GRANT_BYTES_PER_S", 1)
+    # At 0, 10, 20 and 30 s.
+    assert grants() == 4
 
 
 def test_a_grant_too_large_to_send_ends_the_run_well_after_dispatch(tmp_path, monkeypatch):

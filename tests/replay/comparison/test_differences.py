@@ -15,7 +15,7 @@ from gridpact.schemas.control import Day
 def compared(kind, recorded, live, day=DAY, version="1.0", **tolerance):
     comparison = Comparison(day, Tolerance(**tolerance))
     comparison.compare(
-        Message("a", "north", "coordinator", "s", 1, kind, recorded),
+        Message("a", "north", "coordinator", "s", 1, kind, recorded, "1.0"),
         Message("b", "north", "coordinator", "s", 2, kind, live, version),
     )
     return comparison
@@ -47,6 +47,12 @@ def places(*arguments, **options):
             {"p_mw": [[1, 2, 3], [4, 5, 6]]},
             {"p_mw": [[1, 2, 3], [0, 5, 6]]},
             "p_mw, scenario s2, period 1: recorded 4, live 0",
+        ),
+        (
+            "delivery",
+            {"uncoordinated": {"voltage_band": {"min_pu": [[1, 1, 1], [1, 1, 1]]}}},
+            {"uncoordinated": {"voltage_band": {"min_pu": [[1, 1, 1], [1, 1, 0]]}}},
+            "uncoordinated.voltage_band.min_pu, scenario s2, period 3: recorded 1, live 0",
         ),
         (
             "range",

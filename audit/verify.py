@@ -35,6 +35,7 @@ def verify_tso(case: TsoCase, states: States, delivered: Delivered | None = None
     if delivered is None:
         before = linked.normal(states.interface_mw) + 1j * linked.normal(states.interface_mvar)
         kind, wanted = "interface_after_outage", before
+        flows = linked.only_outages(flows.real) + 1j * linked.only_outages(flows.imag)
     else:
         vm_pu = states.vm_pu[:, [interface.bus for interface in case.interfaces]]
         kind, wanted = "delivery", delivered.at(states, vm_pu)

@@ -127,11 +127,11 @@ def test_each_member_replays_clean_and_the_folder_is_only_read(run, name):
     assert fingerprint(run) == before
 
 
-def assert_same_plan(summary, folder, run):
-    was = stored(run, "summary.json")
+def assert_same_plan(summary, folder, whole, columns=slice(None)):
+    was = json.loads((whole / "summary.json").read_text(encoding="utf-8"))
     assert summary.audit.passed
     assert summary.costs.total_eur == pytest.approx(was["costs"]["total_eur"], rel=RTOL)
-    table = pd.read_csv(RUNS / run.name / "interface.csv")
+    table = pd.read_csv(whole / "interface.csv").loc[:, columns]
     today = pd.read_csv(folder / "interface.csv")[table.columns]
     pd.testing.assert_frame_equal(today, table, rtol=RTOL, atol=ATOL)
 
@@ -140,7 +140,7 @@ def test_resuming_a_finished_run_only_writes_its_results_again(run):
     journal = (run / "journal.msgpack").read_bytes()
     (run / "interface.csv").unlink()
     summary = gridpact.run(run / "inputs", run, resume=True, jobs=1, progress=False)
-    assert_same_plan(summary, run, run)
+    assert_same_plan(summary, run, RUNS / run.name)
     assert (run / "journal.msgpack").read_bytes() == journal
     # The paper's DSO misses its setpoint by 2.4 MW, behind a branch that is planned at its limit.
     assert summary.secure == (run.name == "envelope")
@@ -151,7 +151,11 @@ def test_an_interrupted_run_resumes_to_the_plan_of_the_whole_one(run):
     folder = shutil.copytree(RUNS / f"{run.name}_interrupted", run.parent / "resumed")
     assert not gridpact.read_record(folder).finished
     summary = gridpact.run(folder / "inputs", folder, resume=True, jobs=1, progress=False)
-    assert_same_plan(summary, folder, run)
+    # What was agreed before the stop stands. The later steps are today's.
+    assert_same_plan(summary, folder, RUNS / run.name, slice("dso", "p_set_mw"))
+    today = run.parent / "today"
+    gridpact.run(run / "inputs", today, solver="casadi", jobs=1, progress=False)
+    assert_same_plan(summary, folder, today)
     assert (summary.status, summary.secure, summary.unconfirmed) == ("done", True, ())
     messages = gridpact.load_run(folder).messages
     assert messages.query("type == 'setpoint'").step.tolist() == ["procure_p", "procure_q"]

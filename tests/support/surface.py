@@ -148,6 +148,8 @@ def break_in_parameters(released, today):
             return f"{name} is gone"
         elif new[name].kind not in (was.kind, was.POSITIONAL_OR_KEYWORD):
             return f"{name} is now {new[name].kind.description}"
+        elif name == "format_version" and new[name].default > was.default:
+            continue  # it is there to rise, and test_runs.py opens the earlier formats
         elif was.default is not was.empty and new[name].default != was.default:
             return f"{name} no longer defaults to {literal(was.default)}"
     if positional[1][: len(positional[0])] != positional[0]:

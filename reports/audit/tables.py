@@ -12,6 +12,7 @@ from ...grids.naming import printable
 from ...operators.planning.tables import write_tables
 from ...scenarios.case import DsoCase, TsoCase
 from ..run_files import RunFiles
+from ..summary import SUMMARY_FILE, Summary
 from ..tables.interface import INTERFACE_FILE, interface_csv
 from ..tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 
@@ -39,6 +40,11 @@ def run_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
         INTERFACE_FILE: interface_csv(record),
         SETTLEMENT_FILE: settlement_csv(record, settle(record, files.tso_result, files.dso_cases)),
     }
+    is_early = (files.folder / SUMMARY_FILE).exists() and Summary.load(
+        files.folder
+    ).format_version == 1
+    if is_early and not (files.folder / SETTLEMENT_FILE).exists():
+        del wanted[SETTLEMENT_FILE]  # such a run passed its audit without one
     return {
         files.folder / name: _faults(files.folder / name, text.encode(), key_columns=2)
         for name, text in wanted.items()

@@ -40,12 +40,15 @@ def mean_marginal_cost(cost: Cost | None, low_mw: float, high_mw: float) -> floa
 def lacking_limits(grid: Grid) -> Bools:
     """Per generator, whether it runs with no real limit on P.
 
-    Where only reference buses feed the grid, they stand for the grid around it, and need none.
+    One at a reference bus may stand for the grid around, and needs no limit if it has a price or
+    no generator to compete with.
     """
     generators = grid.generators
-    is_open = generators.in_service & np.isin(generators.p_max_mw, NO_LIMIT_MW)
+    movable = generators.in_service & (generators.p_min_mw < generators.p_max_mw)
     is_inner = grid.buses.kind[generators.bus] != BusKind.REFERENCE
-    return is_open & (is_open & is_inner).any()
+    unpriced = np.array([cost is None for cost in generators.p_cost], dtype=bool)
+    needs_limit = is_inner | (unpriced & (movable & is_inner).any())
+    return movable & needs_limit & np.isin(generators.p_max_mw, NO_LIMIT_MW)
 
 
 def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:

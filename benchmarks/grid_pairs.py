@@ -4,11 +4,16 @@ It prints a row for each pair. The exit code is 1 unless every run ends secure.
 """
 
 import argparse
+import contextlib
 import re
-import subprocess
 import sys
-import time
 from pathlib import Path
+
+from harness.forking import fork_members
+
+import gridpact
+from gridpact.api.cli.commands.init import init
+from gridpact.schemas.errors import GridpactError
 
 PAIRS = [
     ("matpower:case9", "matpower:case33bw"),
@@ -36,23 +41,20 @@ PAIRS = [
     ("pandapower:GBreducednetwork", "matpower:case51ga"),
     ("simbench:1-HV-urban--0-no_sw", "matpower:case15da"),
 ]
-OUTCOMES = {0: "secure", 1: "failed", 2: "refused", 3: "limits violated"}
 
 
-def gridpact(log: Path, *arguments: object) -> int:
-    with log.open("w") as output:
-        command = [sys.executable, "-m", "gridpact", *map(str, arguments)]
-        return subprocess.run(command, stdout=output, stderr=output).returncode
-
-
-def try_pair(tso: str, dso: str, folder: Path, run_options: list[str]) -> str:
+def try_pair(tso: str, dso: str, folder: Path, overrides: list[str]) -> str:
     folder.mkdir(parents=True)
-    scenario = folder / "scenario"
-    if code := gridpact(folder / "init.log", "init", scenario, "--tso", tso, "--dso", dso):
-        return f"init {OUTCOMES.get(code, code)}"
-    options = ("--out", folder / "run", "--solver", "casadi", "--jobs", 1, *run_options)
-    code = gridpact(folder / "run.log", "run", scenario, *options)
-    return OUTCOMES.get(code, f"exit code {code}")
+    scenario, out = folder / "scenario", folder / "run"
+    try:
+        with (folder / "init.log").open("w") as log, contextlib.redirect_stdout(log):
+            init(scenario, tso=tso, dso=[dso])
+        summary = gridpact.run(
+            scenario, out, solver="casadi", jobs=1, overrides=overrides, progress=False
+        )
+    except GridpactError as error:
+        return f"exit code {error.exit_code}: {str(error).splitlines()[0]}"
+    return "secure" if summary.exit_code == 0 else f"exit code {summary.exit_code}"
 
 
 def main() -> int:
@@ -61,15 +63,13 @@ def main() -> int:
     parser.add_argument("--only", default="", metavar="REGEX", help="the pairs that match")
     parser.add_argument("--set", action="append", default=[], help="passed on to each run")
     options = parser.parse_args()
-    print("| TSO | DSO | outcome | seconds |\n|---|---|---|---|")
+    fork_members()
+    print("| TSO | DSO | outcome |\n|---|---|---|")
     outcomes = []
     for number, (tso, dso) in enumerate(PAIRS, 1):
         if re.search(options.only, f"{tso} {dso}"):
-            start, overrides = time.monotonic(), [f"--set={each}" for each in options.set]
-            outcomes.append(try_pair(tso, dso, options.out / str(number), overrides))
-            print(
-                f"| {tso} | {dso} | {outcomes[-1]} | {time.monotonic() - start:.0f} |", flush=True
-            )
+            outcomes.append(try_pair(tso, dso, options.out / str(number), options.set))
+            print(f"| {tso} | {dso} | {outcomes[-1]} |", flush=True)
     return 0 if set(outcomes) == {"secure"} else 1
 
 

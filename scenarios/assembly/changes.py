@@ -15,6 +15,7 @@ from .elements import Elements, branch_label
 from .file_day import fused_positions
 
 Rows = TypeVar("Rows", Buses, Branches, Generators)
+LEAST_MVA = 1e-9
 
 
 def assign(rows: Rows, where: object, **values: object) -> Rows:
@@ -74,6 +75,9 @@ def _check_limits(grid: Grid, file: OperatorFile) -> None:
     if crossed.any():
         problem = f"The lowest voltage is above the highest at bus {listing(buses.id[crossed])}"
         file.fault("buses" if file.buses else "voltage", problem, "Give both limits")
+    if tiny := [grid.branches.id[i] for i in np.flatnonzero(grid.branches.rating_mva < LEAST_MVA)]:
+        problem = f"The rating of branch {listing(tiny)} is below {LEAST_MVA:g} MVA"
+        file.fault("branches" if file.branches else "ratings", problem, "Give ratings in MVA")
     crossed = (generators.p_min_mw > generators.p_max_mw) | (
         generators.q_min_mvar > generators.q_max_mvar
     )

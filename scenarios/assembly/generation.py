@@ -40,14 +40,15 @@ def mean_marginal_cost(cost: Cost | None, low_mw: float, high_mw: float) -> floa
 def lacking_limits(grid: Grid) -> Bools:
     """Per generator, whether it runs with no real limit on P.
 
-    One at a reference bus may stand for the grid around, and needs no limit if it has a price or
-    no generator to compete with.
+    One at a reference bus may stand for the grid around. It needs no limit if no other competes
+    with it, or if the file gives it a price and leaves its limit open.
     """
     generators = grid.generators
     movable = generators.in_service & (generators.p_min_mw < generators.p_max_mw)
     is_inner = grid.buses.kind[generators.bus] != BusKind.REFERENCE
-    unpriced = np.array([cost is None for cost in generators.p_cost], dtype=bool)
-    needs_limit = is_inner | (unpriced & (movable & is_inner).any())
+    is_priced = np.array([cost is not None for cost in generators.p_cost], dtype=bool)
+    is_meant_open = is_priced & np.isinf(generators.p_max_mw)
+    needs_limit = is_inner | (~is_meant_open & (movable & is_inner).any())
     return movable & needs_limit & np.isin(generators.p_max_mw, NO_LIMIT_MW)
 
 

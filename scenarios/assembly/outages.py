@@ -153,9 +153,9 @@ def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tu
             )
 
 
-def _electrical_data(branches: Branches, branch: int) -> tuple[float, ...]:
+def _electrical_data(branches: Branches, branch: int) -> tuple[complex, ...]:
     """Parallel circuits that agree in these leave the same grid behind, whichever is lost."""
-    keys = ("r_pu", "x_pu", "g_pu", "b_pu", "ratio", "shift_deg", "rating_mva")
-    data = [getattr(branches, key)[branch] for key in (*keys, "angle_min_deg", "angle_max_deg")]
-    has_direction = branches.ratio[branch] != 1 or branches.shift_deg[branch] != 0
-    return (*data, branches.from_bus[branch] if has_direction else -1)
+    keys = ("r_pu", "x_pu", "g_pu", "b_pu", "rating_mva", "angle_min_deg", "angle_max_deg")
+    data = tuple(getattr(branches, key)[branch] for key in keys)
+    directed = (branches.ratio[branch], branches.shift_deg[branch], branches.asymmetry_pu[branch])
+    return data if directed == (1, 0, 0) else (*data, *directed, branches.from_bus[branch])

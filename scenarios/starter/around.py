@@ -1,6 +1,7 @@
 """A first scenario around the user's own grids, sized from what they hold."""
 
 import contextlib
+import filecmp
 import json
 import math
 import shutil
@@ -10,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...grids.grid import BusKind, Floats, Ints
+from ...grids.grid import BusId, BusKind, Floats, Ints
 from ...grids.gridfile import GridFile
 from ...grids.naming import listing
-from ...grids.sources import grid_path, read_grid_file
+from ...grids.powsybl.files import folder_files
+from ...grids.sources import grid_path, is_grid_folder, read_grid_file
 from ...schemas.errors import InputError
 from ..assembly.elements import Elements
 from ..case import DsoCase, TsoCase
@@ -53,7 +55,7 @@ class _Operator:
 
 
 def write_around(
-    folder: Path, tso_grid: str | None, dso_grids: Sequence[str], buses: Sequence[int]
+    folder: Path, tso_grid: str | None, dso_grids: Sequence[str], buses: Sequence[BusId]
 ) -> list[str]:
     """Without `buses`, the DSOs go to the TSO's largest loads. Returns what to tell the user."""
     dso_grids = dso_grids or [DEFAULT_DSO_GRID] * (len(buses) or 1)
@@ -120,10 +122,12 @@ def _operator(name: str, grid: str, draft: Path, folder: Path) -> _Operator:
     if (path := grid_path(grid)) is not None:
         path, home = path.resolve(), folder.resolve()
         grid = path.relative_to(home).as_posix() if home in path.parents else f"grids/{path.name}"
-        if (draft / grid).exists() and (draft / grid).read_bytes() != path.read_bytes():
+        if (draft / grid).exists() and not filecmp.cmp(draft / grid, path, shallow=False):
             grid = f"grids/{name}/{path.name}"
-        (draft / grid).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, draft / grid)
+        for file in folder_files(path) if is_grid_folder(path) else [path]:
+            target = draft / grid / file.relative_to(path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
     loads = texts.LOADS
     if source.profiles is not None:
         days = source.profiles.days
@@ -144,15 +148,16 @@ def _operator(name: str, grid: str, draft: Path, folder: Path) -> _Operator:
     return operator
 
 
-def _sites(tso: _Operator, buses: Sequence[int], count: int) -> list[int]:
+def _sites(tso: _Operator, buses: Sequence[BusId], count: int) -> list[int]:
     grid = tso.source.grid
     if not buses:
         return np.resize(tso.by_load, count).tolist()
-    positions = grid.bus_positions()
-    for bus in buses:
-        if bus not in positions:
-            raise InputError.at("--bus", "", *Elements.buses(grid).not_found(str(bus)))
-    return [positions[bus] for bus in buses]
+    known, sites = Elements.buses(grid), []
+    for word in map(str, buses):
+        if (site := known.find(word)) is None:
+            raise InputError.at("--bus", "", *known.not_found(word))
+        sites.append(site)
+    return sites
 
 
 def _fill_tso(tso: _Operator) -> None:
@@ -160,7 +165,7 @@ def _fill_tso(tso: _Operator) -> None:
     tso.fill("prices", placeholders.prices(grid))
     tso.fill("limits", placeholders.generator_limits(tso.source))
     tso.values |= {
-        "bus": grid.buses.id[tso.by_load[0]],
+        "bus": toml_value(grid.buses.id.item(tso.by_load[0])),
         "branch": toml_value(next(iter(grid.branches.id), "1")),
         "outages": "[]",
     }
@@ -174,7 +179,7 @@ def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
     devices = ""
     if len(loaded) and feeder_mw > 0:
         template = texts.OWN_DEVICES if dso.source.plants else texts.EXAMPLE_DEVICES
-        first, second = grid.buses.id[np.resize(loaded, 2)]
+        first, second = map(toml_value, grid.buses.id[np.resize(loaded, 2)].tolist())
         # No plant is larger than the load beside it, so the examples strain no line.
         mw = float(f"{min(0.2 * feeder_mw, grid.buses.load_mw[loaded[:2]].min()):.2g}")
         devices = template.substitute(first=first, second=second, mw=mw, half_mw=mw / 2)
@@ -194,7 +199,7 @@ def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
         "substation": substation,
     }
     return texts.DSO_ENTRY.substitute(
-        name=dso.name, bus=upstream.id[site], replaces_load=toml_value(site_mw > 0)
+        name=dso.name, bus=toml_value(upstream.id.item(site)), replaces_load=toml_value(site_mw > 0)
     )
 
 

@@ -24,7 +24,8 @@ def init(
         list[str] | None, Option(metavar="GRID", help="A distribution grid; one per DSO.")
     ] = None,
     bus: Annotated[
-        list[int] | None, Option(help="The TSO's bus for each --dso. Default: its largest loads.")
+        list[str] | None,
+        Option(metavar="ID", help="The TSO's bus for each --dso. Default: its largest loads."),
     ] = None,
 ) -> None:
     """Write a commented scenario that runs, from a bundled one or around your own grids."""

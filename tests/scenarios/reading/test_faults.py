@@ -55,6 +55,10 @@ MISTAKES = {
         ("scenario.toml", 'name = "small"', "format = 2"),
         ("format (line 1)", "reads format 1", "upgrade"),
     ),
+    "rating too small to divide by": (
+        ("tso.toml", "[loads]", "ratings.scale = 1e-320\n[loads]"),
+        ("ratings (line 4)", "rating of branch 1, 2", "in MVA"),
+    ),
     "outage that splits the grid": (
         ("tso.toml", "[2, 3]", "[2, 7]"),
         ("outages.branches (line 8)", "branch 7 (8-2) would split the grid", "Remove it"),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from support.small_study import gridpact
 
+from gridpact.grids.sources import read_grid
 from gridpact.scenarios.load import check_scenario
 from gridpact.scenarios.starter.around import write_around
 from gridpact.scenarios.starter.folder import copy_bundled
@@ -34,6 +35,21 @@ def test_the_users_grids_are_copied_and_the_dsos_share_a_bus(tmp_path):
     # Bus 5 has 100 MW, and a feeder 5 MW.
     assert [dso.copies for dso in dsos] == [10, 10]
     assert not notices
+
+
+@pytest.mark.parametrize("form", ["XIIDM", "CGMES"])
+def test_a_grid_with_text_ids_and_no_costs(tmp_path, form):
+    network = pytest.importorskip("pypowsybl").network.create_ieee14()
+    own = tmp_path / ("ieee.xiidm" if form == "XIIDM" else "model")
+    if form == "CGMES":
+        own.mkdir()
+    network.save(own / "ieee" if own.is_dir() else own, format=form)
+    bus = read_grid(own).buses.id.item(2)
+    notices = write_around(tmp_path / "new", str(own), [str(own)], [str(bus)])
+    tso, dso = check_scenario(tmp_path / "new").cases
+    assert tso.network.grid.buses.id[tso.interfaces[0].bus] == bus
+    assert len(dso.network.plants) == 2
+    assert "lacks costs" in notices[0]
 
 
 def test_an_outage_that_lets_the_voltage_collapse_is_not_chosen(tmp_path):

@@ -24,6 +24,8 @@ TIE_BREAK = 1e-3
 STORAGE_LOSS_WEIGHT = 1.5
 # Missing a flow costs this many times the dearest price, so any action is taken before that.
 TRACKING = 4.0
+# At an end of a range, missing the other power by a MW weighs as much as this many MW of range.
+HOLDING = 1e3
 # A promised flow may be missed by this share of the peak load.
 FIRM_TOLERANCE = 0.01
 # Beyond that, its price rises by this many times the dearest price for each further tolerance.
@@ -111,7 +113,7 @@ class Goal:
     targets: Mapping[Quantity, Target] = field(default_factory=dict)
     # The interface is held at these voltages, or drawn to them; by default, at the market's.
     voltage_pu: Floats | Target | Room | None = None
-    # OP1-OP4: this flow and the `targets` are the objective, and the cost only breaks ties.
+    # OP1-OP4: this flow is the objective, with the other one `held`. The cost only breaks ties.
     extreme: Extreme | None = None
     # What a MWh of flow costs, and what one of curtailment earns, in dearest prices.
     flow_prices: Mapping[Quantity, float] = field(default_factory=dict)

@@ -12,7 +12,7 @@ from ...grids.grid import Floats
 from ...schemas.market import ShiftPrice
 from .exploration import Exploration, reference_name
 from .firm.coverage import SharedRange
-from .goal import OTHER, Dispatch
+from .goal import Dispatch
 from .model import Devices, Terms
 from .offer import Envelope
 
@@ -35,10 +35,6 @@ def mean_cost_curve(
         return np.array([weights @ list(map(measure, dispatches)) for dispatches in by_problem])
 
     flows, costs_eur = expected(lambda each: each.flows[quantity]), expected(attrgetter("cost_eur"))
-    if other is not None:
-        others = expected(lambda each: each.flows[OTHER[quantity]])
-        price = terms.deviation_prices[OTHER[quantity]]
-        costs_eur += price * np.abs(others[0] - others) * terms.horizon.period_hours
     if reference_name(quantity, other) in explored[0].dispatches:
         flows, costs_eur = flows[1:], costs_eur[1:] - costs_eur[0]
     return _points_in_range(limits, flows * terms.copies, costs_eur * terms.copies)

@@ -1,6 +1,7 @@
 """Steps 1 and 3: the range that a DSO offers. The paper's is here, and the firm ones in `firm/`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...grids.grid import Floats
 from ...schemas.market import Quantity, Setpoint
 from .exploration import Exploration, effort_by_problem, explore, reference_name
 from .firm.offer_range import firm_offer
-from .goal import OTHER, Direction, Dispatch, Extreme, Goal, Target
+from .goal import OTHER, Direction, Dispatch, Extreme, Goal
 from .model import DsoModel, Feeder, Terms
 from .offer import Offer
 from .offer_cost import mean_cost_curve
@@ -34,10 +35,12 @@ def _mean_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) ->
     def expected(dispatches: Sequence[Dispatch], power: Quantity = quantity) -> Floats:
         return np.array(terms.horizon.probabilities) @ [each.flows[power] for each in dispatches]
 
-    base, base_other = (
-        model.load_flows[power] if from_load else expected([e.reference for e in explored], power)
-        for power in (quantity, OTHER[quantity])
-    )
+    references = [each.reference for each in explored]
+    base = model.load_flows[quantity] if from_load else expected(references)
+    if from_load and other is None:
+        stated = model.load_flows[OTHER[quantity]]
+    else:
+        stated = expected(references, OTHER[quantity])
     low, high = (expected([each.end(direction) for each in explored]) for direction in Direction)
     limits = np.minimum(low, base) * copies, base * copies, np.maximum(high, base) * copies
     flows, costs_eur = mean_cost_curve(terms, explored, limits, other)
@@ -46,7 +49,7 @@ def _mean_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) ->
         lowest=limits[0],
         base=limits[1],
         highest=limits[2],
-        other=(base_other if other is None else other) * copies,
+        other=stated * copies,
         flows=flows,
         costs_eur=costs_eur,
         explorations=explored,
@@ -85,13 +88,9 @@ def _explore_scenario(
         # agreed, the TSO plans a reactive stage at the active baseline.
         if other is not None or quantity == "q":
             along = Goal(held={OTHER[quantity]: cheapest.flows[OTHER[quantity]]})
-    end_goal = partial(_extreme, terms)
-    return explore(feeder, quantity, reference, along, end_goal, terms.cost_points, upper_starts)
+    return explore(feeder, quantity, reference, along, _extreme, terms.cost_points, upper_starts)
 
 
-def _extreme(terms: Terms, along: Goal, quantity: Quantity, direction: Direction) -> Goal:
+def _extreme(along: Goal, quantity: Quantity, direction: Direction) -> Goal:
     """OP1-OP4: (1), (3), (5) and (7)."""
-    targets: dict[Quantity, Target] = {
-        power: Target(flow, terms.deviation_prices[power]) for power, flow in along.held.items()
-    }
-    return Goal(extreme=Extreme(quantity, direction), targets=targets)
+    return replace(along, extreme=Extreme(quantity, direction))

@@ -17,6 +17,7 @@ RESOLUTION_PU = 5e-5
 LEAST_SECANT_PU = 0.01
 # A slope below this share of the largest flow, per p.u., is the power flow's noise.
 NIL_SLOPE = 1e-4
+LEAST_FLOW_MVA = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def find_band(feeder: Feeder, dispatch: Dispatch, room: Room | None) -> Band:
     )
     low, high = np.minimum(low, v_pu), np.maximum(high, v_pu)
     slope = _secant(response, np.clip(planned, low, high), low, high)
-    nil = NIL_SLOPE * np.abs([*dispatch.flows.values()]).max()
+    nil = NIL_SLOPE * max(np.abs([*dispatch.flows.values()]).max(), LEAST_FLOW_MVA)
     mw, mvar = (np.where(np.abs(part) > nil, part, 0.0) for part in (slope.real, slope.imag))
     return Band(low, high, mw + 1j * mvar)
 

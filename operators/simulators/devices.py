@@ -190,6 +190,7 @@ class ToolDso(SimulatedDso):
                     neutral=tap.ratio,
                     price_eur=terms.eur_per_pu_hour,
                     step=tap.step if terms.whole_steps and tap.step else None,
+                    substation_tap=tap.substation_tap,
                 )
 
     def _devices(

@@ -10,6 +10,7 @@ from ...audit.outcomes import Effort
 from ...grids.grid import Floats
 from ..dso.goal import PUSH_WORTH, Dispatch, Goal
 from ..dso.model import Devices
+from .response import SimulatedResponse
 from .search.controls import VOLTAGE, ControlTable
 from .search.objective import COLUMN, Leverage, Objective
 from .search.probe import Iterate, Probe
@@ -46,6 +47,14 @@ class SimulatedFeeder:
             effort=Effort(solves=1),
             detail=found,
         )
+
+    def response(self, dispatch: Dispatch[Iterate]) -> SimulatedResponse:
+        return SimulatedResponse(self.probe, dispatch.detail.values)
+
+    @property
+    def voltage_limits_pu(self) -> tuple[float, float]:
+        table = self.probe.table
+        return float(table.low[0, VOLTAGE]), float(table.high[0, VOLTAGE])
 
     @cached_property
     def _leverage(self) -> Leverage:

@@ -87,9 +87,7 @@ class SimulatedDso(ABC):
         return reactive_offer(make_offer(self._simulated_model, "q", agreed))
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
-        # Until the search can leave room and find a band.
-        agreed = agreed.model_copy(update={"v_min_pu": None, "v_max_pu": None})
-        found = deliver(self._simulated_model, agreed, to_confirm=False)
+        found = deliver(self._simulated_model, agreed)
         path = self.context.workspace.folder / DISPATCH_FILE
         self._write(path, [each.detail for each in found.agreed])
         return found.delivery

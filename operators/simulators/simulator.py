@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from numpy.typing import ArrayLike
 
 from ...schemas.errors import SolveError
+
+Winding = Literal["interface", "feeder"]
 
 
 class PowerFlowError(SolveError):
@@ -36,6 +38,9 @@ class Control:
     `neutral` is the market schedule, and leaving it by one unit for an hour costs `price_eur`.
     With a `step`, published values are whole steps from `neutral`, but the search also tries
     those between. `is_generation` marks an output that `baseline = "load"` sets to zero.
+
+    A `substation_tap` is the ratio of that winding of a transformer at the interface. It follows
+    the TSO's voltage, so that the feeder's side stays as dispatched.
     """
 
     name: str
@@ -47,6 +52,7 @@ class Control:
     step: float | None = None
     reservoir: Reservoir | None = None
     is_generation: bool = False
+    substation_tap: Winding | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import importlib.util
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, Protocol
@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from ...grids.ac.admittance import Complexes
 from ...grids.grid import Floats
 from ...schemas.errors import InputError
-from .simulator import Reading
+from .simulator import Reading, Winding
 
 DEFAULT_VOLTAGE_PU = (0.9, 1.1)
 
@@ -51,6 +51,14 @@ class Tap(Element):
 
     ratio: float = 1.0
     step: float = 0.0
+    substation_tap: Winding | None = None
+
+
+def substation_winding(buses: Sequence[Any], tapped: Any, interface: Any) -> Winding | None:
+    """For a transformer between these `buses`, whose tap is on the winding at `tapped`."""
+    if interface not in buses:
+        return None
+    return "interface" if tapped == interface else "feeder"
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,12 +79,13 @@ def firm_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -> 
     stated = {
         power: (spread * copies).tolist() for power, spread in spreads.items() if spread.any()
     }
+    held = other.stated if firm.confidence > 0 else None
     return Offer(
         quantity=quantity,
         base=shared.base * copies,
         lowest=np.array([period[0] for period in flows]),
         highest=np.array([period[-1] for period in flows]),
-        other=other_at_base * copies if other.stated is None else other.stated,
+        other=other_at_base * copies if held is None else held,
         flows=flows,
         costs_eur=costs_eur,
         explorations=firm.explored,

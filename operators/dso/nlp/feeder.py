@@ -143,13 +143,16 @@ class FeederModel(NetworkModel):
     def squared_gap(self, quantity: Quantity, target: Floats) -> Expr:
         return self.model.define(self.flow(quantity) - self.model.parameter(target)) ** 2
 
+    def weighted_gap(self, quantity: Quantity, target: Floats, weight: float = 1.0) -> Expr:
+        """Its size. The weight is in the equation, to keep it out of the solver's scaling."""
+        gap = Signed.within(self.model, -np.inf, np.inf)
+        missed = self.flow(quantity) - self.model.parameter(target)
+        self.model.equal(missed, gap.net * (self.unit_mva / weight))
+        return gap.size * self.unit_mva
+
     def tracking_cost(self, quantity: Quantity, target: Floats) -> Expr:
         """Meets `target` exactly where the devices can, but not at any price where they cannot."""
-        gap = Signed.within(self.model, -np.inf, np.inf)
-        self.model.equal(
-            self.flow(quantity) - self.model.parameter(target), gap.net * self.unit_mva
-        )
-        return TRACKING * self.day.dearest_eur_per_mwh * gap.size * self.unit_mva
+        return TRACKING * self.day.dearest_eur_per_mwh * self.weighted_gap(quantity, target)
 
     def firm_cost(self, quantity: Quantity, target: Floats, tolerance: float) -> Expr:
         """As `tracking_cost`, but a gap beyond the tolerance is closed at almost any price."""

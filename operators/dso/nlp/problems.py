@@ -13,7 +13,7 @@ from ....opf.solvers import Solver
 from ....scenarios.case import Network
 from ....schemas.errors import LimitsError, SolveError
 from ...planning.effort import effort_of
-from ..goal import STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Room, Target
+from ..goal import HOLDING, STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Room, Target
 from .feeder import FeederDay, FeederModel, interface_flow
 from .pinned import PinnedFeederModel
 from .response import NlpResponse
@@ -82,8 +82,8 @@ def _hold_voltage(feeder: FeederModel, goal: Goal) -> None:
 def _minimize_flow(feeder: FeederModel, goal: Goal, extreme: Extreme) -> None:
     """OP1-OP4: (1), (3), (5) and (7)."""
     power = float(extreme.direction) * feeder.flow(extreme.quantity)
-    for quantity, target in goal.targets.items():
-        power += target.price * feeder.squared_gap(quantity, target.values)
+    for quantity, flow in goal.held.items():
+        power += feeder.weighted_gap(quantity, flow, HOLDING)
     if extreme.is_highest_import:
         power += STORAGE_LOSS_WEIGHT * feeder.storage_loss_mw
     feeder.minimize_flow(power, tie_break=feeder.der_cost)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....scenarios.opendss.script import Script
 from ....schemas.errors import InputError
-from ..tool import Load, Tap
+from ..tool import Load, Tap, substation_winding
 from .interpreter import build
 
 PHASES = ("1", "2", "3")
@@ -101,12 +101,16 @@ class Circuit:
         ]
 
     def taps(self) -> Iterator[Tap]:
+        self.dss.Vsources.Name(self.source)
+        source = self.dss.CktElement.BusNames()[0].partition(".")[0]
         for tap, name, bus in self.supplied(self.dss.Transformers):
             tap.Wdg(self.tapped_winding(tap.Name()))
+            buses = [each.partition(".")[0] for each in self.dss.CktElement.BusNames()]
+            winding = substation_winding(buses, buses[tap.Wdg() - 1], source)
             low, high = tap.MinTap(), tap.MaxTap()
             step = (high - low) / max(tap.NumTaps(), 1)
             terms = {"ratio_min": low, "ratio_max": high}
-            yield Tap(name, (tap.Name(),), bus, terms, ratio=tap.Tap(), step=step)
+            yield Tap(name, (tap.Name(),), bus, terms, tap.Tap(), step, winding)
 
     def tapped_winding(self, transformer: str) -> int:
         return self._regulated.get(transformer, 2)

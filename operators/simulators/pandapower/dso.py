@@ -15,7 +15,16 @@ from ....scenarios.spec.base import required
 from ....scenarios.spec.network import GridSource
 from ..devices import ToolDso
 from ..simulator import Limit, Reading
-from ..tool import DEFAULT_VOLTAGE_PU, Device, Element, Load, Operation, Tap, import_tool
+from ..tool import (
+    DEFAULT_VOLTAGE_PU,
+    Device,
+    Element,
+    Load,
+    Operation,
+    Tap,
+    import_tool,
+    substation_winding,
+)
 from ..tool_settings import ToolSettings
 from .file import open_network
 from .flow import Flow
@@ -159,7 +168,10 @@ class Pandapower:
                     positions = np.array([row.tap_pos, row.tap_min, row.tap_max], dtype=float)
                     now, *ends = (1 + (positions - row.tap_neutral) * step).tolist()
                     terms = {"ratio_min": min(ends), "ratio_max": max(ends)}
-                    yield Tap(*self._named(table, row), terms, ratio=now, step=abs(step))
+                    buses = {end: getattr(row, f"{end}_bus") for end in _ENDS[table]}
+                    source = self._net.ext_grid.bus[self._source]
+                    winding = substation_winding([*buses.values()], buses.get(row.tap_side), source)
+                    yield Tap(*self._named(table, row), terms, now, abs(step), winding)
 
     def _bus_limits(self) -> tuple[list[str], Any, Any, Any]:
         """The interface's own voltage is limited under [interface]."""

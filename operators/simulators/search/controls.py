@@ -7,12 +7,24 @@ from functools import cached_property
 
 import numpy as np
 
-from ....grids.grid import Bools, Floats
+from ....grids.grid import Bools, Floats, Ints
 from ....schemas.control import Day
 from ....schemas.errors import Fault, InputError
 from ..simulator import Control, Reservoir
 
 VOLTAGE = -1
+_SIGN = {"interface": 1.0, "feeder": -1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class TapControls:
+    """The substation taps among the `columns`. Limits are [period, tap]; a `step` of 0 is none."""
+
+    columns: Ints
+    sign: Floats
+    step: Floats
+    ratio_min: Floats
+    ratio_max: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +83,26 @@ class ControlTable:
     def steps(self) -> dict[int, float]:
         return {j: each.step for j, each in enumerate(self.controls) if each.step}
 
+    def whole_steps(self, column: int, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The fewest and the most steps from neutral that lie between these values, per period."""
+        fewest, most = (np.array([low, high]) - self.neutral[:, column]) / self.steps[column]
+        return np.ceil(fewest - 1e-9), np.floor(most + 1e-9)
+
+    @cached_property
+    def substation_taps(self) -> TapControls:
+        """Those that can move, between the outermost positions that they can take."""
+        signs = {
+            column: _SIGN[control.substation_tap]
+            for column, control in enumerate(self.controls)
+            if control.substation_tap and (self.low[:, column] < self.high[:, column]).any()
+        }
+        columns, ends = np.array(list(signs), dtype=np.int64), np.array([self.low, self.high])
+        for column in signs.keys() & self.steps:
+            counts = np.array(self.whole_steps(column, *ends[:, :, column]))
+            ends[:, :, column] = self.neutral[:, column] + self.steps[column] * counts
+        steps = np.array([self.steps.get(column, 0.0) for column in signs])
+        return TapControls(columns, np.array(list(signs.values())), steps, *ends[:, :, columns])
+
     @cached_property
     def losses(self) -> tuple[Floats, Floats]:
         """The share of each column that is lost above, and below, its neutral value."""
@@ -115,6 +147,9 @@ def _faults(control: Control, shape: tuple[int, int], namesakes: int) -> Iterato
         remedy = f"Give one number, {shape[1]} of them, or {shape[0]} rows of {shape[1]}"
         yield "Its low, high or neutral does not fit the day", remedy
         return
+    if control.substation_tap and (control.substation_tap not in _SIGN or (low <= 0).any()):
+        remedy = 'Name its winding, "interface" or "feeder", and give ratios above 0'
+        yield "It cannot be a substation tap", remedy
     for scenario, period in np.argwhere(
         ~((low <= neutral) & (neutral <= high) & np.isfinite(high - low))
     )[:1]:

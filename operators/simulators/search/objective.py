@@ -8,7 +8,17 @@ import numpy as np
 
 from ....grids.grid import Floats
 from ....schemas.market import Quantity
-from ...dso.goal import FIRM_STEEPNESS, STORAGE_LOSS_WEIGHT, TIE_BREAK, TRACKING, Goal, Target
+from ...dso.goal import (
+    FIRM_STEEPNESS,
+    HOLDING,
+    STORAGE_LOSS_WEIGHT,
+    TIE_BREAK,
+    TRACKING,
+    VOLTAGE_STEEPNESS,
+    Goal,
+    Room,
+    Target,
+)
 from .controls import VOLTAGE, ControlTable
 from .probe import FLOWS
 
@@ -22,6 +32,7 @@ class Leverage(NamedTuple):
 
     mva_per_unit: Floats
     dearest_eur_per_mwh: float
+    size_mva: float
 
 
 @dataclass(eq=False)
@@ -30,7 +41,7 @@ class Objective:
 
     That price is linear x + hold |x| + square x² + steep y², where y is |x| beyond `tolerance`.
     The interface is at `voltage_pu`, or with a `voltage_square`, is drawn to it. `surcharge` is,
-    per column, a further price on its value.
+    per column, a further price on its value. The substation taps leave the `room`.
     """
 
     table: ControlTable
@@ -44,6 +55,7 @@ class Objective:
     tolerance: float = 0.0
     voltage_square: float | None = None
     storage_loss: float = 0.0
+    room: Room | None = None
 
     @staticmethod
     def least_cost(table: ControlTable, voltage_pu: Floats) -> "Objective":
@@ -55,21 +67,27 @@ class Objective:
     @staticmethod
     def of(goal: Goal, table: ControlTable, leverage: Callable[[], Leverage]) -> "Objective":
         """The `leverage` costs power flows, so it is asked for only where the goal needs it."""
-        new, weight = Objective.least_cost(table, table.neutral[:, VOLTAGE]), 1.0
+        new = Objective.least_cost(table, table.neutral[:, VOLTAGE])
         if isinstance(goal.voltage_pu, Target):
             new.voltage_pu, new.voltage_square = goal.voltage_pu
+        elif isinstance(goal.voltage_pu, Room):
+            new.room, new.voltage_pu = goal.voltage_pu, goal.voltage_pu.v_pu
+            scale_eur = leverage().dearest_eur_per_mwh * leverage().size_mva
+            new.voltage_square = VOLTAGE_STEEPNESS * scale_eur
         elif goal.voltage_pu is not None:
             new.voltage_pu = np.clip(goal.voltage_pu, table.low[:, VOLTAGE], table.high[:, VOLTAGE])
+        weight = new.dearest_eur / TIE_BREAK
         if goal.extreme:
-            weight = new.dearest_eur / TIE_BREAK
             new.linear[COLUMN[goal.extreme.quantity]] = goal.extreme.direction * weight
             new.storage_loss = STORAGE_LOSS_WEIGHT * weight * goal.extreme.is_highest_import
         for quantity, (flow, price) in goal.targets.items():
-            new.target[:, COLUMN[quantity]], new.square[COLUMN[quantity]] = flow, price * weight
+            new.target[:, COLUMN[quantity]], new.square[COLUMN[quantity]] = flow, price
         promised, new.tolerance = goal.promise or ({}, 0.0)
         for quantity, flow in (*promised.items(), *goal.held.items()):
             new.target[:, COLUMN[quantity]] = flow
-            new.hold[COLUMN[quantity]] = TRACKING * leverage().dearest_eur_per_mwh
+            new.hold[COLUMN[quantity]] = (
+                HOLDING * weight if goal.extreme else TRACKING * leverage().dearest_eur_per_mwh
+            )
         for quantity in promised:
             steepness = FIRM_STEEPNESS / 2 / new.tolerance
             new.steep[COLUMN[quantity]] = steepness * leverage().dearest_eur_per_mwh

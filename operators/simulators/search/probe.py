@@ -94,7 +94,7 @@ class Probe:
         samples = [
             near.samples[period]
             if near is not None and np.array_equal(row, near.values[period])
-            else self._sample(period, row)
+            else self.sample(period, row)
             for period, row in enumerate(values)
         ]
         return Iterate(values, samples)
@@ -121,7 +121,7 @@ class Probe:
             moved = values.copy()
             moved[column] += move
             # A regulator that took a step within the nudge would pass for a huge slope.
-            nudged = self._sample(period, moved, sample.reading.positions)
+            nudged = self.sample(period, moved, sample.reading.positions)
             return (nudged.rows - sample.rows) * (table.width[column] / move)
 
         try:
@@ -131,7 +131,7 @@ class Probe:
                 raise
             return slope(second)
 
-    def _sample(self, period: int, values: Floats, positions: object = None) -> Sample:
+    def sample(self, period: int, values: Floats, positions: object = None) -> Sample:
         controls = dict(zip(self.table.names, values[:VOLTAGE].tolist(), strict=True))
         state = State(self.scenario, period, float(values[VOLTAGE]), controls, positions)
         self.power_flows += 1

@@ -4,7 +4,9 @@ import numpy as np
 
 from ....grids.grid import Floats
 from ....schemas.errors import LimitsError
-from .controls import VOLTAGE
+from ...dso.goal import Room
+from ...dso.taps import ratios_with_room
+from .controls import VOLTAGE, ControlTable
 from .descent import Descent
 from .objective import Leverage, Objective
 from .probe import FLOWS, TOLERANCE, DivergedError, Iterate, Probe
@@ -16,7 +18,7 @@ _Bounds = tuple[Floats, Floats]
 def search(probe: Probe, objective: Objective, start: Iterate | None = None) -> Iterate:
     """`start` is an earlier result. This raises `LimitsError` if no dispatch keeps the limits."""
     table = probe.table
-    low, high = table.low.copy(), table.high.copy()
+    low, high = _bounds_with_room(table, objective.room)
     if objective.voltage_square is None:
         low[:, VOLTAGE] = high[:, VOLTAGE] = objective.voltage_pu
     first = _first_iterate(probe, objective.voltage_pu, start, (low, high))
@@ -45,7 +47,21 @@ def measure_leverage(probe: Probe) -> Leverage:
     moves = swing_mva > max(1e-2 * swing_mva.max(), 1e-4 * np.abs(first.flows).max())
     mva_per_unit = swing_mva / table.width
     prices = table.price_eur[moves] / mva_per_unit[moves]
-    return Leverage(mva_per_unit, float(max(1.0, *table.price_eur, *prices)))
+    size_mva = float(max(np.abs(first.flows).max(), swing_mva.max())) or 1.0
+    return Leverage(mva_per_unit, float(max(1.0, *table.price_eur, *prices)), size_mva)
+
+
+def _bounds_with_room(table: ControlTable, room: Room | None) -> _Bounds:
+    """Where no whole step leaves all the room, a tap takes the one nearest to the middle."""
+    bounds, taps = np.array([table.low, table.high]), table.substation_taps
+    if room:
+        bounds[:, :, taps.columns] = ratios_with_room(taps, room)
+        for column in table.steps.keys() & taps.columns.tolist():
+            counts = np.array(table.whole_steps(column, *bounds[:, :, column]))
+            neutral, step = table.neutral[:, column], table.steps[column]
+            middle = np.round((bounds[:, :, column].mean(axis=0) - neutral) / step)
+            bounds[:, :, column] = neutral + step * np.where(counts[0] <= counts[1], counts, middle)
+    return bounds[0], bounds[1]
 
 
 def _first_iterate(
@@ -90,8 +106,7 @@ def _in_whole_steps(
     table, nearest, others = probe.table, relaxed.values.copy(), relaxed.values.copy()
     for column, step in table.steps.items():
         neutral = table.neutral[:, column]
-        fewest = np.ceil((table.low[:, column] - neutral) / step - 1e-9)
-        most = np.floor((table.high[:, column] - neutral) / step + 1e-9)
+        fewest, most = table.whole_steps(column, bounds[0][:, column], bounds[1][:, column])
         exact = (relaxed.values[:, column] - neutral) / step
         count = np.clip(np.round(exact), fewest, most)
         nearest[:, column] = neutral + step * count

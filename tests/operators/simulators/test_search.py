@@ -111,7 +111,7 @@ def test_the_reactive_range_at_an_agreed_power_ends_on_the_rating_circle(context
         context(p_deviation_eur_per_mw2h=1e4), [wind(4.5), Control("q", -9, 9, price_eur=2)], flow
     )
     offer = dso.offer_q(Setpoint(p_mw=[-4.0], q_mvar=[0.0], v_pu=[1.0]))
-    assert offer.range.p_base_mw == (-4.0,)
+    assert offer.range.p_base_mw == approx([-4.0])
     assert (*offer.range.q_min_mvar, *offer.range.q_max_mvar) == approx((-3, 3), abs=2e-3)
     # The curtailment to 4 MW was paid for in the active stage.
     assert offer.cost.cost_eur[0] == approx([6.0, 0.0, 6.0], abs=1.0)

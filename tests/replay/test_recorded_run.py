@@ -3,7 +3,14 @@
 import shutil
 
 import pytest
-from support.replays import RECORDED, exported, find, fingerprint, write_lines
+from support.replays import (
+    RECORDED,
+    assert_only_the_q_offer_differs,
+    exported,
+    find,
+    fingerprint,
+    write_lines,
+)
 
 import gridpact
 from gridpact.replay.messages.editing import build_run
@@ -18,10 +25,10 @@ pytest.importorskip("casadi")
 LOOSE = {"rtol": 1e-4, "atol": 1e-2, "jobs": 1}
 
 
-@pytest.mark.parametrize("name", ["tso", "town"])
-def test_an_operator_replays_clean_and_the_folder_is_only_read(name):
+def test_the_operators_replay_but_for_the_q_offer_and_the_folder_is_only_read():
     before = fingerprint(RECORDED)
-    assert_replays(RECORDED, name, **LOOSE)
+    assert_replays(RECORDED, "tso", **LOOSE)
+    assert_only_the_q_offer_differs(gridpact.replay(RECORDED, "town", **LOOSE))
     assert fingerprint(RECORDED) == before
 
 

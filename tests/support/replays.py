@@ -27,6 +27,20 @@ def fingerprint(folder):
     }
 
 
+def assert_only_the_q_offer_differs(found):
+    """A recorded Q range states the agreed P, which its calm scenario cannot reach, and lets its
+    upper end miss P further. Both are corrected, and the cost curve with them.
+    """
+    assert {(each.step, each.message, each.field) for each in found.differences} == {
+        ("offer_q", "range", "p_base_mw"),
+        ("offer_q", "range", "q_max_mvar"),
+        ("offer_q", "cost", "q_mvar"),
+        ("offer_q", "cost", "cost_eur"),
+    }
+    for each in found.differences:
+        assert (each.live > each.recorded) == (each.field == "p_base_mw"), each
+
+
 def exported(folder):
     entries = read_journal(folder / "journal.msgpack").entries
     return [json.loads(line) for line in json_lines(entries)]

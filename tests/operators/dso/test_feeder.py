@@ -33,16 +33,13 @@ def setpoint(p_mw, q_mvar, v_pu):
 def dispatches(case, solver="casadi"):
     """Baseline, OP1-OP4 and OPRD, with a setpoint inside the range."""
 
-    def ends(quantity, **targets):
-        return [
-            solve(case, solver, extreme=Extreme(quantity, way), targets=targets)
-            for way in Direction
-        ]
+    def ends(quantity, **held):
+        return [solve(case, solver, extreme=Extreme(quantity, way), held=held) for way in Direction]
 
     found = {"baseline": solve(case, solver)}
     found["min_p"], found["max_p"] = ends("p")
     p_mw = imports(found["baseline"]).real + 0.5
-    found["min_q"], found["max_q"] = ends("q", p=Target(p_mw, 100.0))
+    found["min_q"], found["max_q"] = ends("q", p=p_mw)
     q_mvar = (2 * imports(found["min_q"]).imag + imports(found["max_q"]).imag) / 3
     found["redispatch"] = solve(case, solver, **setpoint(p_mw, q_mvar, np.full(len(p_mw), 1.02)))
     return found

@@ -5,7 +5,7 @@ import filecmp
 import json
 import math
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from ..files import SCENARIO_FILE
 from ..load import check_scenario
 from ..peak_flow import PeakFlow, peak_flows
 from . import placeholders, texts
+from .circuit import CLASS_LINE, Survey, write_circuit
 from .fitting import feeder_needs, survivable_outages
 from .folder import new_folder, with_schema
 from .placeholders import Placeholder, toml_value
@@ -55,21 +56,34 @@ class _Operator:
 
 
 def write_around(
-    folder: Path, tso_grid: str | None, dso_grids: Sequence[str], buses: Sequence[BusId]
+    folder: Path,
+    tso_grid: str | None,
+    dso_grids: Sequence[str],
+    buses: Sequence[BusId],
+    circuits: Mapping[str, Survey] | None = None,
 ) -> list[str]:
-    """Without `buses`, the DSOs go to the TSO's largest loads. Returns what to tell the user."""
+    """Without `buses`, the DSOs go to the TSO's largest loads. Returns what to tell the user.
+
+    `circuits` has those of `dso_grids` that are OpenDSS's.
+    """
     dso_grids = dso_grids or [DEFAULT_DSO_GRID] * (len(buses) or 1)
     if buses and len(buses) != len(dso_grids):
         problem = f"There are {len(buses)} buses for {len(dso_grids)} DSOs"
         raise InputError.at("--bus", "", problem, "Give one for each --dso, or none")
     with new_folder(folder) as draft:
         tso = _operator("tso", tso_grid or DEFAULT_TSO_GRID, draft, folder)
-        dsos = [_operator(f"dso{i}", grid, draft, folder) for i, grid in enumerate(dso_grids, 1)]
         _fill_tso(tso)
-        sites = _sites(tso, buses, len(dsos))
-        entries = [
-            _fill_dso(dso, tso, at, sites.count(at)) for dso, at in zip(dsos, sites, strict=True)
-        ]
+        sites, dsos, entries = _sites(tso, buses, len(dso_grids)), [], []
+        for number, (grid, site) in enumerate(zip(dso_grids, sites, strict=True), 1):
+            name, sharing = f"dso{number}", sites.count(site)
+            entries.append(_entry(name, tso, site))
+            if survey := (circuits or {}).get(grid):
+                copies = _copies(survey.size_mva, tso, site, sharing)
+                tso.notices += write_circuit(name, survey, copies, draft, folder)
+                entries.append(CLASS_LINE)
+            else:
+                dsos.append(_operator(name, grid, draft, folder))
+                _fill_dso(dsos[-1], tso, site, sharing)
         name = json.dumps(folder.resolve().name.strip()[:100] or "scenario", ensure_ascii=False)
         scenario = texts.SCENARIO.substitute(name=name, dsos="".join(entries))
         (draft / SCENARIO_FILE).write_text(with_schema("scenario", scenario), encoding="utf-8")
@@ -171,10 +185,9 @@ def _fill_tso(tso: _Operator) -> None:
     }
 
 
-def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
-    """Returns its entry in scenario.toml. `sharing` DSOs connect at this site."""
-    grid, upstream = dso.source.grid, tso.source.grid.buses
-    feeder_mw, site_mw = float(grid.buses.load_mw.sum()), float(upstream.load_mw[site])
+def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> None:
+    grid = dso.source.grid
+    feeder_mw = float(grid.buses.load_mw.sum())
     loaded = dso.by_load[grid.buses.load_mw[dso.by_load] > 0]
     devices = ""
     if len(loaded) and feeder_mw > 0:
@@ -189,18 +202,31 @@ def _fill_dso(dso: _Operator, tso: _Operator, site: int, sharing: int) -> str:
         substation = texts.NO_SUBSTATION.substitute(
             branch=toml_value(grid.branches.id[transformers[0]])
         )
-    site_mvar = max(float(upstream.load_mvar[site]), REACTIVE_ALLOWANCE * site_mw)
     largest_mw = max(abs(feeder_mw), sum(plant.capacity_mw for plant in dso.source.plants))
-    sizes = ((site_mw, largest_mw), (site_mvar, float(grid.buses.load_mvar.sum())))
-    copies = math.floor(min((room / own for room, own in sizes if own > 0), default=0) / sharing)
+    size_mva = complex(largest_mw, grid.buses.load_mvar.sum())
     dso.values |= {
-        "copies": min(max(copies, 1), 10**6),
+        "copies": _copies(size_mva, tso, site, sharing),
         "devices": devices,
         "substation": substation,
     }
-    return texts.DSO_ENTRY.substitute(
-        name=dso.name, bus=toml_value(upstream.id.item(site)), replaces_load=toml_value(site_mw > 0)
-    )
+
+
+def _copies(size_mva: complex, tso: _Operator, site: int, sharing: int) -> int:
+    """As many feeders as there is room for at a site where `sharing` DSOs connect."""
+    upstream = tso.source.grid.buses
+    site_mw = float(upstream.load_mw[site])
+    site_mvar = max(float(upstream.load_mvar[site]), REACTIVE_ALLOWANCE * site_mw)
+    sizes = ((site_mw, size_mva.real), (site_mvar, size_mva.imag))
+    copies = math.floor(min((room / own for room, own in sizes if own > 0), default=0) / sharing)
+    return min(max(copies, 1), 10**6)
+
+
+def _entry(name: str, tso: _Operator, site: int) -> str:
+    """A DSO's entry in scenario.toml."""
+    upstream = tso.source.grid.buses
+    replaces_load = toml_value(bool(upstream.load_mw[site] > 0))
+    bus = toml_value(upstream.id.item(site))
+    return texts.DSO_ENTRY.substitute(name=name, bus=bus, replaces_load=replaces_load)
 
 
 def _learn(operator: _Operator, peak: PeakFlow) -> Iterator[str]:

@@ -29,6 +29,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented scenario that runs, from a bundled one or around your own grids."""
+    from ....operators.simulators.opendss.survey import survey_circuit
     from ....scenarios.starter.around import write_around
     from ....scenarios.starter.folder import copy_bundled
 
@@ -38,7 +39,12 @@ def init(
     elif bundled:
         raise typer.BadParameter("Give --from or your own grids, not both.")
     else:
-        notices = write_around(folder, tso, dso or [], bus or [])
+        circuits = {
+            grid: survey_circuit(Path(grid).resolve())
+            for grid in dso or []
+            if grid.lower().endswith(".dss")
+        }
+        notices = write_around(folder, tso, dso or [], bus or [], circuits)
     typer.echo(f"Wrote {folder / 'scenario.toml'} and the operators' files.\n")
     for notice in notices:
         typer.echo(f"Note: {notice}")

@@ -45,5 +45,5 @@ def tasks_of(order: str, stages: tuple[Quantity, ...], confirms: bool = False) -
     tasks: list[Task] = ["offer_p", "assess"] if order == "auto" else []
     for quantity in stages:
         tasks += _STAGE_TASKS[quantity]
-    tasks += ["dispatch", "confirm"] if confirms else ["dispatch"]
+    tasks += ("dispatch", "confirm") if confirms else ("dispatch",)
     return tuple(dict.fromkeys(tasks))

@@ -6,6 +6,7 @@ from ..reports.audit.report import AuditReport
 from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.run_files import RunFiles
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
+from ..reports.tables.decisions import DECISION_FILES, PURCHASES_FILE, Decisions, table_csv
 from ..reports.tables.interface import INTERFACE_FILE, interface_csv
 from ..reports.tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 from ..schemas.files import write_text
@@ -17,15 +18,27 @@ def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary
     write_text(folder / INTERFACE_FILE, interface_csv(record))
     settlement = settle(record, result, files.dso_cases)
     write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
+    decisions = Decisions(files)
+    _write_decisions(folder, decisions)
     summary = summarize(record, result, _audit(folder) if with_audit else None, settlement, solver)
-    write_summary(folder, summary, files)
+    write_summary(folder, summary, decisions)
     return summary
 
 
-def write_summary(folder: Path, summary: Summary, files: RunFiles | None = None) -> None:
+def write_summary(folder: Path, summary: Summary, decisions: Decisions | None = None) -> None:
     """And the page that shows it, so that the two never disagree."""
     write_text(folder / SUMMARY_FILE, summary.model_dump_json(indent=1) + "\n")
-    write_report(files or RunFiles(folder), summary, folder / REPORT_FILE)
+    files = decisions.files if decisions else RunFiles(folder)
+    write_report(files, summary, folder / REPORT_FILE, decisions)
+
+
+def _write_decisions(folder: Path, decisions: Decisions) -> None:
+    tables = {PURCHASES_FILE: decisions.purchases, **dict(decisions.own_tables())}
+    for name in DECISION_FILES:
+        if name in tables:
+            write_text(folder / name, table_csv(tables[name]))
+        else:
+            (folder / name).unlink(missing_ok=True)
 
 
 def _audit(folder: Path) -> AuditReport:

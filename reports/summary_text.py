@@ -14,13 +14,16 @@ _MAX_LISTED = 5
 
 
 def answer_text(summary: Summary) -> str:
+    audit = summary.audit
     paragraphs = (
         [
             security_line(summary),
             *_violations(summary),
+            *(audit.lines if audit and not audit.passed else ()),
             *shedding_lines(summary),
             *saving_lines(summary),
         ],
+        [*_gains(summary), *post_outage_lines(summary)],
         [*_purchases(summary), *firmness_lines(summary), *left_out_lines(summary)],
         [
             *market_lines(summary),
@@ -29,7 +32,7 @@ def answer_text(summary: Summary) -> str:
             *stage_lines(summary),
         ],
         [
-            *(summary.audit.lines if summary.audit else ()),
+            *(audit.lines if audit and audit.passed else ()),
             *mismatch_lines(summary),
             *delivered_lines(summary),
             *summary.unconfirmed,
@@ -72,7 +75,7 @@ def cost_lines(summary: Summary) -> list[str]:
     lines = [_total(costs)]
     if summary.secure and round(costs.gap_to_lower_bound_eur) > 0:
         lines.append(
-            f"It is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
+            f"That is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
             "where each weather scenario has setpoints of its own."
         )
     return lines
@@ -87,27 +90,37 @@ def saving_lines(summary: Summary) -> list[str]:
     day = f"the day costs all operators {_eur(costs.system_eur)} EUR on top of the market"
     if costs.saving_eur is not None and costs.uncoordinated_eur is not None:
         effect = "saves" if round(costs.saving_eur) >= 0 else "loses"
-        lines = [
+        return [
             f"Coordination {effect} {_eur(abs(costs.saving_eur))} EUR: {day}, against "
             f"{_eur(costs.uncoordinated_eur)} EUR with no coordination."
         ]
-    elif costs.secure_without_flexibility is False and summary.secure:
-        lines = [f"With no coordination the grid cannot be secured. With it, {day}."]
-    elif summary.secure:
-        lines = [f"{day[0].upper()}{day[1:]}."]
-    else:
+    if not summary.secure:
+        return ["No saving is stated, since the plan is not secure."] if summary.dsos else []
+    if costs.secure_without_flexibility is False:
+        return [f"With no coordination the grid cannot be secured. With it, {day}."]
+    return [f"{day[0].upper()}{day[1:]}."]
+
+
+def post_outage_lines(summary: Summary) -> list[str]:
+    costs = summary.costs
+    if costs is None or costs.system_eur is None or not summary.secure:
         return []
-    if round(costs.post_outage_eur or 0.0) or round(costs.post_outage_saving_eur or 0.0):
-        part = costs.post_outage_saving_eur
-        lines.append(
-            f"Actions after outages, which cost money only if the outage comes, are "
-            f"{_eur(costs.post_outage_eur or 0.0)} EUR of that cost"
-            + ("." if part is None else f" and {_eur(part)} EUR of the saving.")
-        )
-    if costs.gains_eur:
-        gains = [f"{name} {round(eur):+,}" for name, eur in costs.gains_eur.items()]
-        lines.append(f"Gains after payments and deviation charges, in EUR: {listing(gains)}.")
-    return lines
+    cost, saving = costs.post_outage_eur or 0.0, costs.post_outage_saving_eur or 0.0
+    if not (round(cost) or round(saving)):
+        return []
+    of_saving = f" and {_eur(saving)} EUR of the saving" if round(saving) else ""
+    return [
+        f"Actions after outages are {_eur(cost)} EUR of the day's cost{of_saving}. "
+        "That money is spent only if the outages happen."
+    ]
+
+
+def _gains(summary: Summary) -> list[str]:
+    gains = summary.costs and summary.costs.gains_eur
+    if not gains:
+        return []
+    listed = listing(f"{name} {round(eur):+,}" for name, eur in gains.items())
+    return [f"Net gain in EUR, after payments, deviation charges and own costs: {listed}."]
 
 
 def stage_lines(summary: Summary) -> list[str]:
@@ -144,6 +157,8 @@ def security_line(summary: Summary) -> str:
     joined, is_true = summary.joined, summary.audit is None or summary.audit.passed
     if joined and (is_true or not joined.secure):
         return joined_line(joined)
+    if summary.secure and summary.format_version == 1:
+        return "The grid is secure at the agreed flows, in every scenario, period and outage."
     if summary.secure:
         return "The grid is secure by the TSO's own account, in every scenario, period and outage."
     if summary.violations and summary.violations.total:
@@ -259,12 +274,18 @@ def _against_baselines(costs: Costs) -> list[str]:
     effect = "saves" if round(costs.saving_eur) >= 0 else "adds"
     return [
         f"With the DSOs at their baselines the TSO's cost is {_eur(costs.without_flexibility_eur)} "
-        f"EUR, so flexibility {effect} it {_eur(abs(costs.saving_eur))} EUR at the agreed flows."
+        f"EUR, so flexibility {effect} {_eur(abs(costs.saving_eur))} EUR. That is the TSO's own "
+        "figure at the agreed flows, and not the saving of all operators."
     ]
 
 
+def final_violations(summary: Summary) -> Violations | None:
+    """Those that the verdict rests on."""
+    return summary.joined.violations if summary.joined else summary.violations
+
+
 def _violations(summary: Summary) -> list[str]:
-    violations = summary.joined.violations if summary.joined else summary.violations
+    violations = final_violations(summary)
     worst = violations.worst if violations else ()
     return [f"  {describe_violation(each)}" for each in worst[:_MAX_LISTED]]
 

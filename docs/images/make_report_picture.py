@@ -9,11 +9,12 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-# The answer's verdict, figures and table, and then the first DSO's offers.
+# The verdict, its figures and who gains, then the purchases' causes and the first DSO's offers.
 LEFT_OUT = """
-#answer > .note, #answer > .note ~ *, #ranges > p, #ranges figure:nth-child(n + 3), #ranges ~ *
+#answer > .note, #answer > .note ~ *, #why > .note, #why > .scrolls ~ *, #actions, #costs,
+#ranges > p, #ranges figure:nth-child(n + 3), #ranges ~ *
 { display: none }
-#ranges h2 { margin-top: 20px }
+#why h2, #ranges h2 { margin-top: 20px }
 main { padding-bottom: 0 }
 """
 

@@ -13,6 +13,7 @@ from ...operators.planning.tables import write_tables
 from ...scenarios.case import DsoCase, TsoCase
 from ..run_files import RunFiles
 from ..summary import SUMMARY_FILE, Summary
+from ..tables.decisions import PURCHASES_FILE, Decisions, table_csv
 from ..tables.interface import INTERFACE_FILE, interface_csv
 from ..tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 
@@ -48,15 +49,33 @@ def run_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
     return {
         files.folder / name: _faults(files.folder / name, text.encode(), key_columns=2)
         for name, text in wanted.items()
+    } | _decision_faults(files)
+
+
+def _decision_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
+    """A purchase's cause is left out: rounding decides among states that are equally bad."""
+    folder, decisions = files.folder, Decisions(files)
+    summary = Summary.load(folder) if (folder / SUMMARY_FILE).exists() else None
+    if summary is None or summary.run is None or summary.format_version < 2:
+        return {}
+    orders = decisions.orders
+    faults = {
+        folder / name: _faults(folder / name, table_csv(table).encode(), key_columns=3)
+        for name, table in decisions.own_tables()
     }
+    path = folder / PURCHASES_FILE
+    return faults | {path: _faults(path, table_csv(orders).encode(), 3, len(orders.columns))}
 
 
-def _faults(path: Path, wanted: bytes, key_columns: int) -> tuple[str, ...]:
+def _faults(
+    path: Path, wanted: bytes, key_columns: int, first_columns: int | None = None
+) -> tuple[str, ...]:
     try:
         content = path.read_bytes()
         if content == wanted:
             return ()
-        differences = _differences(_rows(content), _rows(wanted), key_columns)
+        stored = [row[:first_columns] for row in _rows(content)]
+        differences = _differences(stored, _rows(wanted), key_columns)
     except (OSError, UnicodeError, csv.Error) as error:
         return (f"cannot be read ({getattr(error, 'strerror', None) or error})",)
     shown = tuple(islice(differences, _SHOWN_PER_TABLE))

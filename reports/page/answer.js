@@ -8,11 +8,19 @@ const POWERS = {
 };
 const LIMIT_LINE = { color: INK, width: 1.2, dash: "dash" };
 
+function periodName(period) {
+  return data.day.times ? `${period} (${data.day.times[period - 1]})` : String(period);
+}
+
+// A period is drawn around its number, and labelled with the time at which it starts.
 function periodAxis() {
+  const { times, hours } = data.day;
   const last = PERIODS.length + 0.5;
-  const dtick = [1, 2, 4, 8, 12, 24, 96].find((step) => PERIODS.length / step <= 12);
-  const title = `Period (${Number(data.day.hours.toPrecision(4))} h each)`;
-  return axis(title, { range: [0.5, last], minallowed: 0.5, maxallowed: last, dtick, tick0: 0, showgrid: false });
+  const dtick = [1, 2, 3, 4, 8, 12, 16, 24, 48, 96].find((step) => PERIODS.length / step <= 8) ?? Math.ceil(PERIODS.length / 8);
+  const title = `${times ? "Start of the period" : "Period"} (${Number(hours.toPrecision(4))} h each)`;
+  const labelalias = times ? Object.fromEntries(times.map((time, period) => [period + 1, time])) : {};
+  const ticks = { dtick, tick0: 1, tickformat: "d", hoverformat: "d", labelalias };
+  return axis(title, { range: [0.5, last], minallowed: 0.5, maxallowed: last, showgrid: false, ...ticks });
 }
 
 function byPeriod(traces, title, { yaxis, ...more } = {}) {
@@ -55,4 +63,9 @@ kinds.costs = () => {
   }));
   const yaxis = namedAxis("", parts, { range: [parts.length - 0.5, -0.5] });
   return { traces, height: 90 + 40 * parts.length, layout: { xaxis: axis("Expected cost (EUR)"), yaxis } };
+};
+
+kinds.redispatch = () => {
+  const { down, up } = data.redispatch;
+  return byPeriod([bars("down", down, BLUE), bars("up", up, ORANGE, 1)], "Change from the market (MW)", { barmode: "relative" });
 };

@@ -1,43 +1,40 @@
-"""The top of the report: secure or not, what was bought from whom, the cost and the saving."""
+"""The top of the report: the verdict, the saving, who gains, and what was bought from whom."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...audit.outcomes import TsoResult, Violation, Violations
-from ...grids.naming import labels
 from .. import summary_text as words
-from ..audit.report import describe_violation
-from ..costs import cost_by_part
+from ..audit.report import AuditReport
+from ..costs import Costs
 from ..record import RunRecord
 from ..summary import Summary
 from ..tables.settlement import Settlement
 from .document import Part, numbers, panels, plot
-from .markup import MISSING, Content, Html, figure, folded, note, paragraphs, table, tag
+from .markup import Content, Html, figure, note, paragraphs, table, tag
+from .violations import titled_violations
 
 POWER_NAMES = {"p": "Active power", "q": "Reactive power"}
 ENERGY_UNITS = {"p": "MWh", "q": "MVArh"}
-PART_NAMES = {
-    "dso_flexibility": "Payments to DSOs",
-    "generator_reactive": "Generators' reactive power",
-    "plant_reactive": "Plants' reactive power",
-    "post_outage": "Actions after outages",
-    "shedding": "Load shedding",
-}
-VIOLATION_HEADER = ("Kind", "Where", "Value", "Limit", "Unit", "Scenario", "Period", "Outage")
-_SHOWN_PER_KIND = 3
 
 
 def answer_part(
-    summary: Summary, record: RunRecord, result: TsoResult | None, settlement: Settlement
+    summary: Summary,
+    record: RunRecord,
+    settlement: Settlement,
+    audit: AuditReport | None,
+    times: Sequence[str] | None,
 ) -> Part:
     day = record.terms.day
     data: dict[str, Any] = {
-        "day": {"periods": day.periods, "hours": day.period_hours, "scenarios": day.scenarios},
+        "day": {
+            "periods": day.periods,
+            "hours": day.period_hours,
+            "scenarios": day.scenarios,
+            "times": times,
+        },
         "bought": _bought(record, settlement),
-        "costs": _costs(summary, result),
     }
     charts = [
         plot(
@@ -49,23 +46,16 @@ def answer_part(
         for power in data["bought"]
     ]
     content = [
-        _verdict(summary),
+        _verdict(summary, audit),
         _warnings(summary),
-        _cards(summary),
-        _violations("What the plan leaves violated", summary.violations),
+        tag("dl", _cards(summary), class_="cards"),
+        titled_violations("What is left violated", words.final_violations(summary)),
+        _gains(summary),
         tag("h3", "What was bought from whom"),
         _purchases(summary),
         paragraphs(*words.firmness_lines(summary)),
         panels(charts),
     ]
-    if lines := words.cost_lines(summary):
-        content += [
-            tag("h3", "What it costs"),
-            paragraphs(" ".join(lines), *words.retreat_lines(summary)),
-        ]
-    if data["costs"]:
-        content.append(panels(plot("costs", "The TSO's cost on top of the market's", wide=True)))
-    content.append(_violations("What was violated before", summary.market_violations))
     return Part("answer", "", content, data, "answer.js")
 
 
@@ -81,49 +71,19 @@ def unfinished_part(summary: Summary) -> Part:
     return Part("answer", "", verdict)
 
 
-def violation_row(violation: Violation) -> tuple[object, ...]:
-    is_figure = violation.element in describe_violation(violation)
-    decimals = 4 if violation.unit == "p.u." else 2
-    return (
-        violation.kind.replace("_", " "),
-        violation.element if is_figure else describe_violation(violation).partition(" (")[0],
-        *(
-            figure(each if is_figure else None, decimals)
-            for each in (violation.value, violation.limit)
-        ),
-        violation.unit if is_figure else MISSING,
-        violation.scenario,
-        violation.period,
-        "none" if violation.outage is None else labels("branch", [violation.outage], [""])[0],
-    )
-
-
-def violation_tables(violations: Violations) -> Content:
-    """The worst few of each kind, and the others that are stored on a click."""
-    seen: Counter[str] = Counter()
-    first, rest = [], []
-    for violation in sorted(violations.worst, key=lambda each: each.kind):
-        seen[violation.kind] += 1
-        (first if seen[violation.kind] <= _SHOWN_PER_KIND else rest).append(
-            violation_row(violation)
-        )
-    more = folded(f"The next {len(rest)}", table(VIOLATION_HEADER, rest)) if rest else None
-    return [table(VIOLATION_HEADER, first), more]
-
-
-def _verdict(summary: Summary) -> Html:
+def _verdict(summary: Summary, audit: AuditReport | None) -> Html:
     headline, style = {
-        True: ("Secure at the agreed flows", "secure"),
+        True: ("Secure", "secure"),
         False: ("Not secure", "insecure"),
         None: ("Security not known", "unknown"),
     }[summary.secure]
-    audit = summary.audit.lines if summary.audit else ()
-    said = " ".join([*words.market_lines(summary), words.security_line(summary), *audit[:1]])
-    if summary.audit and summary.audit.secure_as_delivered:
-        said = " ".join([said, *words.delivered_lines(summary)])
-    return tag(
-        "div", tag("strong", headline), paragraphs(said, *audit[1:]), class_=f"verdict {style}"
-    )
+    if summary.secure and not summary.joined:
+        is_early = summary.format_version == 1
+        headline += " at the agreed flows" if is_early else " by the TSO's own account"
+    said = [words.security_line(summary), *words.saving_lines(summary)]
+    if audit and not audit.passed and summary.audit:
+        said[1:1] = summary.audit.lines
+    return tag("div", tag("strong", headline), paragraphs(*said), class_=f"verdict {style}")
 
 
 def _warnings(summary: Summary) -> Html:
@@ -133,41 +93,81 @@ def _warnings(summary: Summary) -> Html:
         words.shedding_lines(summary),
         words.left_out_lines(summary),
         words.mismatch_lines(summary),
+        summary.unconfirmed,
     )
     return paragraphs(*("\n".join(map(str.strip, lines)) for lines in groups), class_="warning")
 
 
-def _cards(summary: Summary) -> Html:
-    return tag("dl", _each_card(summary), class_="cards")
-
-
-def _each_card(summary: Summary) -> Iterator[Html]:
-    before, after, costs = summary.market_violations, summary.violations, summary.costs
-    if before is not None and after is not None:
-        yield _card(
-            "Violations before", "market_violations", before.total, "", "in the market schedule"
-        )
-        yield _card("Violations after", "violations", after.total, "", "in the plan")
-    if settlement := summary.settlement:
+def _cards(summary: Summary) -> Iterator[Html]:
+    costs = summary.costs
+    if costs and costs.system_eur is not None:
+        yield from _system_cards(summary, costs, costs.system_eur)
+    elif costs and summary.stages:
+        if costs.saving_eur is not None:
+            alone = "for the TSO alone, against the DSOs' baselines"
+            yield _card("Saved at the agreed flows", "saving_eur", costs.saving_eur, "EUR", alone)
+        agreed = "at the agreed flows, payments included"
+        yield _card("The TSO's expected cost", "total_eur", costs.total_eur, "EUR", agreed)
+    if summary.settlement and summary.dsos:
         paid = sum(dso.paid_eur for dso in summary.dsos.values())
-        charged = f"before {figure(settlement.deviation_eur)} EUR of deviation charges"
+        charged = f"before {figure(summary.settlement.deviation_eur)} EUR of deviation charges"
         yield _card("Paid to the DSOs", "paid_eur", paid, "EUR", charged)
-    if costs is None or not summary.stages:
-        return
-    on_top = "on top of the market's, payments included"
-    yield _card("The TSO's expected cost", "total_eur", costs.total_eur, "EUR", on_top)
+    if shedding := summary.shedding:
+        before, after = shedding.before_outage.worst_mw, shedding.after_outage.worst_mw
+        more = f"before any outage; up to {figure(after, 2)} MW more after one"
+        if not before:
+            more = "at most, after an outage" if after else "in any state"
+        yield _card("Load shed", "shed_mw", before or after, "MW", more, 2 * bool(before or after))
+    if (market := summary.market_violations) and (left := words.final_violations(summary)):
+        was = f"against {market.total:,} in the market schedule"
+        yield _card("Limits violated", "violations", left.total, "", was)
+
+
+def _system_cards(summary: Summary, costs: Costs, system_eur: float) -> Iterator[Html]:
     if costs.saving_eur is not None:
-        against = f"against {figure(costs.without_flexibility_eur)} EUR without it"
+        against = "by all operators together"
+    elif not summary.secure:
+        against = "the plan is not secure"
     elif costs.secure_without_flexibility is False:
-        against = "the limits cannot be met without it"
+        against = "the grid cannot be secured without it"
     else:
-        against = "not compared" if summary.secure else "the plan is not secure"
-    unit = "" if costs.saving_eur is None else "EUR"
-    yield _card("Saved by flexibility", "saving_eur", costs.saving_eur, unit, against)
+        against = "not compared"
+    if summary.dsos:
+        unit = "" if costs.saving_eur is None else "EUR"
+        yield _card("Saved by coordination", "saving_eur", costs.saving_eur, unit, against)
+    after_eur = costs.post_outage_eur or 0.0
+    on_top = "by all operators, on top of the market"
+    yield _card("Spent", "spent_eur", system_eur - after_eur, "EUR", on_top)
+    only = "spent only if the outages happen"
+    yield _card("Actions after outages", "post_outage_eur", after_eur, "EUR", only)
 
 
-def _card(title: str, name: str, value: float | None, unit: str, remark: str) -> Html:
-    shown = tag("b", figure(value), data_figure=name)
+def _gains(summary: Summary) -> Content:
+    gains = summary.costs and summary.costs.gains_eur
+    if not gains:
+        return None
+    received = {name: dso.paid_eur for name, dso in summary.dsos.items()}
+    charged = {name: dso.net_eur - dso.paid_eur for name, dso in summary.dsos.items()}
+    rows = []
+    for name, gain in gains.items():
+        # The one that is no DSO is the TSO, on the other side of every payment.
+        transfers = [each.get(name, -sum(each.values())) for each in (received, charged)]
+        rows.append((name, *map(figure, (gain - sum(transfers), *transfers, gain))))
+    header = ("Own costs saved", "Payments", "Deviation charges", "Net gain")
+    return [
+        tag("h3", "Who gains what"),
+        table(["Operator", *(f"{each} (EUR)" for each in header)], rows, id="gains"),
+        note(
+            "Against the day with no coordination. The net gains add up to the saving.",
+            *words.post_outage_lines(summary),
+        ),
+    ]
+
+
+def _card(
+    title: str, name: str, value: float | None, unit: str, remark: str, decimals: int = 0
+) -> Html:
+    shown = tag("b", figure(value, decimals), data_figure=name)
     return tag("div", tag("dt", title), tag("dd", shown, f" {unit}", tag("small", remark)))
 
 
@@ -196,13 +196,6 @@ def _purchases(summary: Summary) -> Content:
     ]
 
 
-def _violations(title: str, violations: Violations | None) -> Content:
-    if violations is None or not violations.total:
-        return None
-    counts = f"Over all scenarios, periods and outages: {words.violations_text(violations)}."
-    return [tag("h3", title), paragraphs(f"{counts} The worst:"), violation_tables(violations)]
-
-
 def _bought(record: RunRecord, settlement: Settlement) -> dict[str, Any]:
     bought = {}
     for power in record.stages if settlement.accounts else ():
@@ -214,27 +207,3 @@ def _bought(record: RunRecord, settlement: Settlement) -> dict[str, Any]:
             "up": numbers(np.maximum(moves, 0).sum(axis=0), 4),
         }
     return bought
-
-
-def _costs(summary: Summary, result: TsoResult | None) -> dict[str, Any] | None:
-    if result is None or summary.costs is None:
-        return None
-    plans = {"with flexibility": summary.costs.by_part_eur}
-    if summary.costs.without_flexibility_eur is not None:
-        stages = (stage.without_flexibility for stage in result.stages)
-        plans["without"] = cost_by_part(filter(None, (result.uncoordinated, *stages)))
-    sizes = {
-        part: max(abs(plan.get(part, 0.0)) for plan in plans.values())
-        for plan in plans.values()
-        for part in plan
-    }
-    parts = sorted((part for part in sizes if sizes[part] >= 0.5), key=lambda part: -sizes[part])
-    if not parts:
-        return None
-    return {
-        "parts": [PART_NAMES.get(part, part.replace("_", " ").capitalize()) for part in parts],
-        "plans": [
-            {"name": name, "eur": numbers([plan.get(part, 0.0) for part in parts], 2)}
-            for name, plan in plans.items()
-        ],
-    }

@@ -4,11 +4,30 @@ from ...audit.outcomes import Violation
 from .. import summary_text as words
 from ..audit.report import AuditReport
 from ..summary import Summary
-from .answer import VIOLATION_HEADER, violation_row, violation_tables
 from .document import Part
 from .markup import Content, figure, note, paragraphs, table, tag
+from .violations import VIOLATION_HEADER, violation_row, violation_tables
 
 _MAX_LISTED = 10
+
+
+def as_reported(audit: AuditReport, summary: Summary) -> AuditReport:
+    """With a summary of format 1, an audit failed a TSO for the violations that it had reported."""
+    if summary.format_version > 1 or not summary.violations:
+        return audit
+    operators = tuple(
+        each.model_copy(update={"reported": True})
+        if each.role == "tso" and each.violations.counts == summary.violations.counts
+        else each
+        for each in audit.operators
+    )
+    return audit.model_copy(update={"operators": operators})
+
+
+def audit_headline(summary: Summary, audit: AuditReport) -> str:
+    if summary.format_version > 1 or not (audit.passed and audit.operators):
+        return audit.headline()
+    return f"Audit passed: {audit.states:,} states are as the run reports them."
 
 
 def audit_part(summary: Summary, audit: AuditReport | None) -> Part:
@@ -19,7 +38,7 @@ def audit_part(summary: Summary, audit: AuditReport | None) -> Part:
         paragraphs(
             "Every stored state is solved again by a power flow that shares no equations with "
             "the optimiser.",
-            audit.headline(),
+            audit_headline(summary, audit),
         ),
         tag("ul", (tag("li", line) for line in _remarks(audit))),
     ]
@@ -34,7 +53,7 @@ def audit_part(summary: Summary, audit: AuditReport | None) -> Part:
             "for one feeder, and audit.json has each DSO's own."
         )
     )
-    if delivered := audit.delivered:
+    if (delivered := audit.delivered) and not summary.joined:
         content += [
             tag("h3", "At the delivered flows"),
             paragraphs(

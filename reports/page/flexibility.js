@@ -147,7 +147,7 @@ kinds.account = (_, chosen) => {
   for (const period of PERIODS) {
     const row = body.insertRow();
     const cells = data.accountColumns.map((column) => (account[column] ? written.format(account[column][period - 1]) : "–"));
-    for (const textContent of [period, ...cells]) Object.assign(row.insertCell(), { className: "number", textContent });
+    for (const textContent of [periodName(period), ...cells]) Object.assign(row.insertCell(), { className: "number", textContent });
   }
   return null;
 };

@@ -62,7 +62,9 @@ def ranges_part(files: RunFiles, settlement: Settlement, names: Sequence[str]) -
     return Part("ranges", "Offers and orders", content, {"dsos": dsos}, "flexibility.js")
 
 
-def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str]) -> Part:
+def detail_part(
+    record: RunRecord, settlement: Settlement, names: Sequence[str], times: Sequence[str] | None
+) -> Part:
     traded = [power for power, _, _ in POWERS if power in record.stages]
     is_alone = len(traded) == 1
     receipts = [settlement.accounts[names[0]].columns[f"{each}_received_eur"] for each in "pq"]
@@ -91,7 +93,12 @@ def detail_part(record: RunRecord, settlement: Settlement, names: Sequence[str])
                 )
                 for each in traded
             ),
-            choice("Period", "period", period_options(record.terms.day.periods), best_paid_period),
+            choice(
+                "Period",
+                "period",
+                period_options(record.terms.day.periods, times),
+                best_paid_period,
+            ),
             panels(
                 plot("curve", f"{POWER_NAMES[each]}: cost curve", wide=is_alone, power=each)
                 for each in traded

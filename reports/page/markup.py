@@ -83,10 +83,10 @@ class Figure(str):
     """A number that is written out already, and is set like one in a table."""
 
 
-def figure(value: float | None, decimals: int = 0) -> Figure:
+def figure(value: float | None, decimals: int = 0, unit: str = "") -> Figure:
     if value is None or math.isnan(value):
         return Figure(MISSING)
-    return Figure(f"{round(value, decimals) + 0.0:,.{decimals}f}")
+    return Figure(f"{round(value, decimals) + 0.0:,.{decimals}f}{unit}")
 
 
 def _is_number(value: object) -> bool:

@@ -1,5 +1,6 @@
 """`report.html`: a run's answer and the evidence for it, in one file that works offline."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -7,39 +8,58 @@ from ...schemas.text import counted
 from ..record import RunRecord, has_started
 from ..run_files import RunFiles
 from ..summary import Summary
+from ..tables.decisions import Decisions
 from ..tables.settlement import settle
 from .answer import answer_part, unfinished_part
-from .audit import audit_part
+from .audit import as_reported, audit_part
+from .costs import costs_part
+from .decisions import actions_part, purchases_part
 from .document import Part, write_document
 from .flexibility import charted_dsos, detail_part, ranges_part
 from .security import security_part
 from .settlement import settlement_part
 from .timeline import timeline_part
+from .violations import titled_violations
 
 REPORT_FILE = "report.html"
 
 
-def write_report(files: RunFiles, summary: Summary, path: Path) -> None:
+def write_report(
+    files: RunFiles, summary: Summary, path: Path, decisions: Decisions | None = None
+) -> None:
     """A run that did not finish gets its reason and its messages."""
     record = files.record if summary.run or has_started(files.folder) else None
-    parts = _plan_parts(files, summary) if summary.run else [unfinished_part(summary)]
+    parts = (
+        _plan_parts(files, summary, decisions or Decisions(files))
+        if summary.run
+        else [unfinished_part(summary)]
+    )
     if record is not None:
         parts.append(timeline_part(record))
     write_document(path, summary.name, _subtitle(summary, record), parts)
 
 
-def _plan_parts(files: RunFiles, summary: Summary) -> list[Part]:
+def _plan_parts(files: RunFiles, summary: Summary, decisions: Decisions) -> list[Part]:
     record, result = files.record, files.tso_result
     settlement = settle(record, result, files.dso_cases)
     periods = record.terms.day.periods
     names = charted_dsos(summary, periods)
-    parts = [answer_part(summary, record, result, settlement)]
+    times, audit = decisions.times, files.audit and as_reported(files.audit, summary)
+    parts = [answer_part(summary, record, settlement, audit, times)]
+    if len(decisions.purchases):
+        parts.append(purchases_part(decisions))
+    parts += [actions_part(decisions), costs_part(summary, result)]
     if names:
-        parts += [ranges_part(files, settlement, names), detail_part(record, settlement, names)]
-    parts.append(security_part(files))
+        parts += [
+            ranges_part(files, settlement, names),
+            detail_part(record, settlement, names, times),
+        ]
+    security = security_part(files, times)
+    before = titled_violations("What the market schedule violates", summary.market_violations)
+    parts.append(replace(security, content=[security.content, before]))
     if names:
         parts.append(settlement_part(settlement, names, periods))
-    return [*parts, audit_part(summary, files.audit)]
+    return [*parts, audit_part(summary, audit)]
 
 
 def _subtitle(summary: Summary, record: RunRecord | None) -> str:

@@ -30,7 +30,7 @@ kinds.map = ({ measure, when }, _, area) => {
   const hover = cells.value.map((row, outage) =>
     row.map((value, period) =>
       [
-        `${text(outages[outage])}, period ${period + 1}`,
+        `${text(outages[outage])}, period ${periodName(period + 1)}`,
         value !== null && `${text(names[measure][cells.element[outage][period]])}: ${value} ${unit}`,
         value !== null && `scenario ${text(data.day.scenarios[cells.scenario[outage][period]])}`,
         collapsed[outage][period] && "no power flow solution in at least one scenario",

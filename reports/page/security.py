@@ -1,6 +1,6 @@
 """Line loading and voltage before and after the plan, by period and outage."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ class _Survey:
         return np.where(self.collapsed.any(axis=1), np.inf, worst)
 
 
-def security_part(files: RunFiles) -> Part:
+def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
     case, title = files.tso_case, "Loading and voltage"
     if case is None:
         why = "The TSO keeps its grid and its states to itself, so they cannot be shown here."
@@ -129,7 +129,7 @@ def security_part(files: RunFiles) -> Part:
         paragraphs(
             "Each cell is the worst branch or bus in the worst weather scenario. Before, no action "
             "follows an outage; after, the plan's corrective actions do. A cross marks a limit "
-            "that is passed, and a diamond a power flow with no solution.",
+            "that is violated, and a diamond a power flow with no solution.",
             "" if is_rated else "No branch has a rating, so no loading is shown.",
         ),
         panels(
@@ -139,7 +139,7 @@ def security_part(files: RunFiles) -> Part:
         ),
         tag("h3", "By branch and bus"),
         choice("Outage", "outage", [(-1, "worst of all"), *enumerate(outage_names)], -1),
-        choice("Period", "state", [(-1, "worst of all"), *period_options(periods)], -1),
+        choice("Period", "state", [(-1, "worst of all"), *period_options(periods, times)], -1),
         panels(
             plot("loadings", "The most loaded branches", wide=True) if is_rated else None,
             plot("voltages", "Lowest and highest voltage of each bus", wide=True),
@@ -157,8 +157,8 @@ def security_part(files: RunFiles) -> Part:
     return Part("security", title, content, {"security": data}, "security.js")
 
 
-def period_options(periods: int) -> list[tuple[int, str]]:
-    return [(period, str(period + 1)) for period in range(periods)]
+def period_options(periods: int, times: Sequence[str] | None) -> list[tuple[int, str]]:
+    return [(t, f"{t + 1} ({times[t]})" if times else str(t + 1)) for t in range(periods)]
 
 
 def _maps(survey: _Survey, outages: Ints) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""A run as tables: `interface.csv`, `settlement.csv`, and the pandas tables of `load_run`."""
+"""A run as tables: its CSV files, and the pandas tables of `load_run`."""

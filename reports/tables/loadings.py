@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -33,7 +32,7 @@ class Loadings:
 def read_loadings(files: RunFiles, case: TsoCase, when: When) -> Iterator[Loadings]:
     """In parts. "before" is the market schedule, and "after" is the plan."""
     name = MARKET_STATES_FILE if when == "before" else STATES_FILE
-    states = _load(operator_folder(files.folder, case.name) / name, case)
+    states = load_states(files, case, name)
     network, grid = case.network, case.network.grid
     live, rating_mva = BusRoles.of(grid).live, grid.branches.rating_mva
     rating_pu = np.where(np.isfinite(rating_mva), rating_mva, np.nan) / grid.base_mva
@@ -45,7 +44,15 @@ def read_loadings(files: RunFiles, case: TsoCase, when: When) -> Iterator[Loadin
         yield Loadings(part, np.where(live, part.vm_pu, np.nan), percent)
 
 
-def _load(path: Path, case: TsoCase) -> States:
+def stored_tso_case(files: RunFiles) -> TsoCase:
+    if case := files.tso_case:
+        return case
+    problem = "has no states of the TSO, which is an outside or remote one"
+    raise InputError.at(files.folder, "", problem, "Ask the TSO for them")
+
+
+def load_states(files: RunFiles, case: TsoCase, name: str) -> States:
+    path = operator_folder(files.folder, case.name) / name
     states, horizon, network = States.load(path), case.horizon, case.network
     by_bus = (len(states), len(network.grid.buses))
     if not (

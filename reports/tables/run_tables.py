@@ -1,6 +1,7 @@
 """A run's folder as pandas tables, in the user's own ids and names."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 
@@ -16,13 +17,18 @@ from ...schemas.text import spreadsheet_text
 from ..record import operator_folder
 from ..run_files import RunFiles
 from ..summary import Summary
+from .decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions, table_csv
 from .interface import INTERFACE_FILE
-from .loadings import Loadings, read_loadings
+from .loadings import Loadings, read_loadings, stored_tso_case
 from .pricing import cost_points
 from .settlement import SETTLEMENT_FILE
 
 # A name such as "NA" or "007" must not turn into a missing value or a number.
-_TEXT_COLUMNS = ("dso", "scenario", "name", "branch", "generator")
+_OPTIONAL_TEXT_COLUMNS = ("scenario", "time", "outage", "element", "unit")
+_TEXT_COLUMNS = (
+    *("dso", "name", "branch", "generator", "quantity", "cause"),
+    *_OPTIONAL_TEXT_COLUMNS,
+)
 _VIOLATION_COLUMNS = list(Violation.model_fields)
 
 
@@ -43,6 +49,7 @@ class RunTables:
     def __init__(self, folder: Path, summary: Summary) -> None:
         self.folder, self.summary = folder, summary
         self._files = RunFiles(folder)
+        self._decisions = Decisions(self._files)
 
     def __repr__(self) -> str:
         tables = [
@@ -59,6 +66,21 @@ class RunTables:
     def settlement(self) -> pd.DataFrame:
         """What was ordered, delivered, paid and charged, by DSO and period."""
         return _read_csv(self.folder / SETTLEMENT_FILE)
+
+    @cached_property
+    def purchases(self) -> pd.DataFrame:
+        """Each order, its price and its cause, by DSO, power and period."""
+        return self._decided(PURCHASES_FILE, lambda: self._decisions.purchases)
+
+    @cached_property
+    def redispatch(self) -> pd.DataFrame:
+        """Each generator's move from the market schedule, by scenario and period."""
+        return self._decided(REDISPATCH_FILE, lambda: self._decisions.redispatch)
+
+    @cached_property
+    def corrective_actions(self) -> pd.DataFrame:
+        """What changes after each outage, by scenario and period."""
+        return self._decided(CORRECTIVE_FILE, lambda: self._decisions.corrective_actions)
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
@@ -95,13 +117,14 @@ class RunTables:
 
     @cached_property
     def violations(self) -> pd.DataFrame:
-        """The worst of each kind, `when` "before", "after" and "delivered"."""
+        """The worst of each kind, `when` "before", "after", "delivered" and "joined"."""
         summary = self.summary
         delivered = summary.audit and summary.audit.delivered
         found = {
             "before": summary.market_violations,
             "after": summary.violations,
             "delivered": delivered and delivered.violations,
+            "joined": summary.joined and summary.joined.violations,
         }
         rows = (
             (when, *each.model_dump().values())
@@ -147,7 +170,7 @@ class RunTables:
     @cached_property
     def voltages(self) -> pd.DataFrame:
         """Every bus of the TSO in every state, outages included, before and after the plan."""
-        case = self._tso_case()
+        case = stored_tso_case(self._files)
         grid = case.network.grid
         own = np.setdiff1d(np.arange(len(grid.buses)), grid.auxiliary_buses).tolist()
         listed = [(grid.buses.id[bus], grid.buses.name[bus], bus) for bus in own]
@@ -165,7 +188,7 @@ class RunTables:
     @cached_property
     def loadings(self) -> pd.DataFrame:
         """Every branch of the TSO in the same states. A branch with no rating has NaN."""
-        case = self._tso_case()
+        case = stored_tso_case(self._files)
         branches = case.network.grid.branches
         elements = pd.DataFrame({"branch": branches.id, "name": branches.name})
         return pd.concat(
@@ -178,11 +201,14 @@ class RunTables:
             ignore_index=True,
         )
 
-    def _tso_case(self) -> TsoCase:
-        if case := self._files.tso_case:
-            return case
-        problem = "has no states of the TSO, which is an outside or remote one"
-        raise InputError.at(self.folder, "", problem, "Ask the TSO for them")
+    def _decided(self, file: str, work_out: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A run of an earlier release has no such file."""
+        path = self.folder / file
+        table = _read_csv(path, None if path.exists() else table_csv(work_out()))
+        for name in _OPTIONAL_TEXT_COLUMNS:
+            if name in table:
+                table[name] = table[name].mask(table[name] == "")
+        return table
 
     def _loadings(self, case: TsoCase) -> Iterator[tuple[pd.DataFrame, Loadings]]:
         scenarios, ids = case.horizon.scenarios, case.network.grid.branches.id
@@ -202,10 +228,11 @@ def _frame(rows: Iterable[tuple[object, ...]], columns: list[str]) -> pd.DataFra
     return pd.DataFrame(list(rows), columns=pd.Index(columns))
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Path, text: str | None = None) -> pd.DataFrame:
     remedy = "Restore it, or write the results again with run --resume"
     try:
-        table = pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, _as_typed))
+        source = path if text is None else io.StringIO(text)
+        table = pd.read_csv(source, converters=dict.fromkeys(_TEXT_COLUMNS, _as_typed))
     except (OSError, ValueError) as error:
         raise InputError.at(path, "", f"cannot be read as a table ({error})", remedy) from error
     # A spreadsheet may have saved the file again, with semicolons or decimal commas.

@@ -77,7 +77,7 @@ def test_only_traded_powers_have_a_range_and_prices(tmp_path, order, stages, tra
 def test_a_run_with_no_dso(tmp_path):
     run_offline(tmp_path, dsos=[])
     markup, data = page_of(tmp_path)
-    assert "Secure at the agreed flows" in markup
+    assert "Secure by the TSO&#x27;s own account" in markup
     assert "dsos" not in data
 
 

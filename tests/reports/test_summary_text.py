@@ -9,20 +9,20 @@ from gridpact.reports.audit.report import DeliveredAudit
 from gridpact.reports.summary import AuditSummary
 from gridpact.reports.summary_text import answer_text, violations_text
 
-# By hand from support.toy_operators: two stages of 100 EUR, or of 500 without flexibility, plus
-# payments.
+# By hand from support.toy_operators: two stages of 100 EUR, plus payments.
 ANSWER = """\
+The grid is secure by the TSO's own account, in every scenario, period and outage.
+
 Bought from the DSOs (down is less import than the baseline):
   DSO    MWh down  MWh up  MVArh down  MVArh up  paid EUR  worst gap MW  MVAr
   north      1.50    0.00        0.00      0.75        16          0.10  0.00
   south      1.50    0.00        0.00      0.75        16          0.10  0.00
 
-The TSO's expected cost is 232 EUR, of which 32 EUR goes to the DSOs.
-Without the DSOs' flexibility it is 1,000 EUR, so flexibility saves 768 EUR.
-It is 10 EUR above the lower bound, where each weather scenario has setpoints of its own.
-
 The market schedule had 1 flow violation.
-The grid is secure at the agreed flows, in every scenario, period and outage."""
+At the agreed flows, the TSO's expected cost is 232 EUR, of which 32 EUR goes to the DSOs.
+That is 10 EUR above the lower bound, where each weather scenario has setpoints of its own.
+
+The TSO did not confirm the delivered flows, so there is no saving to state."""
 
 
 class Retreating(ToyTso):
@@ -60,9 +60,22 @@ def test_shed_load_is_named(tmp_path):
     summary = run_offline(tmp_path)
     costs = summary.costs.model_copy(update={"by_part_eur": {"shedding": 1500.0}})
     text = answer_text(summary.model_copy(update={"costs": costs}))
-    assert text.endswith(
-        "outage.\nThe plan sheds load before any outage, at an expected 1,500 EUR."
-    )
+    assert "outage.\nThe plan sheds load before any outage, at an expected 1,500 EUR." in text
+
+
+def test_the_saving_follows_the_verdict_and_sets_post_outage_costs_apart(tmp_path):
+    summary = run_offline(tmp_path)
+    figures = {"system_eur": 900, "uncoordinated_eur": 1000, "saving_eur": 100}
+    figures |= {"post_outage_eur": 50, "post_outage_saving_eur": 20}
+    costs = summary.costs.model_copy(update=figures | {"gains_eur": {"tso": 110, "north": -10}})
+    assert answer_text(summary.model_copy(update={"costs": costs})).splitlines()[1:5] == [
+        "Coordination saves 100 EUR: the day costs all operators 900 EUR on top of the market, "
+        "against 1,000 EUR with no coordination.",
+        "",
+        "Net gain in EUR, after payments, deviation charges and own costs: tso +110, north -10.",
+        "Actions after outages are 50 EUR of the day's cost and 20 EUR of the saving. "
+        "That money is spent only if the outages happen.",
+    ]
 
 
 def test_a_negative_cost_is_explained_by_the_refund(tmp_path):
@@ -107,7 +120,7 @@ def test_security_at_the_delivered_flows(tmp_path):
             delivered=delivered,
             lines=(),
         )
-        return answer_text(summary.model_copy(update={"audit": audit})).removeprefix(ANSWER)
+        return answer_text(summary.model_copy(update={"audit": audit, "unconfirmed": ()}))
 
     assert last_lines(Violations()).endswith("0.00 MVAr off their setpoints, the TSO stays secure.")
     assert "not secure in 1 of 12 states.\n  The worst: flow at branch 7 is 110 MVA" in last_lines(

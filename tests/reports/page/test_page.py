@@ -36,16 +36,25 @@ def headline(page):
 
 def test_the_report_of_demo(browser, demo_run):
     summary = json.loads((demo_run / "summary.json").read_text())
-    run = gridpact.load_run(demo_run)
+    run, costs = gridpact.load_run(demo_run), summary["costs"]
     with opened(browser, demo_run / "report.html") as page:
         assert page.locator(".verdict strong").inner_text().startswith("Secure")
         assert {name: number(text) for name, text in headline(page).items()} == {
-            "market_violations": sum(summary["market_violations"]["counts"].values()),
             "violations": 0,
+            "shed_mw": pytest.approx(run.corrective_actions.shed_mw.max(), abs=0.006),
             "paid_eur": round(summary["settlement"]["payments_eur"]),
-            "total_eur": round(summary["costs"]["total_eur"]),
-            "saving_eur": round(summary["costs"]["saving_eur"]),
+            "spent_eur": round(costs["system_eur"] - costs["post_outage_eur"]),
+            "post_outage_eur": round(costs["post_outage_eur"]),
+            "saving_eur": round(costs["saving_eur"]),
         }
+        gains = {row[0]: number(row[-1]) for row in rows(page, "gains")}
+        assert gains == pytest.approx(costs["gains_eur"], abs=0.5)
+        drawn = {name: sum(bars["x"]) for name, bars in traces(page, "costs")[0].items()}
+        days = [costs["system_eur"], costs["uncoordinated_eur"]]
+        assert list(drawn.values()) == pytest.approx(days, abs=3)
+        assert rows(page, "causes")[0][:2] == ["Overload of branch 2", "branch 1"]
+        ticks = page.locator(".plot[data-kind=redispatch] .xtick").all_text_contents()
+        assert ticks == ["00:00", "04:00", "08:00", "12:00", "16:00", "20:00"]
         for name, down_mwh, up_mwh, *_ in rows(page, "purchases"):
             dso = summary["dsos"][name]
             bought = pytest.approx([dso["p_down_mwh"], dso["p_up_mwh"]], abs=0.006)
@@ -70,7 +79,7 @@ def test_the_report_of_demo(browser, demo_run):
         _check_loadings_and_voltages(page, run)
         assert len(rows(page, "tso-margins")) == len(run.margins.query("operator == 'tso'"))
         turns = [each for each in traces(page, "timeline")[0].values() if each.get("type") == "bar"]
-        assert [len(each["x"]) for each in turns] == [2, 1, 2, 1, 2]
+        assert [len(each["x"]) for each in turns] == [2, 1, 2, 1, 2, 1]
 
 
 def _check_loadings_and_voltages(page, run):

@@ -16,7 +16,7 @@ NAMES = ["=1+1", "'=1+1", "NA", "007", '@Süd, "Ost"', "-3", "'quoted"]
 def test_tables_of_a_run_worked_by_hand(tmp_path):
     run_offline(tmp_path)
     run = gridpact.load_run(str(tmp_path))
-    assert run.summary.costs.saving_eur == 768.5
+    assert run.summary.costs.total_eur == 231.5
     assert run.scenarios.to_numpy().tolist() == [["s1", 0.75], ["s2", 0.25]]
     assert run.interface.set_index(["dso", "period"]).p_set_mw["south", 3] == 21
     delivered = run.deliveries.set_index(["dso", "scenario", "period"])
@@ -101,7 +101,7 @@ def test_the_manual_names_every_file_field_and_column(demo_run):
         *attributes,
         *(path.name for path in demo_run.glob("[!.]*")),
         *(path.name for path in (demo_run / "operators" / "north").glob("[!.]*")),
-        *(column for table in tables for column in table),
+        *(column for table in tables for column in table if " " not in column),
         *summary,
         *(field for part in ("costs", "settlement", "audit") for field in summary[part]),
         *summary["dsos"]["north"],

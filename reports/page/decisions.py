@@ -1,0 +1,179 @@
+"""The report's account of why each purchase was made, and of the TSO's own actions."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...grids.naming import labels
+from ...schemas.errors import InputError
+from ..tables.decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions
+from ..tables.purchases import CHEAPER, SHIFT, UNKNOWN
+from ..tables.redispatch import TOTALS
+from .answer import ENERGY_UNITS
+from .document import Part, numbers, panels, plot
+from .markup import MISSING, Content, figure, folded, note, paragraphs, table, tag
+from .violations import outage_label
+
+MAX_ROWS = 500
+_ROWS_UNFOLDED = 30
+# Below this, a move shows as 0.0 MW.
+_LEAST_MW = 0.05
+_CAUSES = {
+    "flow": "Overload of {}",
+    "voltage": "Voltage at {}",
+    "reactive_limit": "Reactive limit of {}",
+    "active_limit": "Active limit of {}",
+    "collapse": "No power flow solution",
+    CHEAPER: "No limit: cheaper than the TSO's own means",
+    SHIFT: "Makes up for energy shifted in another period",
+    UNKNOWN: "Not known",
+}
+_KEPT = "The TSO keeps its grid and its states to itself."
+_POWER_UNITS = {"p": "MW", "q": "MVAr"}
+
+
+def purchases_part(decisions: Decisions) -> Part:
+    purchases = _records(decisions.purchases)
+    best_paid = decisions.purchases.paid_eur.abs().nlargest(MAX_ROWS).index
+    header = ("DSO", "Period", "Order", "Paid (EUR)", "Price (EUR)", "Cause", "Outage", "Scenario")
+    rows = [_purchase_row(purchases[each]) for each in sorted(best_paid)]
+    each = table([*header, "Without it", "Limit"], rows, id="each-purchase")
+    if decisions.files.tso_case is None:
+        how = paragraphs(f"The causes are not known. {_KEPT}")
+    elif decisions.why_no_causes:
+        how = paragraphs(f"The causes are not known. {decisions.why_no_causes}")
+    else:
+        how = note(
+            "A purchase's cause is the limit that is violated most if that DSO goes back to its "
+            "baseline and all other controls are held. A negative order is less import."
+        )
+    content = [
+        how,
+        _by_cause(purchases),
+        folded("Each purchase", each)
+        if len(rows) > _ROWS_UNFOLDED
+        else [tag("h3", "Each purchase"), each],
+        _cut_note(len(purchases), "best paid", PURCHASES_FILE),
+    ]
+    return Part("why", "Why it was bought", content)
+
+
+def actions_part(decisions: Decisions) -> Part:
+    title = "The TSO's own actions"
+    if decisions.files.tso_case is None:
+        return Part("actions", title, paragraphs(f"These cannot be shown. {_KEPT}"))
+    try:
+        redispatch, corrective = decisions.redispatch, decisions.corrective_actions
+    except InputError as error:
+        return Part("actions", title, paragraphs(f"These cannot be shown. {error}"))
+    if redispatch.empty:
+        return Part("actions", title, paragraphs("The market schedule needed none."))
+    day = decisions.files.record.terms.day
+    weight = redispatch.scenario.map(dict(zip(day.scenarios, day.probabilities, strict=True)).get)
+    expected = redispatch.assign(
+        down=weight * redispatch.redispatch_mw.clip(upper=0),
+        up=weight * redispatch.redispatch_mw.clip(lower=0),
+        eur=weight * redispatch.cost_eur,
+    )
+    by_period = expected.groupby("period")[["down", "up"]].sum()
+    content = [
+        panels(plot("redispatch", "Expected redispatch of all generators", wide=True)),
+        _by_generator(expected, day.period_hours),
+        _by_outage(corrective),
+    ]
+    data = {way: numbers(np.asarray(by_period[way]), 3) for way in ("down", "up")}
+    return Part("actions", title, content, {"redispatch": data})
+
+
+def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """With None for what is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def _cause(purchase: dict[str, Any]) -> tuple[str, str]:
+    """In words, and its outage."""
+    outage = outage_label(purchase["outage"]) if purchase["element"] else MISSING
+    return _CAUSES[purchase["cause"]].format(purchase["element"]), outage
+
+
+def _purchase_row(purchase: dict[str, Any]) -> tuple[object, ...]:
+    def measured(value: float | None, unit: str | None, decimals: int) -> str:
+        return figure(value, decimals, f" {unit}")
+
+    quantity, unit = purchase["quantity"], purchase["unit"]
+    return (
+        purchase["dso"],
+        f"{purchase['period']} ({purchase['time']})" if purchase["time"] else purchase["period"],
+        measured(purchase["power"], _POWER_UNITS[quantity], 2),
+        figure(purchase["paid_eur"]),
+        figure(purchase["price_eur"], 2, f"/{ENERGY_UNITS[quantity]}"),
+        *_cause(purchase),
+        purchase["scenario"],
+        *(measured(purchase[key], unit, 4 if unit == "p.u." else 1) for key in ("value", "limit")),
+    )
+
+
+def _by_cause(purchases: list[dict[str, Any]]) -> Content:
+    groups: dict[tuple[str, ...], list[tuple[float, float]]] = defaultdict(list)
+    for each in purchases:
+        groups[*_cause(each), each["quantity"]].append((abs(each["energy"]), each["paid_eur"]))
+    rows = []
+    for (*cause, quantity), group in sorted(groups.items(), key=lambda g: -np.sum(g[1], axis=0)[1]):
+        (energy, eur), unit = np.sum(group, axis=0).tolist(), ENERGY_UNITS[quantity]
+        price = figure(eur / energy if energy else None, 2, f"/{unit}")
+        rows.append((*cause, len(group), figure(energy, 1, f" {unit}"), figure(eur), price))
+    header = ("Cause", "Outage", "Purchases", "Amount", "Paid (EUR)", "Mean price (EUR)")
+    return table(header, rows, id="causes")
+
+
+def _by_generator(expected: pd.DataFrame, period_hours: float) -> Content:
+    rows = [
+        (
+            labels("generator", [own.generator.iloc[0]], [own["name"].iloc[0]])[0],
+            *(figure(abs(own[way].sum()) * period_hours, 1) for way in ("up", "down")),
+            figure(max(own.redispatch_mw, key=abs), 1),
+            figure(own.eur.sum()),
+        )
+        for _, own in sorted(
+            expected.groupby("generator"), key=lambda each: (each[1].down - each[1].up).sum()
+        )
+        if own.redispatch_mw.abs().max() >= _LEAST_MW
+    ]
+    header = ("Generator", "Up (MWh)", "Down (MWh)", "Largest move (MW)", "Cost (EUR)")
+    return [
+        table(header, rows[:MAX_ROWS], id="redispatch") if rows else None,
+        note(
+            "Moves from the market schedule before any outage, the grid's losses included. Energy "
+            "and cost are expectations over the weather, and a negative cost is a refund."
+        ),
+        _cut_note(len(rows), "most moved", REDISPATCH_FILE),
+    ]
+
+
+def _by_outage(corrective: pd.DataFrame) -> Content:
+    if corrective.empty:
+        return None
+    worst = corrective.set_index("outage")[list(TOTALS)].abs().groupby("outage").max()
+    worst = worst.sort_values(["shed_mw", "curtailment_mw", "generators_up_mw"], ascending=False)
+    shown = [name for name in TOTALS if name == "shed_mw" or worst[name].max() >= _LEAST_MW]
+    rows = [
+        (outage_label(str(outage)), *(figure(own[name], 2) for name in shown))
+        for outage, own in worst.head(MAX_ROWS).iterrows()
+    ]
+    return [
+        tag("h3", "Corrective actions by outage"),
+        table(["Outage", *(f"{TOTALS[name]} (MW)" for name in shown)], rows, id="corrective"),
+        note(
+            "Each figure is the largest change from the normal state, in any scenario and period. "
+            "Generators' corrective moves cost nothing in the plan, so they are one feasible "
+            f"choice, and smaller moves may do. {CORRECTIVE_FILE} has each element in each state."
+        ),
+        _cut_note(len(worst), "most severe", CORRECTIVE_FILE),
+    ]
+
+
+def _cut_note(count: int, which: str, file: str) -> Content:
+    text = f"The table holds the {MAX_ROWS} {which} of {count:,}; {file} has all."
+    return note(text) if count > MAX_ROWS else None

@@ -1,0 +1,53 @@
+"""Violated limits as tables."""
+
+from collections import Counter
+
+from ...audit.outcomes import Violation, Violations
+from ...grids.naming import labels
+from ..audit.report import describe_violation
+from ..summary_text import violations_text
+from .markup import MISSING, Content, figure, folded, paragraphs, table, tag
+
+VIOLATION_HEADER = ("Kind", "Where", "Value", "Limit", "Unit", "Scenario", "Period", "Outage")
+_SHOWN_PER_KIND = 3
+
+
+def outage_label(outage: str | None) -> str:
+    return "none" if outage is None else labels("branch", [outage], [""])[0]
+
+
+def violation_row(violation: Violation) -> tuple[object, ...]:
+    is_figure = violation.element in describe_violation(violation)
+    decimals = 4 if violation.unit == "p.u." else 2
+    return (
+        violation.kind.replace("_", " "),
+        violation.element if is_figure else describe_violation(violation).partition(" (")[0],
+        *(
+            figure(each if is_figure else None, decimals)
+            for each in (violation.value, violation.limit)
+        ),
+        violation.unit if is_figure else MISSING,
+        violation.scenario,
+        violation.period,
+        outage_label(violation.outage),
+    )
+
+
+def violation_tables(violations: Violations) -> Content:
+    """The worst few of each kind, and the others that are stored on a click."""
+    seen: Counter[str] = Counter()
+    first, rest = [], []
+    for violation in sorted(violations.worst, key=lambda each: each.kind):
+        seen[violation.kind] += 1
+        (first if seen[violation.kind] <= _SHOWN_PER_KIND else rest).append(
+            violation_row(violation)
+        )
+    more = folded(f"The next {len(rest)}", table(VIOLATION_HEADER, rest)) if rest else None
+    return [table(VIOLATION_HEADER, first), more]
+
+
+def titled_violations(title: str, violations: Violations | None) -> Content:
+    if violations is None or not violations.total:
+        return None
+    counts = f"Over all scenarios, periods and outages: {violations_text(violations)}."
+    return [tag("h3", title), paragraphs(f"{counts} The worst:"), violation_tables(violations)]

@@ -47,6 +47,7 @@ function bars(name, y, color, index = 0) {
 
 kinds.bought = ({ power }) => {
   const { down, up } = data.bought[power];
+  if (![...down, ...up].some(Boolean)) return null;
   const traces = [bars("less import", down, BLUE), bars("more import", up, ORANGE, 1)];
   return byPeriod(traces, `Change from baseline (${POWERS[power].unit})`, { barmode: "relative" });
 };

@@ -74,6 +74,15 @@ def test_only_traded_powers_have_a_range_and_prices(tmp_path, order, stages, tra
         assert len(north["base"]) == len(north["delivered"]) == 3
 
 
+def test_a_released_runs_saving_is_called_what_it_was(tmp_path):
+    folder = shutil.copytree(RECORDED.with_name("8c911b8") / "paper", tmp_path / "run")
+    report(folder)
+    markup, _ = page_of(folder)
+    for said in ("Secure at the agreed flows", "for the TSO alone", "Overload of branch 2"):
+        assert said in markup
+    assert "Saved by coordination" not in markup
+
+
 def test_a_run_with_no_dso(tmp_path):
     run_offline(tmp_path, dsos=[])
     markup, data = page_of(tmp_path)

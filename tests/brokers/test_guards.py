@@ -87,7 +87,7 @@ def abuse_during_a_run(bus):
         assert refusal.to == "north"
 
     # One frame beyond the limit, and then more memory than the cap in frames that are within it.
-    for frames in ([bytes(33 << 20)], [bytes(30 << 20)] * 9):
+    for frames in ([bytes(129 << 20)], [bytes(30 << 20)] * 9):
         publisher = bus.publisher(north)
         dropped = publisher.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         publisher.send_multipart([topic, *frames], copy=False)

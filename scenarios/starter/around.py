@@ -74,6 +74,7 @@ def write_around(
         tso = _operator("tso", tso_grid or DEFAULT_TSO_GRID, draft, folder)
         _fill_tso(tso)
         sites, dsos, entries = _sites(tso, buses, len(dso_grids)), [], []
+        circuits_mw = 0.0
         for number, (grid, site) in enumerate(zip(dso_grids, sites, strict=True), 1):
             name, sharing = f"dso{number}", sites.count(site)
             entries.append(_entry(name, tso, site))
@@ -81,6 +82,7 @@ def write_around(
                 copies = _copies(survey.size_mva, tso, site, sharing)
                 tso.notices += write_circuit(name, survey, copies, draft, folder)
                 entries.append(CLASS_LINE)
+                circuits_mw += copies * survey.size_mva.real
             else:
                 dsos.append(_operator(name, grid, draft, folder))
                 _fill_dso(dsos[-1], tso, site, sharing)
@@ -91,14 +93,16 @@ def write_around(
         # After a fault the files are kept, so that the user can mend what `check` reports.
         with contextlib.suppress(InputError):
             operators = {operator.name: operator for operator in (tso, *dsos)}
-            for peak in peak_flows(_fit_load(draft, tso, dsos)):
+            for peak in peak_flows(_fit_load(draft, tso, dsos, circuits_mw)):
                 operator = operators[peak.case.name]
                 operator.notices += _learn(operator, peak)
         _write(draft, tso, dsos)
     return [notice for operator in (tso, *dsos) for notice in operator.notices]
 
 
-def _fit_load(draft: Path, tso: _Operator, dsos: list[_Operator]) -> Sequence[TsoCase | DsoCase]:
+def _fit_load(
+    draft: Path, tso: _Operator, dsos: list[_Operator], circuits_mw: float
+) -> Sequence[TsoCase | DsoCase]:
     """Writes a day of load that the generators can serve, and returns the cases with it."""
     usual = np.array(texts.LOAD_SHAPE)
     _write_load(draft, usual)
@@ -106,7 +110,7 @@ def _fit_load(draft: Path, tso: _Operator, dsos: list[_Operator]) -> Sequence[Ts
     assert isinstance(upstream, TsoCase)
     following = [each.name for each in (tso, *dsos) if each.source.profiles is None]
     feeders = [case for case in others if isinstance(case, DsoCase)]
-    shape = placeholders.load_shape(upstream, feeders, following)
+    shape = placeholders.load_shape(upstream, feeders, following, circuits_mw)
     if np.allclose(shape, usual):
         return cases
     _write_load(draft, shape)
@@ -234,8 +238,10 @@ def _learn(operator: _Operator, peak: PeakFlow) -> Iterator[str]:
     if not peak.flow.converged:
         return
     if isinstance(peak.case, TsoCase):
-        ids = (toml_value(peak.grid.branches.id[line]) for line in survivable_outages(peak))
+        ids = [toml_value(peak.grid.branches.id[line]) for line in survivable_outages(peak)]
         operator.values["outages"] = f"[{', '.join(ids)}]"
+        if not ids:
+            yield "The TSO's grid bears the loss of no line that was tried, so no outage is listed."
         return
     generators = peak.grid.generators
     at_zero = generators.in_service & (generators.p_mw == 0) & (generators.p_max_mw > 0)

@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.grid import BusKind, Grid
-from ...grids.powerflow import PowerFlow, solve_power_flow
+from ...grids.ac.admittance import Switching, branch_flows
+from ...grids.ac.balancing import Balancer, PlannedControls
+from ...grids.grid import BusKind, Floats, Grid
+from ...grids.powerflow import BusRoles, PowerFlow, solve_power_flow
 from ...grids.topology import splitting_branches
-from ..assembly.changes import assign
 from ..case import DsoCase
 from ..peak_flow import PeakFlow, loading, with_loads
 
@@ -17,29 +18,53 @@ OUTAGES = 3
 _OUTAGES_TRIED = 20
 _MARGIN_PU = 0.01
 _TAP_REACH_PU = 0.08
+# Redispatch can usually remove an overload of this share of a rating.
+_CURABLE_OVERLOAD = 0.1
 
 
 def survivable_outages(peak: PeakFlow) -> list[int]:
-    """The most loaded lines whose loss neither splits the grid nor worsens its voltages much."""
+    """The most loaded lines whose loss splits nothing, and worsens no voltage or flow by much."""
     grid, flow = peak.grid, peak.flow
     lines = np.flatnonzero(grid.branches.in_service & ~grid.branches.is_transformer)
     spare = sorted(set(lines.tolist()) - splitting_branches(grid))
     shares = loading(grid, flow)
     spare.sort(key=lambda line: (-shares[line], -abs(flow.from_mva[line])))
-    allowed = max(*_voltage_excess(grid, flow), 0.0) + _MARGIN_PU
+    balancer = Balancer(grid)
+    allowed_pu, allowed_share = _strain(balancer, grid, None)
 
     def is_survivable(line: int) -> bool:
-        branches = assign(grid.branches, line, in_service=False)
-        after = solve_power_flow(replace(grid, branches=branches))
-        return after.converged and max(_voltage_excess(grid, after)) <= allowed
+        excess_pu, share = _strain(balancer, grid, line)
+        return excess_pu < allowed_pu + _MARGIN_PU and share < allowed_share + _CURABLE_OVERLOAD
 
     return sorted(itertools.islice(filter(is_survivable, spare[:_OUTAGES_TRIED]), OUTAGES))
 
 
-def _voltage_excess(grid: Grid, flow: PowerFlow) -> tuple[float, float]:
+def _strain(balancer: Balancer, grid: Grid, lost: int | None) -> tuple[float, float]:
+    """The worst voltage excess from 0 up, and loading from 1 up, with reactive limits held."""
+    buses, generators = grid.buses, grid.generators
+    closed = grid.branches.in_service & (np.arange(len(grid.branches)) != lost)
+    switching = Switching(closed[None], grid.branches.ratio[None])
+    planned = PlannedControls(
+        demand_mva=(buses.load_mw + 1j * buses.load_mvar)[None],
+        vm_set_pu=BusRoles.of(grid).vm_set_pu[None],
+        generator_mw=generators.p_mw[None],
+        generator_mvar=generators.q_mvar[None],
+        closed=switching.closed,
+        ratio=switching.ratio,
+    )
+    flow = balancer.solve(planned)
+    if not flow.converged[0]:
+        return np.inf, np.inf
+    flows = branch_flows(grid, switching, flow.voltage)
+    mva = np.abs([flows.from_power[0], flows.to_power[0]]).max(axis=0) * grid.base_mva
+    excess_pu = max(*_voltage_excess(grid, np.abs(flow.voltage[0])), 0.0)
+    return excess_pu, float((mva / grid.branches.rating_mva).max(initial=1.0))
+
+
+def _voltage_excess(grid: Grid, vm_pu: Floats) -> tuple[float, float]:
     """How far the worst bus is below and above its limits; negative where there is room."""
     free = ~np.isin(grid.buses.kind, (BusKind.REFERENCE, BusKind.ISOLATED))
-    below, above = grid.buses.vm_min_pu - flow.vm_pu, flow.vm_pu - grid.buses.vm_max_pu
+    below, above = grid.buses.vm_min_pu - vm_pu, vm_pu - grid.buses.vm_max_pu
     return float(below[free].max(initial=-np.inf)), float(above[free].max(initial=-np.inf))
 
 
@@ -62,9 +87,10 @@ def feeder_needs(case: DsoCase) -> FeederNeeds:
         for loads_mw in (network.load_mw, network.load_mw - windiest)
         for load_mw, load_mvar in zip(loads_mw, network.load_mvar, strict=True)
     ]
-    flows = [flow for flow in map(solve_power_flow, grids) if flow.converged]
+    tried = [solve_power_flow(grid) for grid in grids]
+    flows = [flow for flow in tried if flow.converged]
     # Plants can be curtailed, so a rating has to bear only the load.
-    unaided = flows[: case.horizon.periods]
+    unaided = [flow for flow in tried[: case.horizon.periods] if flow.converged]
     worst = max((loading(network.grid, flow).max(initial=0) for flow in unaided), default=0.0)
     band = None
     if not all(_voltages_can_hold(case, flow) for flow in flows):
@@ -77,6 +103,6 @@ def feeder_needs(case: DsoCase) -> FeederNeeds:
 
 def _voltages_can_hold(case: DsoCase, flow: PowerFlow) -> bool:
     """A substation's tap changer moves all voltages together."""
-    below, above = _voltage_excess(case.network.grid, flow)
+    below, above = _voltage_excess(case.network.grid, flow.vm_pu)
     reach = _TAP_REACH_PU if case.network.tap_changers else 0.0
     return max(below, above) <= reach and below + above <= -_MARGIN_PU

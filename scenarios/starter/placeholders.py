@@ -61,12 +61,16 @@ def prices(grid: Grid) -> Placeholder:
 def generator_limits(source: GridFile) -> Placeholder:
     """In proportion to their output, so that at one price the market keeps the file's dispatch."""
     grid = source.snapshot()
-    generators, lacking = grid.generators, np.flatnonzero(lacking_limits(grid))
+    generators = grid.generators
+    is_reference = grid.buses.kind[generators.bus] == BusKind.REFERENCE
+    # A file that was made for power flows alone may leave the reference's maximum at zero.
+    is_short = generators.p_max_mw[generators.in_service].sum() < grid.buses.load_mw.sum()
+    is_unset = is_short & is_reference & generators.in_service & (generators.p_max_mw == 0)
+    lacking = np.flatnonzero(lacking_limits(grid) | is_unset)
     if not len(lacking):
         return Placeholder()
     flow = solve_power_flow(grid)
     reach_mw = HEADROOM * (flow.generator_mw if flow.converged else generators.p_mw)
-    is_reference = grid.buses.kind[generators.bus] == BusKind.REFERENCE
     least_mw = is_reference * REFERENCE_SHARE * abs(source.grid.buses.load_mw.sum())
     low_mw = np.maximum(np.minimum(reach_mw, 0.0), generators.p_min_mw)
     high_mw = np.maximum.reduce([reach_mw, least_mw, low_mw])
@@ -117,21 +121,23 @@ def _weather_of(words: str) -> str | None:
     return next((name for name, pattern in _WEATHER.items() if pattern.search(words)), None)
 
 
-def load_shape(tso: TsoCase, dsos: Sequence[DsoCase], following: Sequence[str]) -> Floats:
+def load_shape(
+    tso: TsoCase, dsos: Sequence[DsoCase], following: Sequence[str], circuits_mw: float
+) -> Floats:
     """The usual day, with its night and peak moved to where the generators can serve them.
 
-    The cases have the usual day, which the operators named in `following` take as their load.
+    The cases have the usual day, which the operators named in `following` take as their load. So do
+    the OpenDSS circuits, which have no case, and draw `circuits_mw` at full load.
     """
     usual = np.array(texts.LOAD_SHAPE)
     shares = usual.reshape(tso.horizon.periods, -1).mean(axis=1)
     loads_mw = {tso.name: tso.network.load_mw.sum(axis=1)}
     loads_mw |= {dso.name: dso.copies * dso.network.load_mw.sum(axis=1) for dso in dsos}
-    built_in = {dso.name for dso in dsos}
-    loads_mw |= {each.dso: each.fallback_mw for each in tso.interfaces if each.dso not in built_in}
     full_mw = sum(loads_mw[name][0] for name in following) / shares[0]
+    other_mw = np.sum(list(loads_mw.values()), axis=0) - full_mw * shares
+    full_mw += circuits_mw
     if tso.name not in following or full_mw <= 0:
         return usual
-    other_mw = np.sum(list(loads_mw.values()), axis=0) - full_mw * shares
     generators = tso.network.grid.generators
     least_mw = generators.p_min_mw[generators.in_service].sum() * (1 + NIGHT_MARGIN)
     most_mw = generators.p_max_mw[generators.in_service].sum() * (1 - PEAK_MARGIN)

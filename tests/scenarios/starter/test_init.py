@@ -61,6 +61,29 @@ def test_an_outage_that_lets_the_voltage_collapse_is_not_chosen(tmp_path):
     assert "10" not in chosen
 
 
+def test_an_outage_that_overloads_a_line_by_far_is_not_chosen(tmp_path):
+    # Two lines of 60 MVA serve about 90 MW, and two of 200 MVA serve 50 MW.
+    line = "0 0.02 0 {} 0 0 0 0 1 -360 360"
+    rows = [f"1 {bus} {line.format(mva)}" for bus, mva in [(2, 60), (2, 60), (3, 200), (3, 200)]]
+    buses = [
+        f"{bus} {kind} {mw} 0 0 0 1 1 0 220 1 1.1 0.9"
+        for bus, kind, mw in [(1, 3, 0), (2, 1, 90), (3, 1, 50)]
+    ]
+    (tmp_path / "star.m").write_text(
+        "function mpc = star\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        f"mpc.bus = [{';'.join(buses)}];\nmpc.branch = [{';'.join(rows)}];\n"
+        "mpc.gen = [1 0 0 200 -200 1 100 1 400 0];\n"
+    )
+    write_around(tmp_path / "new", str(tmp_path / "star.m"), [], [3])
+    assert check_scenario(tmp_path / "new").cases[0].outages == (2, 3)
+
+
+def test_a_reference_capped_at_zero_gets_room_for_the_load(tmp_path):
+    # The file has 500 MW of load, and limits its generators to 318 and 0 MW.
+    write_around(tmp_path, "matpower:case4gs", [], [])
+    assert check_scenario(tmp_path).cases[0].network.grid.generators.p_max_mw.sum() > 550
+
+
 def test_ratings_that_the_load_passes_are_raised_with_a_note(tmp_path):
     weak = tmp_path / "weak.m"
     weak.write_text((TUTORIAL / "feeder.m").read_text().replace("0.010 0 8 ", "0.010 0 4 "))

@@ -10,7 +10,6 @@ from ....grids.grid import Floats
 from ....schemas.market import Quantity
 from ...dso.goal import (
     FIRM_STEEPNESS,
-    HOLDING,
     STORAGE_LOSS_WEIGHT,
     TIE_BREAK,
     TRACKING,
@@ -25,6 +24,8 @@ from .probe import FLOWS
 COLUMN: Mapping[Quantity, int] = {"p": 0, "q": 1}
 # A control with no price stays at its schedule unless it is of some use.
 LEAST_PRICE = 1e-4
+# As `goal.HOLDING`, but less: a step along a curved flow must gain more than its miss costs.
+HOLDING = 100.0
 
 
 class Leverage(NamedTuple):

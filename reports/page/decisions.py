@@ -31,6 +31,7 @@ _CAUSES = {
     UNKNOWN: "Not known",
 }
 _KEPT = "The TSO keeps its grid and its states to itself."
+_SEVERITY = ("shed_mw", "curtailment_mw", "generators_up_mw")
 _POWER_UNITS = {"p": "MW", "q": "MVAr"}
 
 
@@ -155,12 +156,19 @@ def _by_generator(expected: pd.DataFrame, period_hours: float) -> Content:
 def _by_outage(corrective: pd.DataFrame) -> Content:
     if corrective.empty:
         return None
-    worst = corrective.set_index("outage")[list(TOTALS)].abs().groupby("outage").max()
-    worst = worst.sort_values(["shed_mw", "curtailment_mw", "generators_up_mw"], ascending=False)
-    shown = [name for name in TOTALS if name == "shed_mw" or worst[name].max() >= _LEAST_MW]
+    worst = {
+        str(outage): {name: float(np.abs(own[name]).max()) for name in TOTALS}
+        for outage, own in corrective.groupby("outage")
+    }
+    ranked = sorted(worst, key=lambda each: [-round(worst[each][name], 2) for name in _SEVERITY])
+    shown = [
+        name
+        for name in TOTALS
+        if name == "shed_mw" or any(own[name] >= _LEAST_MW for own in worst.values())
+    ]
     rows = [
-        (outage_label(str(outage)), *(figure(own[name], 2) for name in shown))
-        for outage, own in worst.head(MAX_ROWS).iterrows()
+        (outage_label(outage), *(figure(worst[outage][name], 2) for name in shown))
+        for outage in ranked[:MAX_ROWS]
     ]
     return [
         tag("h3", "Corrective actions by outage"),

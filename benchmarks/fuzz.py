@@ -50,10 +50,13 @@ def scenario_seeds() -> list[Files]:
 
 
 def read_scenario(path: Path) -> object:
+    from gridpact.scenarios.balance import check_balance
     from gridpact.scenarios.load import check_scenario
     from gridpact.scenarios.peak_flow import describe_peak_flow, peak_flows
 
-    return [describe_peak_flow(peak) for peak in peak_flows(check_scenario(path).cases)]
+    checked = check_scenario(path)
+    peaks = peak_flows(checked.cases)
+    return check_balance(checked.federation, peaks), [describe_peak_flow(peak) for peak in peaks]
 
 
 def scenario_keys() -> list[str]:

@@ -15,6 +15,9 @@ from .model import DsoModel, Feeder, Terms
 from .offer import Offer
 from .offer_cost import mean_cost_curve
 
+# A flow that is missed by this share of the firm tolerance is out of reach.
+OUT_OF_REACH = 1e-2
+
 
 def make_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -> Offer:
     """`agreed` is the setpoint of the stage before, if there was one."""
@@ -61,7 +64,9 @@ def _explore_scenarios(
     model: DsoModel, quantity: Quantity, other: Floats | None
 ) -> list[Exploration]:
     def run(scenarios: range, upper_starts: Sequence[Dispatch] = ()) -> list[Exploration]:
-        job = partial(_explore_scenario, model.terms, quantity, other, upper_starts)
+        job = partial(
+            _explore_scenario, model.terms, quantity, other, model.firm_tolerance_mva, upper_starts
+        )
         name = quantity.upper()
         return model.run(dict.fromkeys(scenarios, job), f"offer of {name}", f"{name} range")
 
@@ -77,18 +82,33 @@ def _explore_scenario(
     terms: Terms,
     quantity: Quantity,
     other: Floats | None,
+    margin_mva: float,
     upper_starts: Sequence[Dispatch],
     feeder: Feeder,
 ) -> Exploration:
     reference, along = {}, Goal()
     if other is not None or terms.baseline == "market":
         cheapest = feeder.solve(Goal() if other is None else Goal(held={OTHER[quantity]: other}))
+        if other is not None:
+            cheapest = _off_the_edge(feeder, cheapest, OTHER[quantity], other, margin_mva)
         reference = {reference_name(quantity, other): cheapest}
         # The range holds at the agreed flow, or the nearest that the weather allows. With none
         # agreed, the TSO plans a reactive stage at the active baseline.
         if other is not None or quantity == "q":
             along = Goal(held={OTHER[quantity]: cheapest.flows[OTHER[quantity]]})
     return explore(feeder, quantity, reference, along, _extreme, terms.cost_points, upper_starts)
+
+
+def _off_the_edge(
+    feeder: Feeder, nearest: Dispatch, power: Quantity, agreed: Floats, margin_mva: float
+) -> Dispatch:
+    """Where `agreed` is out of reach, the flow nearest to it uses up all that a range needs."""
+    gap = nearest.flows[power] - agreed
+    back = np.sign(gap) * margin_mva * (np.abs(gap) > OUT_OF_REACH * margin_mva)
+    if not back.any():
+        return nearest
+    eased = feeder.solve(Goal(held={power: nearest.flows[power] + back}), [nearest])
+    return replace(eased, effort=nearest.effort + eased.effort)
 
 
 def _extreme(along: Goal, quantity: Quantity, direction: Direction) -> Goal:

@@ -4,7 +4,7 @@ Elements refer to buses by position; `Buses.id` holds the user's own numbers or 
 A limit that does not apply is infinite.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -81,7 +81,6 @@ class Branches:
     x_pu: Floats
     g_pu: Floats
     b_pu: Floats
-    asymmetry_pu: NDArray[np.complex128]
     ratio: Floats
     shift_deg: Floats
     rating_mva: Floats
@@ -89,6 +88,11 @@ class Branches:
     angle_max_deg: Floats
     is_transformer: Bools
     in_service: Bools
+    asymmetry_pu: NDArray[np.complex128] = field(default_factory=lambda: np.zeros(0, complex))
+
+    def __post_init__(self) -> None:
+        if not len(self.asymmetry_pu):
+            object.__setattr__(self, "asymmetry_pu", np.zeros(len(self), complex))
 
     def __len__(self) -> int:
         return len(self.id)

@@ -187,7 +187,6 @@ class _Case:
             x_pu=branch["x"],
             g_pu=self._conductances(len(status)),
             b_pu=branch["b"],
-            asymmetry_pu=np.zeros(len(status), dtype=np.complex128),
             ratio=np.where(ratio == 0, 1.0, ratio),
             shift_deg=branch["angle"],
             rating_mva=np.where(rating == 0, np.inf, rating),

@@ -52,7 +52,7 @@ def make_grid(base_mva, voltage_limits, lines, generators):
             r_pu=r_pu,
             x_pu=x_pu,
             rating_mva=rating,
-            **filled(len(lines), g_pu=0.0, b_pu=0.0, asymmetry_pu=0j, ratio=1.0, shift_deg=0.0),
+            **filled(len(lines), g_pu=0.0, b_pu=0.0, ratio=1.0, shift_deg=0.0),
             **filled(len(lines), angle_min_deg=-np.inf, angle_max_deg=np.inf),
             **filled(len(lines), is_transformer=False, in_service=True),
         ),

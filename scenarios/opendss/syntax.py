@@ -26,7 +26,8 @@ _QUOTED = "|".join(
     f"{re.escape(opening)}[^{re.escape(closing)}]*{re.escape(closing)}?"
     for opening, closing in _QUOTES.items()
 )
-_TOKEN = re.compile(rf"[ \t]*({_QUOTED}|(?:(?!//)[^ \t,=!])*)[ \t]*([,=]?)")
+_BARE = r"(?:(?!//)[^ \t,=!])*"
+_TOKEN = re.compile(rf"[ \t]*(?:({_QUOTED})|({_BARE})[ \t]*)([,=]?)")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def parameters(line: str) -> Iterator[Parameter]:
     """Like OpenDSS, this stops at a comment or at the first empty value."""
     name = ""
     for match in _TOKEN.finditer(line):
-        token, delimiter = match.groups()
+        token, delimiter = match[1] or match[2], match[3]
         if not _unquoted(token):
             return
         if delimiter == "=" and not name:

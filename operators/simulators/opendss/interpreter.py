@@ -9,6 +9,7 @@ import logging
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -85,6 +86,8 @@ class _Interpreter:
             if error.args[0] not in (_REDEFINED, _CONTROLS_HUNT):
                 raise command.error(f"OpenDSS cannot run this: {said}", "Mend the file") from error
             log.warning("%s, line %d: %s", command.file.name, command.line, said)
+            if error.args[0] == _REDEFINED:
+                self.run(replace(command, verb="edit"))
 
     def _lines(self, command: Command) -> Iterator[str]:
         verb = command.verb

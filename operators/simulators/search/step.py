@@ -25,6 +25,8 @@ _DUST = 1e-7
 _IDLE = 1e-6
 _FIRST_CUTS = 12
 _MOST_ROUNDS = 8
+# Holding a flow can cost a million times a control's price. PIQP then may need a larger unit.
+_COST_UNITS = (1.0, 1e2, 1e4, 1e6)
 EXCESS_PRICE = 1e5
 
 
@@ -212,16 +214,20 @@ class _Programme:
         return sparse.csc_matrix((value[kept], (row[kept], column[kept])), (rows, len(self.x)))
 
     def solve(self) -> bool:
+        return any(map(self._solve_in, _COST_UNITS))
+
+    def _solve_in(self, cost_unit: float) -> bool:
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = 1e-8
         solver.settings.eps_duality_gap_abs = 1e-7
         solver.settings.max_iter = 100
         cuts, room = self._inequalities()
-        solver.setup(*self.cost, *self.equations, cuts, None, room, self.lower, self.upper)
+        cost = (part / cost_unit for part in self.cost)
+        solver.setup(*cost, *self.equations, cuts, None, room, self.lower, self.upper)
         if solver.solve() != piqp.PIQP_SOLVED:
             return False
         result = solver.result
-        self.x, self.y, self.z = (np.array(each) for each in (result.x, result.y, result.z_u))
+        self.x, self.y, self.z = np.array(result.x), result.y * cost_unit, result.z_u * cost_unit
         self.solved_with = [used.copy() for used in self.used]
         return True
 

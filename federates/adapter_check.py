@@ -1,4 +1,4 @@
-"""Checks the members that use one of our adapters, without solving or starting anything."""
+"""Checks the members that use one of our adapters, without starting anything."""
 
 import tempfile
 from collections.abc import Sequence

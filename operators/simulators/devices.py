@@ -1,5 +1,6 @@
 """Plants, stores, flexible loads and taps of a tool's model, as controls of the search."""
 
+import logging
 import math
 import re
 from abc import abstractmethod
@@ -16,13 +17,19 @@ from ...scenarios.assembly.dso import POWER_FACTOR
 from ...scenarios.assembly.loads import MAX_LOAD_FACTOR
 from ...scenarios.reading.faults import choose_from
 from ...scenarios.spec.base import Section
+from ..roles import Context
+from .search.controls import VOLTAGE
+from .search.probe import Probe
+from .search.search import first_iterate
 from .simulated import SimulatedDso
-from .simulator import Control, Limit, Reading, Reservoir, State
+from .simulator import Control, Limit, PowerFlowError, Reading, Reservoir, State
 from .tool import Device, Element, Operation, Tool
 from .tool_settings import FlexibleLoadEntry, PlantEntry, StoreEntry, ToolSettings
 
 Found = TypeVar("Found", bound=Element)
 Entry = TypeVar("Entry", bound=Section)
+
+log = logging.getLogger("gridpact")
 
 
 class ToolDso(SimulatedDso):
@@ -30,6 +37,24 @@ class ToolDso(SimulatedDso):
 
     @abstractmethod
     def open_tool(self) -> Tool: ...
+
+    @classmethod
+    def check(cls, context: Context) -> None:
+        """Solves the first scenario's schedule, and tells of the limit that it passes most."""
+        dso = cls(context)
+        model = dso._simulated_model
+        table = model.tables[0]
+        probe = Probe(model.simulator, table, 0, context.day.scenarios[0])
+        try:
+            day = first_iterate(probe, table.neutral[:, VOLTAGE], None, (table.low, table.high))
+        except PowerFlowError as error:
+            remedy = "Mend the model, or scale its loads down"
+            raise dso.settings.error("grid", str(error), remedy) from error
+        if not day.is_within_limits:
+            period = int(day.excess.argmax())
+            worst = day.samples[period].describe(int(day.samples[period].excess.argmax()))
+            said = "Note: in period %d of %s, before any control acts, %s."
+            log.warning(said, period + 1, context.name, worst)
 
     def controls(self) -> list[Control]:
         self.settings.voltage.rising("min_pu", "max_pu")

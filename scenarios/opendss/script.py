@@ -16,7 +16,7 @@ ADAPTER = "gridpact:OpenDssDso"
 FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
 _READING_COMMANDS = ("buscoords", "latlongcoords", "giscoords", "uuids")
-_ARRAY_FILES = ("file", "sngfile", "dblfile")
+_ARRAY_FILES = ("file", "sng", "dbl")
 _MOST_NESTED = 50
 _MOST_COMMANDS = 5_000_000
 
@@ -38,7 +38,7 @@ class Command:
 def array_file(parameter: Parameter) -> list[Parameter]:
     """The parts of an array such as (file=day.csv col=2), the file first; none for other values."""
     inner = list(parameters(parameter.value)) if "=" in parameter.value else []
-    return inner if inner and inner[0].name and spelled_out(inner[0].name, _ARRAY_FILES) else []
+    return inner if inner and inner[0].name.startswith(_ARRAY_FILES) else []
 
 
 class Script:

@@ -27,7 +27,9 @@ _QUOTED = "|".join(
     for opening, closing in _QUOTES.items()
 )
 _BARE = r"(?:(?!//)[^ \t,=!])*"
-_TOKEN = re.compile(rf"[ \t]*(?:({_QUOTED})|({_BARE})[ \t]*)([,=]?)")
+_NAME = rf"(?:((?>{_QUOTED}|{_BARE}))[ \t]*=[ \t]*)"
+# A comma that stands apart from a named value's closing quote starts an empty value.
+_PARAMETER = re.compile(rf"[ \t]*{_NAME}?(?:({_QUOTED})(?(1)|[ \t]*)|({_BARE})[ \t]*),?")
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,11 @@ class Parameter:
 
 def parameters(line: str) -> Iterator[Parameter]:
     """Like OpenDSS, this stops at a comment or at the first empty value."""
-    name = ""
-    for match in _TOKEN.finditer(line):
-        token, delimiter = match[1] or match[2], match[3]
-        if not _unquoted(token):
+    for match in _PARAMETER.finditer(line):
+        written = match[2] or match[3]
+        if not _unquoted(written):
             return
-        if delimiter == "=" and not name:
-            name = _unquoted(token).lower()
-        else:
-            yield Parameter(name, token)
-            name = ""
+        yield Parameter(_unquoted(match[1] or "").lower(), written)
 
 
 def spelled_out(word: str, names: Iterable[str]) -> str | None:

@@ -96,6 +96,7 @@ def _devices(survey: Survey) -> Iterator[str]:
     if loads and not plants:
         # It is no larger than the load beside it, so it strains no line.
         bus, mw = loads[0][1]
+        mw = min(mw, 0.2 * sum(each for _, each in survey.loads.values()))
         yield "# An example, since the circuit has no plant to control: put your own in its place."
         plants = [f'bus = {_text(bus)}, capacity_mw = {mw:.2g}, profile = "wind"']
     yield _tables("plants", plants)

@@ -49,6 +49,8 @@ class Circuit:
             problem = f"OpenDSS cannot solve this: {' '.join(str(error).split())}"
             raise self.error(problem, "Mend the file") from error
         self.live_nodes = dict(self._live_nodes())
+        if not self.live_nodes:
+            raise self.error("No bus has a supply", "Check the source's voltage and its bus")
         self._regulated = {
             each.Transformer().lower(): each.TapWinding() for each in dss.RegControls
         }

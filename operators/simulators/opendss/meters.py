@@ -14,6 +14,8 @@ from ..simulator import Limit
 from .circuit import PHASES, Circuit
 
 _GROUND = "ground"
+# No load shifts a grounded neutral by this share of the voltage. A high-leg delta has a half.
+_OFF_CENTRE = 0.35
 _ROTATION = np.exp(2j * np.pi / 3) ** np.arange(3)
 
 
@@ -66,14 +68,25 @@ def live_phases(circuit: Circuit) -> dict[str, list[str]]:
 
 
 def ungrounded_buses(circuit: Circuit) -> set[str]:
-    """Those that no conductor or winding ties to ground, so that no voltage to it means much."""
+    """Those with no grounded neutral, so that a phase's voltage to ground says little."""
     ties = np.array(list(_ties(circuit))).reshape(-1, 2)
     nodes, ends = np.unique([_GROUND, *ties.ravel()], return_inverse=True)
     ground, pairs = ends[0], ends[1:].reshape(-1, 2).T
     graph = coo_array((np.ones(len(ties)), tuple(pairs)), shape=(len(nodes),) * 2)
     _, island = connected_components(graph, directed=False)
     grounded = {node.rpartition(".")[0] for node in nodes[island == island[ground]]}
-    return set(live_phases(circuit)) - grounded
+    return (set(live_phases(circuit)) - grounded) | set(_grounded_off_centre(circuit))
+
+
+def _grounded_off_centre(circuit: Circuit) -> Iterator[str]:
+    """Such as a delta that is grounded at the middle of one winding."""
+    names, pairs = circuit.dss.Circuit.AllNodeNames(), circuit.dss.Circuit.AllBusVolts()
+    volts = dict(zip(names, np.asarray(pairs, dtype=float).view(complex), strict=True))
+    for bus, live in live_phases(circuit).items():
+        if len(live) == len(PHASES):
+            phases = np.array([volts[f"{bus}.{each}"] for each in PHASES])
+            if abs(phases.mean()) > _OFF_CENTRE * np.abs(phases - phases.mean()).mean():
+                yield bus
 
 
 def _ties(circuit: Circuit) -> Iterator[tuple[str, str]]:

@@ -31,7 +31,7 @@ from .flow import Flow
 
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 # What pandapower writes for a bus without limits, once another bus has some.
-FILLER_VOLTAGE_PU = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
+_FILLER_VOLTAGE_PU = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 
 log = logging.getLogger("gridpact")
 
@@ -181,7 +181,7 @@ class Pandapower:
 
         def limits(ours: float | None, column: str, default: float) -> Floats:
             own = np.array([_numbers(row, column)[0] for row in rows], dtype=float)
-            own[own == FILLER_VOLTAGE_PU[column]] = np.nan
+            own[own == _FILLER_VOLTAGE_PU[column]] = np.nan
             return np.nan_to_num(own, nan=default) if ours is None else np.full(len(rows), ours)
 
         low = limits(voltage.min_pu, "min_vm_pu", DEFAULT_VOLTAGE_PU[0])

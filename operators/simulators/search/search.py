@@ -21,7 +21,7 @@ def search(probe: Probe, objective: Objective, start: Iterate | None = None) -> 
     low, high = _bounds_with_room(table, objective.room)
     if objective.voltage_square is None:
         low[:, VOLTAGE] = high[:, VOLTAGE] = objective.voltage_pu
-    first = _first_iterate(probe, objective.voltage_pu, start, (low, high))
+    first = first_iterate(probe, objective.voltage_pu, start, (low, high))
     iterate = _descend(probe, objective, first, (low, high))
     if iterate.is_within_limits and table.steps:
         iterate = _in_whole_steps(probe, objective, iterate, (low, high))
@@ -38,7 +38,7 @@ def search(probe: Probe, objective: Objective, start: Iterate | None = None) -> 
 def measure_leverage(probe: Probe) -> Leverage:
     """At the schedule, whose sensitivities a search from there then uses too."""
     table = probe.table
-    first = _first_iterate(probe, table.neutral[:, VOLTAGE], None, (table.low, table.high))
+    first = first_iterate(probe, table.neutral[:, VOLTAGE], None, (table.low, table.high))
     free = table.high > table.low
     free[:, VOLTAGE] = False
     slopes = [probe.slopes(first, period, row, keep=True) for period, row in enumerate(free)]
@@ -64,7 +64,7 @@ def _bounds_with_room(table: ControlTable, room: Room | None) -> _Bounds:
     return bounds[0], bounds[1]
 
 
-def _first_iterate(
+def first_iterate(
     probe: Probe, voltage_pu: Floats, start: Iterate | None, bounds: _Bounds
 ) -> Iterate:
     """Where the schedule has no power flow, its generation is halved, and then switched off."""

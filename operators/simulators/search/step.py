@@ -222,7 +222,7 @@ class _Programme:
         solver.settings.eps_duality_gap_abs = 1e-7
         solver.settings.max_iter = 100
         cuts, room = self._inequalities()
-        cost = (part / cost_unit for part in self.cost)
+        cost = self.cost[0] / cost_unit, self.cost[1] / cost_unit
         solver.setup(*cost, *self.equations, cuts, None, room, self.lower, self.upper)
         if solver.solve() != piqp.PIQP_SOLVED:
             return False

@@ -1,4 +1,4 @@
-"""What published feeders hold, on small circuits, against OpenDSS's own reading of the same file."""
+"""What published feeders hold, on small circuits, against OpenDSS's reading of the same file."""
 
 import math
 
@@ -258,3 +258,33 @@ def test_a_store_draws_its_idling_losses(dso):
 def test_what_cannot_be_honoured_is_refused_by_name(dso, text, keys, words):
     with pytest.raises(InputError, match=words):
         dso(text, **keys)
+
+
+def test_a_delta_that_is_grounded_at_one_winding_s_middle_is_judged_between_phases(dso):
+    """Its third phase is at 1.5 p.u. to ground."""
+    halves = (
+        "New Reactor.a bus1=town.1 phases=1 r=0 x=900\nNew Reactor.b bus1=town.2 phases=1 r=0 x=900"
+    )
+    text = DELTA + halves
+    assert max(solved(text).Circuit.AllBusMagPu()) > 1.4
+    assert base_flow(dso(text)) == approx([imported(text)], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["kva=900 pf=-0.9", "xfkva=900 allocationfactor=0.7", "kwh=90000 pf=0.9", "kw=0 kvar=300"],
+)
+def test_a_load_follows_its_profile_however_its_power_is_given(dso, words):
+    text = TOWN.format(f"New Load.more bus1=town kv=11 {words}")
+    assert base_flow(dso(text, (0.5,))) == approx([imported(text, "Set LoadMult=0.5")], abs=1e-6)
+
+
+def test_check_tells_what_a_run_would_meet(context, tmp_path, caplog):
+    (tmp_path / "tight.dss").write_text(TOWN.format("Line.main.normamps=50"))
+    OpenDssDso.check(context(grid="tight.dss"))
+    assert "line.main is 110.7" in caplog.text
+    # The bank overshoots, so its control never comes to rest.
+    bank = "New Capacitor.c bus1=town kv=11 kvar=1200\nNew CapControl.c Line.main 1 c kvar"
+    (tmp_path / "hunts.dss").write_text(TOWN.format(f"{bank} on=400 off=-300"))
+    with pytest.raises(InputError, match=r"period 1.*Max Control Iterations"):
+        OpenDssDso.check(context(grid="hunts.dss"))

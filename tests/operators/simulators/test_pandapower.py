@@ -185,3 +185,15 @@ def test_a_file_that_is_no_network_is_refused(context, tmp_path, text, words):
     (tmp_path / "net.json").write_text(text)
     with pytest.raises(InputError, match=words):
         PandapowerDso(context(grid="net.json"))
+
+
+def test_the_filler_of_a_bus_without_limits_is_no_limit(context, tmp_path):
+    net = pp.create_empty_network()
+    station, near = pp.create_buses(net, 2, 20.0, min_vm_pu=0.95, max_vm_pu=1.05)
+    far = pp.create_bus(net, 20.0, min_vm_pu=0.0, max_vm_pu=2.0)
+    pp.create_ext_grid(net, station)
+    for bus in (near, far):
+        pp.create_line_from_parameters(net, station, bus, 1.0, 0.6, 0.35, 0.0, 1.0)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    voltages = PandapowerDso(context(grid="net.json")).power_flow(State(0, 0, 1.0, {})).limits[0]
+    assert (list(voltages.low), list(voltages.high)) == ([0.95, 0.9], [1.05, 1.1])

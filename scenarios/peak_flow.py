@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from ..grids.grid import Floats, Grid
+from ..grids.grid import BusKind, Floats, Grid
 from ..grids.powerflow import PowerFlow, solve_power_flow
 from ..schemas.text import counted
 from .assembly.elements import branch_label
@@ -67,7 +68,7 @@ def _tso_peak(case: TsoCase, dsos: Mapping[str, DsoCase]) -> PeakFlow:
     period = int(np.argmax(net_mw.sum(axis=1)))
     grid = with_loads(network.grid, net_mw[period], net_mvar[period])
     peaks = []
-    for p_mw in _dispatches(case, period, float(net_mw[period].sum())):
+    for p_mw in _dispatches(case, period, net_mw[period] + grid.buses.shunt_mw):
         grid = replace(grid, generators=replace(grid.generators, p_mw=p_mw))
         peaks.append(PeakFlow(case, period, grid, solve_power_flow(grid)))
         if peaks[-1].flow.converged:
@@ -75,8 +76,8 @@ def _tso_peak(case: TsoCase, dsos: Mapping[str, DsoCase]) -> PeakFlow:
     return peaks[-1]
 
 
-def _dispatches(case: TsoCase, period: int, demand_mw: float) -> Iterator[Floats]:
-    """The user's schedule, the grid file's dispatch scaled, and shares of capacity, in turn."""
+def _dispatches(case: TsoCase, period: int, demand_mw: Floats) -> Iterator[Floats]:
+    """The user's schedule, the file's dispatch scaled, shares of capacity, and the nearest."""
     generators = case.network.grid.generators
     if case.market_mw is not None:
         yield case.market_mw[period]
@@ -84,8 +85,28 @@ def _dispatches(case: TsoCase, period: int, demand_mw: float) -> Iterator[Floats
     own = np.minimum(generators.p_mw, generators.p_max_mw)
     for shares in (own * generators.in_service, capacity * generators.in_service):
         if shares.sum() > 0:
-            yield shares * demand_mw / shares.sum()
+            yield shares * demand_mw.sum() / shares.sum()
+    if (nearest_mw := _nearest_dispatch(case.network.grid, demand_mw)) is not None:
+        yield nearest_mw
     yield generators.p_mw
+
+
+def _nearest_dispatch(grid: Grid, demand_mw: Floats) -> Floats | None:
+    """Each bus is served over the least impedance, which a weak grid is most likely to bear."""
+    from scipy.optimize import linprog
+
+    branches, generators = grid.branches, grid.generators
+    on, at_bus = branches.in_service, sparse.eye_array(len(grid.buses), format="csc")
+    carried = at_bus[:, branches.to_bus[on]] - at_bus[:, branches.from_bus[on]]
+    impedance = np.hypot(branches.r_pu, branches.x_pu)[on]
+    limits = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0.0)
+    result = linprog(
+        np.r_[np.zeros(len(generators)), impedance, impedance],
+        A_eq=sparse.hstack([at_bus[:, generators.bus], carried, -carried]),
+        b_eq=demand_mw * (grid.buses.kind != BusKind.ISOLATED),
+        bounds=[*limits.T, *[(0.0, np.inf)] * (2 * len(impedance))],
+    )
+    return result.x[: len(generators)] if result.success else None
 
 
 def describe_peak_flow(peak: PeakFlow) -> list[str]:

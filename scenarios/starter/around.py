@@ -222,6 +222,11 @@ def _copies(size_mva: complex, tso: _Operator, site: int, sharing: int) -> int:
     site_mvar = max(float(upstream.load_mvar[site]), REACTIVE_ALLOWANCE * site_mw)
     sizes = ((site_mw, size_mva.real), (site_mvar, size_mva.imag))
     copies = math.floor(min((room / own for room, own in sizes if own > 0), default=0) / sharing)
+    if size_mva.real * sharing > site_mw > 0:
+        tso.notices.append(
+            f"A feeder of {size_mva.real:,.4g} MW is more than bus {upstream.id[site]} has room "
+            f"for in its {site_mw:,.4g} MW of load, so it may overload the TSO's grid."
+        )
     return min(max(copies, 1), 10**6)
 
 

@@ -135,6 +135,7 @@ def load_shape(
     loads_mw |= {dso.name: dso.copies * dso.network.load_mw.sum(axis=1) for dso in dsos}
     full_mw = sum(loads_mw[name][0] for name in following) / shares[0]
     other_mw = np.sum(list(loads_mw.values()), axis=0) - full_mw * shares
+    other_mw += tso.network.grid.buses.shunt_mw.sum()
     full_mw += circuits_mw
     if tso.name not in following or full_mw <= 0:
         return usual

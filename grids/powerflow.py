@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from .ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from .ac.newton import Newton, Problem
+from .breakers import LEAST_IN_POWER_FLOW_PU, with_least_impedance
 from .grid import Bools, BusKind, Floats, Grid, Ints
 from .naming import listing
 from .topology import island_labels
@@ -67,8 +68,10 @@ class BusRoles:
         return np.where(self.is_reference, np.arange(len(self.live)), -1)
 
 
+@np.errstate(all="ignore")
 def solve_power_flow(grid: Grid) -> PowerFlow:
     """Starts from the file's voltages and, if that fails, from a DC estimate and from no load."""
+    grid, changes = with_least_impedance(grid, LEAST_IN_POWER_FLOW_PU)
     buses, generators, roles = grid.buses, grid.generators, BusRoles.of(grid)
     scheduled = (generators.p_mw + 1j * generators.q_mvar) * generators.in_service
     load = buses.load_mw + 1j * buses.load_mvar
@@ -110,7 +113,7 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
         generator_mvar=q_mvar * supplying,
         from_mva=flows.from_power[0] * grid.base_mva,
         to_mva=flows.to_power[0] * grid.base_mva,
-        notes=_notes(grid, roles),
+        notes=changes + _notes(grid, roles),
     )
 
 

@@ -38,6 +38,8 @@ _WARM: IpoptOptions = {
     **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
 }
 _CAUTIOUS: IpoptOptions = {**_COMMON, "mu_strategy": "monotone", "max_iter": 1500}
+# Moving a voltage back within its bound upsets the flow in a branch of very low impedance.
+_STRICT_BOUNDS: IpoptOptions = {"bound_relax_factor": 0.0}
 
 
 @dataclass(frozen=True)
@@ -96,19 +98,20 @@ class Solver:
         `most_iterations` allows one short attempt only, for a caller that has a better fallback.
         """
         program = model.program()
-        status = ""
+        status, adjusted = "", {}
         first = _WARM if warm else _COLD
         attempts = (
             [{**first, "max_iter": most_iterations}] if most_iterations else [first, _CAUTIOUS]
         )
         for options in attempts:
-            attempt = self._attempt(program, options)
+            attempt = self._attempt(program, options | adjusted)
             status = attempt.status
             if attempt.variables is not None:
                 point = Point(program, np.clip(attempt.variables, program.lower, program.upper))
                 if point.infeasibility.max() <= FEASIBILITY_PU:
                     return point
                 status = f"its point misses a constraint by {point.infeasibility.max():.1e}"
+                adjusted = _STRICT_BOUNDS
             elif "infeasib" in status.lower():
                 break
         raise SolveError(f"IPOPT through {self.name} found no optimum: {status.rstrip('.')}")

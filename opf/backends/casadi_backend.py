@@ -124,7 +124,7 @@ def _solver(block: Block, size: int, positions: bytes, options: tuple[Any, ...])
     def mapped(function: Any, *weights: Any) -> Any:
         return ca.vec(function.map(size)(*inputs, *weights))
 
-    cost, rows = ca.sum1(mapped(compiled.cost)), mapped(compiled.rows)
+    cost, rows = ca.densify(ca.sum1(mapped(compiled.cost))), mapped(compiled.rows)
     gradient = _scatter(mapped(compiled.gradient), position, 0 * position, (unknowns, 1))
     row, column = compiled.jacobian_at
     row = row + block_rows * np.arange(size)[:, None]
@@ -159,7 +159,8 @@ def _scatter(values: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> 
     summing = sparse.csc_matrix(
         (np.ones(len(target)), (target, np.arange(len(target)))), shape=(len(places), len(target))
     )
-    return ca.sparsity_cast(ca.mtimes(_matrix(summing), values), pattern)
+    # Values that are always zero, such as the gradient of no cost, would be left out.
+    return ca.sparsity_cast(ca.densify(ca.mtimes(_matrix(summing), values)), pattern)
 
 
 def _matrix(matrix: Any) -> Any:

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...grids.ac.admittance import Switching, branch_flows, phasors
+from ...grids.breakers import LEAST_IN_OPF_PU, with_least_impedance
 from ...grids.grid import BusKind, Cost, Floats, Grid, PolynomialCost
-from ...grids.naming import listing
 from ...grids.powerflow import BusRoles, PowerFlow, estimate_angles_deg
 from ...schemas.errors import LimitsError, SolveError
 from ..algebra import Expr, Value, total
@@ -19,7 +19,6 @@ from ..solvers import Solver
 from .checks import checked_case, load_mvar_per_mw, violated_limits
 
 _LIMITS_SHOWN = 10
-_LEAST_IMPEDANCE_PU = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +35,20 @@ def solve_opf(grid: Grid, solver_name: str) -> OpfResult:
     If no point meets them, a LimitsError names the limits that the nearest point violates.
     """
     grid, notes = checked_case(grid)
+    grid, changes = with_least_impedance(grid, LEAST_IN_OPF_PU)
     solver, problem = Solver(solver_name), _Problem(grid)
     try:
         try:
             point = solver.solve(problem.model)
         except SolveError:
-            grid, changes = _regularised(grid)
-            problem, notes = _Problem(grid), notes + changes
+            # Gekko refuses more equations than unknowns, which fixed voltages can bring about.
+            grid = replace(grid, buses=replace(grid.buses, vm_max_pu=grid.buses.vm_max_pu + 1e-8))
+            problem = _Problem(grid)
             problem.start_at(_feasible_state(grid, solver))
             point = solver.solve(problem.model, warm=True)
     except SolveError as error:
         raise SolveError(f"{grid.source}: {error}. Try `gridpact powerflow` on it.") from error
-    return OpfResult(point.objective, problem.state(point, solver.iterations, notes))
-
-
-def _regularised(grid: Grid) -> tuple[Grid, tuple[str, ...]]:
-    """Nearly the same grid, without two things that stop a solver, and a note of the change."""
-    buses, branches = grid.buses, grid.branches
-    # Gekko refuses more equations than unknowns, which fixed voltages can bring about.
-    buses = replace(buses, vm_max_pu=buses.vm_max_pu + 1e-8)
-    # The flow in such a branch hangs on more digits of the voltages than a solver has.
-    stiff = branches.in_service & (np.hypot(branches.r_pu, branches.x_pu) < _LEAST_IMPEDANCE_PU)
-    branches = replace(branches, x_pu=np.where(stiff, _LEAST_IMPEDANCE_PU, branches.x_pu))
-    ids = listing([branches.id[branch] for branch in np.flatnonzero(stiff)])
-    note = f"To be solved, these branches were given a reactance of {_LEAST_IMPEDANCE_PU:g} p.u."
-    return replace(grid, buses=buses, branches=branches), (f"{note}: {ids}.",) if ids else ()
+    return OpfResult(point.objective, problem.state(point, solver.iterations, notes + changes))
 
 
 def _feasible_state(grid: Grid, solver: Solver) -> PowerFlow:

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from ...grids.breakers import LEAST_IN_OPF_PU, LEAST_IN_POWER_FLOW_PU, with_least_impedance
 from ...grids.grid import Grid
 from ...grids.gridfile import GridFile
 from ...grids.sources import is_grid_folder, read_grid_file
+from ...grids.topology import is_radial
 from ...schemas.errors import InputError
 from ..case import Controls, Network
 from ..reading.limits import MAX_BUS_STATES, MAX_DEVICE_VALUES
@@ -71,6 +73,11 @@ def build_network(
 ) -> Network:
     """`grid` is that of `source` with the operator's changes; positions are the same in both."""
     check_case_size(file, source, profile_set.day)
+    # A radial grid's equations have no admittances, so only its power flow needs a least value.
+    least_pu = LEAST_IN_POWER_FLOW_PU if is_radial(grid) else LEAST_IN_OPF_PU
+    grid, changes = with_least_impedance(grid, least_pu)
+    for note in changes:
+        file.findings.notice(f"{file.grid}: {note}")
     file_day = build_file_day(source, grid, file.from_grid, profile_set)
     load_mw, load_mvar = build_loads(grid, file, file_day, profile_set, copies)
     devices = DeviceBuilder(grid, file, file_day)

@@ -36,6 +36,8 @@ _LIMITS = {"Vmax", "Vmin", "Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "a
 _UNUSED = {"area", "zone", "mBase", "rateB", "rateC"}
 _VERSION_1_OUTPUTS: tuple[str, ...] = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _FAULTS_PER_KIND = 10
+# No grid has such values, and products of larger or smaller ones overflow.
+_SMALLEST, _LARGEST = 1e-30, 1e30
 
 
 def read_m_file(path: Path, source: str) -> Grid:
@@ -81,7 +83,7 @@ class _Case:
 
     def grid(self) -> Grid:
         base_mva = self._numbers("baseMVA")
-        if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
+        if base_mva.size != 1 or not _SMALLEST < base_mva.item() < _LARGEST:
             self._fault("baseMVA", "is not one positive number", "Set it, such as to 100")
         tables = {name: self._numbers(name) for name in COLUMNS}
         check_grid_size(self.source, len(tables["bus"]), len(tables["branch"]))
@@ -129,6 +131,9 @@ class _Case:
             if title not in _UNUSED:
                 bad = np.isnan(column) if title in _LIMITS else ~np.isfinite(column)
                 self._flag(name, bad, f"{title} is {{}}", column, "Give a real number")
+                if title not in _LIMITS:
+                    huge = ~bad & (np.abs(column) > _LARGEST)
+                    self._flag(name, huge, f"{title} is {{}}", column, "Check its unit")
             columns[title] = column
         return columns
 
@@ -171,7 +176,13 @@ class _Case:
         status, ratio, rating = branch["status"], branch["ratio"], branch["rateA"]
         in_service = (status != 0) & live[ends[0]] & live[ends[1]]
         self._flag("branch", ~np.isin(status, (0, 1)), "the status is {}", status, "Use 0 or 1")
-        self._flag("branch", ratio < 0, "the ratio is {}", ratio, "Use a positive one, or 0")
+        self._flag(
+            "branch",
+            (ratio < _SMALLEST) & (ratio != 0),
+            "the ratio is {}",
+            ratio,
+            "Use a positive one, or 0",
+        )
         self._flag("branch", rating < 0, "rateA is {}", rating, "Use 0 for no limit")
         shorted = in_service & (branch["r"] == 0) & (branch["x"] == 0)
         remedy = "Give it a small reactance, or merge its buses"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..ac.admittance import sum_at
-from ..grid import Branches, Cost, Generators, Grid, PiecewiseCost
+from ..grid import Cost, Grid, PiecewiseCost
 from .reader import COLUMNS
 
 
@@ -15,7 +15,7 @@ def matpower_text(grid: Grid, name: str, comments: Iterable[str] = ()) -> str:
 
     The format has no branch conductance and no unequal shunts, so those move to the bus shunts.
     It has no bus 0 either, so a grid that has one gets all its bus numbers raised by one.
-    Ids that are text go into the names.
+    Bus ids that are text go into the names.
     """
     buses, branches, generators = grid.buses.numbered(), grid.branches, grid.generators
     offset = max(0, 1 - int(buses.id.min()))
@@ -63,19 +63,11 @@ def matpower_text(grid: Grid, name: str, comments: Iterable[str] = ()) -> str:
     if any(generators.p_cost + generators.q_cost):
         costs = generators.p_cost + (generators.q_cost if any(generators.q_cost) else ())
         lines += ["", *_matrix("gencost", [_cost_row(cost) for cost in costs])]
-    for table, names in zip(
-        columns, (buses.name, _names(generators), _names(branches)), strict=True
-    ):
+    for table, names in zip(columns, (buses.name, generators.name, branches.name), strict=True):
         if any(names):
             quoted = ("\t'" + _one_line(each).replace("'", "''") + "';" for each in names)
             lines += ["", f"mpc.{table}_name = {{", *quoted, "};"]
     return "\n".join(lines) + "\n"
-
-
-def _names(rows: Branches | Generators) -> Sequence[str]:
-    """An id that ends in its row or index, such as "line 3", is found again by position."""
-    counted = all(re.match(r"([a-z_3]+ )?\d+( |$)|substation$|interface$", own) for own in rows.id)
-    return rows.name if counted else rows.labels
 
 
 def _matrix(name: str, rows: Sequence[Sequence[float]]) -> list[str]:

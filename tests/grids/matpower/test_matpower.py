@@ -6,10 +6,12 @@ import pytest
 from scipy.io import savemat
 
 from gridpact.grids import gridfile
+from gridpact.grids.ac.report import flow_document
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
 from gridpact.grids.matpower import matfile
 from gridpact.grids.matpower.matlab.interpreter import evaluate
 from gridpact.grids.matpower.writer import matpower_text
+from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid
 from gridpact.schemas.errors import InputError
 
@@ -187,3 +189,39 @@ def test_unreadable_mat_files_name_the_cause(tmp_path, monkeypatch):
         path.write_bytes(content)
         with pytest.raises(InputError, match=words):
             read_grid(path)
+
+
+def test_a_damaged_mat_file_is_read_or_refused(tmp_path):
+    """A wrong type code, which this covers, ends the whole process in SciPy's reader."""
+    path = tmp_path / "case.mat"
+    savemat(path, evaluate(CASE))
+    whole, refused = path.read_bytes(), 0
+    for at in range(128, 480, 4):
+        path.write_bytes(whole[:at] + b"\xee" + whole[at + 1 :])
+        try:
+            assert len(read_grid(path).buses) == 3
+        except InputError:
+            refused += 1
+    assert refused > 20
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("net.bus(2, 3) = 1e308;", r"bus row 2: Pd is 1e\+308"),
+        ("net.baseMVA = 1e308;", "baseMVA: is not one positive number"),
+        ("net.baseMVA = 1e-320;", "baseMVA: is not one positive number"),
+        ("net.branch(2, 9) = 1e308;", "branch row 2: ratio is"),
+        ("net.branch(2, 9) = 1e-320;", "branch row 2: the ratio is"),
+    ],
+)
+def test_a_value_that_would_overflow_is_refused(read, change, words):
+    with pytest.raises(InputError, match=words):
+        read(CASE + change)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("change", ["net.gen(1, 5) = Inf;", "net.branch(1, 6) = 1e-320;"])
+def test_limits_that_leave_no_range_do_not_stop_a_power_flow(read, change):
+    grid = read(CASE + change)
+    assert flow_document(grid, solve_power_flow(grid))["converged"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from .grid import Branches, Buses, BusId, BusKind, Cost, FusedBus, Generators, Grid
 
-# Below this, a branch's flow hangs on more digits of the voltages than a solver has.
-LEAST_IMPEDANCE_PU = 1e-5
 DEFAULT_VOLTAGE_PU = (0.9, 1.1)
 # A bus that the user did not list has no limits of theirs; these only keep a solver sane.
 AUXILIARY_VOLTAGE_PU = (0.5, 1.5)
@@ -99,7 +97,7 @@ def build_grid(
     grid = Grid(
         source=source,
         base_mva=base_mva,
-        buses=Buses(**_columns(Bus, buses) | {"id": id_column}),
+        buses=replace(Buses(**_columns(Bus, buses)), id=id_column),
         branches=Branches(**_columns(Branch, branches)),
         generators=generator_table(generators),
         fused_buses=tuple(fused),

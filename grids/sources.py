@@ -43,9 +43,21 @@ def read_grid_file(source: str | Path, base: Path | None = None) -> GridFile:
             return read_net(net_from_json(path, str(path)))
         case ".p" | ".pkl" | ".pickle":
             problem = "is a pickle, which could run code when it is read"
-            raise InputError.at(path, "", problem, "Save the network with pandapower.to_json")
+            raise InputError.at(path, "", problem, f"If you trust it, {_conversion('pickle')}")
+        case ".xlsx" | ".db" | ".sqlite" as suffix if path.exists():
+            remedy = (
+                f"If pandapower saved it, {_conversion('excel' if suffix == '.xlsx' else 'sqlite')}"
+            )
+            raise InputError.at(path, "", "is not a kind of grid file that can be read", remedy)
+        case ".sav":
+            problem = "is in the binary format of PSS/E"
+            raise InputError.at(path, "", problem, "Save the case as RAW version 33 or 35")
     problem = "is not a kind of grid file that can be read" if path.exists() else "does not exist"
     raise InputError.at(path, "", problem, f"Give {_KINDS}")
+
+
+def _conversion(kind: str) -> str:
+    return f"convert it in Python: pandapower.to_json(pandapower.from_{kind}(OLD_FILE), NEW_FILE)"
 
 
 def is_grid_folder(path: Path) -> bool:

@@ -78,20 +78,27 @@ def summary_lines(document: dict[str, Any]) -> list[str]:
 
 
 def generator_lines(document: dict[str, Any]) -> list[str]:
-    lines = [f"{'generator':>14} {'bus':>8} {'p_mw':>12} {'q_mvar':>12}  name"]
+    own, bus = _width(document["generators"], "id", 14), _width(document["generators"], "bus", 8)
+    lines = [f"{'generator':>{own}} {'bus':>{bus}} {'p_mw':>12} {'q_mvar':>12}  name"]
     for each in document["generators"]:
         output = f"{each['p_mw']:12.3f} {each['q_mvar']:12.3f}"
-        lines.append(f"{each['id']:>14} {each['bus']:>8} {output}  {printable(each['name'])}")
+        ids = f"{each['id']:>{own}} {each['bus']:>{bus}}"
+        lines.append(f"{ids} {output}  {printable(each['name'])}")
     return [line.rstrip() for line in lines]
 
 
 def bus_lines(document: dict[str, Any]) -> list[str]:
-    lines = [f"{'bus':>8} {'vm_pu':>9} {'va_deg':>9}  name"]
+    width = _width(document["buses"], "id", 8)
+    lines = [f"{'bus':>{width}} {'vm_pu':>9} {'va_deg':>9}  name"]
     for bus in document["buses"]:
         dead = bus["vm_pu"] is None
         voltage = f"{'not supplied':>19}" if dead else f"{bus['vm_pu']:9.5f} {bus['va_deg']:9.3f}"
-        lines.append(f"{bus['id']:>8} {voltage}  {printable(bus['name'])}".rstrip())
+        lines.append(f"{bus['id']:>{width}} {voltage}  {printable(bus['name'])}".rstrip())
     return lines
+
+
+def _width(elements: list[dict[str, Any]], key: str, least: int) -> int:
+    return max([least, *(len(str(element[key])) for element in elements)])
 
 
 def _real(value: float) -> float | None:
@@ -99,7 +106,7 @@ def _real(value: float) -> float | None:
 
 
 def _loading(mva: float, rating_mva: float) -> float | None:
-    return _real(100 * mva / rating_mva) if 0 < rating_mva < math.inf else None
+    return _real(100 * float(mva) / float(rating_mva)) if 0 < rating_mva < math.inf else None
 
 
 def _label(element: dict[str, Any]) -> str:

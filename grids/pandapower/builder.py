@@ -17,6 +17,9 @@ from ..records import (
 )
 from .tables import Element, ElementError, Net
 
+# Once one bus has limits, pandapower gives these to the buses that have none.
+_FILLER_PU = (0.0, 2.0)
+
 
 class Builder:
     """Starts with the user's buses, fused where a closed switch without impedance joins them."""
@@ -31,8 +34,10 @@ class Builder:
         self._held_pu: dict[int, float] = {}
         for row in net.rows("bus"):
             with net.reading(row):
-                low = row.number("min_vm_pu", DEFAULT_VOLTAGE_PU[0])
-                high = row.number("max_vm_pu", DEFAULT_VOLTAGE_PU[1])
+                low, high = (
+                    row.number("min_vm_pu", _FILLER_PU[0]),
+                    row.number("max_vm_pu", _FILLER_PU[1]),
+                )
                 kind = BusKind.LOAD if row.in_service else BusKind.ISOLATED
                 self.buses.append(Bus(row.index, row.name, row.positive("vn_kv"), low, high, kind))
         net.stop_at_faults()
@@ -40,6 +45,11 @@ class Builder:
         self._next_id = max(map(int, self._position)) + 1
         self._fuse(self._read_switches())
         self._listed = len(self.buses)
+        for bus in self.buses:
+            if bus.vm_min_pu == _FILLER_PU[0]:
+                bus.vm_min_pu = DEFAULT_VOLTAGE_PU[0]
+            if bus.vm_max_pu == _FILLER_PU[1]:
+                bus.vm_max_pu = DEFAULT_VOLTAGE_PU[1]
 
     def position(self, row: Element, column: str = "bus") -> int:
         number = row.number(column)

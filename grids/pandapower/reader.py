@@ -48,9 +48,6 @@ def read_net(net: Net) -> GridFile:
     )
     if not net.count("bus"):
         raise InputError.at(net.source, "", "has no buses", "Save the network that you built")
-    if any("p_kw" in row.values for name in ("load", "gen") for row in net.rows(name)[:1]):
-        remedy = "Open it in a current pandapower, and save it again"
-        raise InputError.at(net.source, "", "is from pandapower 1, in kW", remedy)
     try:
         return _read(net)
     except ElementError as error:

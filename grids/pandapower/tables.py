@@ -158,9 +158,28 @@ def net_from_json(path: Path, source: str) -> Net:
         raise InputError.at(source, place, f"is not JSON ({error.msg})", _SAVE_AGAIN) from None
     except (RecursionError, ValueError, TypeError, KeyError) as error:
         raise InputError.at(source, "", f"has a damaged table ({error})", _SAVE_AGAIN) from None
+    if isinstance(items, dict) and _is_version_1(items):
+        remedy = (
+            "Convert it in Python: pandapower.to_json(pandapower.from_json(OLD_FILE), NEW_FILE)"
+        )
+        raise InputError.at(source, "", "is from pandapower 1, in kW and with other signs", remedy)
     if not isinstance(items, dict) or not isinstance(items.get("bus"), NetTable):
         raise InputError.at(source, "", "is not a pandapower network", _SAVE_AGAIN)
     return Net(source, items)
+
+
+def _is_version_1(items: Mapping[str, Any]) -> bool:
+    """Its first releases wrote a table as a plain object of columns."""
+    for name in ("load", "sgen", "gen", "shunt", "trafo"):
+        table = items.get(name)
+        columns = table.columns if isinstance(table, NetTable) else table
+        if isinstance(table, dict) and "_class" in table:
+            columns = table.get("dtype")
+        if not isinstance(columns, list | dict):
+            continue
+        if "p_mw" not in columns and ("p_kw" in columns or "vsc_percent" in columns):
+            return True
+    return False
 
 
 def _plain(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from ..records import LEAST_IMPEDANCE_PU, Branch
+from ..records import Branch
 from .buses import Topology
 from .files import Model, Row
 
@@ -18,7 +18,6 @@ class BranchReader:
         self._model, self._topology = model, topology
         self.branches: list[Branch] = []
         self.boundaries: list[tuple[Row, int]] = []
-        self._without_impedance: list[str] = []
         self._limits: dict[tuple[str, str], list[Row]] = defaultdict(list)
         self._read_limits()
         for row in model.rows("lines"):
@@ -28,8 +27,6 @@ class BranchReader:
         for row in model.rows("3_windings_transformers"):
             self._add_three_winding_transformer(row)
         self._add_boundary_lines()
-        given = f"With no impedance, these get a reactance of {LEAST_IMPEDANCE_PU:g} p.u."
-        model.note(given, self._without_impedance)
 
     def _read_limits(self) -> None:
         in_mw, temporary = {}, {}
@@ -121,9 +118,6 @@ class BranchReader:
         from_kv, to_kv = (self._topology.buses[end].base_kv for end in ends)
         base_ohm, (factor, advance_deg) = to_kv**2 / BASE_MVA, tap or (1.0, 0.0)
         impedance, at_from, at_to = ohms / base_ohm, siemens[0] * base_ohm, siemens[1] * base_ohm
-        if impedance == 0:
-            impedance = LEAST_IMPEDANCE_PU * 1j
-            self._without_impedance.append(own)
         branch = Branch(
             *(own, name, ends[0], ends[1], in_service, impedance.real, impedance.imag),
             g_pu=(at_from + at_to).real,

@@ -1,7 +1,6 @@
 """The owner's buses, fused where closed switches join them: pypowsybl's bus view."""
 
 import math
-import re
 from collections import defaultdict
 
 from ..grid import BusId, BusKind, FusedBus
@@ -22,9 +21,7 @@ class Topology:
         for row in model.rows("busbar_sections"):
             busbars[row["bus_breaker_bus_id"]].append(row)
         sections = model.rows("bus_breaker_view_buses")
-        self._numbered = model.format == "PSS/E RAW" and all(
-            re.fullmatch(r"B\d+", row["id"]) for row in sections
-        )
+        self._numbered, self._own_limits = model.format == "PSS/E RAW", model.voltage_limits
         if self._numbered:
             sections.sort(key=self._own_id)
         # A bus takes its id from a busbar where it has one.
@@ -85,11 +82,14 @@ class Topology:
     def _bus(self, owner: Row, section: Row, level: Row) -> Bus:
         kv = level["nominal_v"]
         limits = (level["low_voltage_limit"] / kv, level["high_voltage_limit"] / kv)
+        own = self._own_id(owner)
+        if isinstance(own, int):
+            limits = self._own_limits[own]
         low, high = (
             limit if 0 < limit < math.inf else default
             for limit, default in zip(limits, DEFAULT_VOLTAGE_PU, strict=True)
         )
-        bus = Bus(self._own_id(owner), owner["name"], kv, low, high)
+        bus = Bus(own, owner["name"], kv, low, high)
         if section["v_mag"] > 0 and math.isfinite(section["v_angle"]):
             bus.vm_pu, bus.va_deg = section["v_mag"] / kv, section["v_angle"]
         if not section["bus_id"]:

@@ -13,30 +13,50 @@ from typing import Any, TypeAlias
 from ...schemas.errors import InputError
 from ..naming import listing, printable
 from ..textfile import MAX_FILE_BYTES, read_bytes, read_text
+from .raw import RawFile
 
 Row: TypeAlias = dict[str, Any]
 
-_TEXT_FORMATS = {".raw": "PSS/E RAW", ".rawx": "PSS/E RAW", ".uct": "UCTE-DEF", ".ucte": "UCTE-DEF"}
-SUFFIXES = (*_TEXT_FORMATS, ".xiidm", ".iidm", ".xml", ".zip")
+SUFFIXES = (".raw", ".uct", ".ucte", ".xiidm", ".iidm", ".xml", ".zip")
+WITH_STATE = "Export the grid with its operating state"
 _REMEDIES = {
     "PSS/E RAW": "Save the case as RAW version 33 or 35",
     "UCTE-DEF": "Correct that record, or export the grid again",
     "XIIDM": "Export the grid again, or upgrade pypowsybl if the file's version is newer",
     "CGMES": "Put the EQ, SSH and TP files and the boundary set in one zip file or folder",
 }
+# The names of a UCTE-DEF file come as properties.
+_NAMES = ("name", "geographicalName", "elementName")
+_LOAD_MODEL = re.compile(
+    rb"(zip|exponential)Model |exponentModel>true|[pq]Constant(Current|Impedance)>[0.]*[1-9]"
+)
 _HEAD_BYTES = 20_000
+_EQUIPMENT = re.compile(
+    rb"<\w+:(ACLineSegment|SeriesCompensator|PowerTransformer|Equivalent(?:Branch|Shunt|Injection)"
+    rb"|EnergyConsumer|\w*ConformLoad|StationSupply|EnergySource|\w+ronousMachine|\w+Converter"
+    rb"|ExternalNetworkInjection|PowerElectronicsConnection|\w+(?:Shunt|Var)Compensator)"
+    rb'\s+rdf:ID="_*([^"]+)"'
+)
 
 
 class Model:
-    """A network as pypowsybl holds it. `notes` gather how it was understood."""
+    """A network as pypowsybl holds it. `notes` gather how it was understood.
+
+    `voltage_limits` are those of a RAW file, in p.u. by bus number.
+    """
 
     def __init__(self, source: str, file_format: str, network: Any) -> None:
         self.source, self.format, self._network = source, file_format, network
         self.notes: list[str] = []
+        self.voltage_limits: dict[float, tuple[float, float]] = {}
 
     def rows(self, table: str) -> list[Row]:
         """The rows of pypowsybl's `get_TABLE`, with their index as columns."""
-        return _rows(getattr(self._network, f"get_{table}")(all_attributes=True))
+        try:
+            return _rows(getattr(self._network, f"get_{table}")(all_attributes=True))
+        except importlib.import_module("pypowsybl").PyPowsyblError:
+            problem = f"has incomplete {table.replace('_', ' ')}"
+            raise InputError.at(self.source, "", problem, WITH_STATE) from None
 
     def extension(self, name: str) -> list[Row]:
         return _rows(self._network.get_extensions(name))
@@ -51,7 +71,9 @@ def _rows(frame: Any) -> list[Row]:
     for row in rows:
         # `key` is the id by which tables refer to each other, with the blanks that pad it.
         row["key"] = row.get("id", "")
-        row["id"], row["name"] = row["key"].strip(), row.get("name", "").strip()
+        row["id"] = row["key"].strip()
+        name = next((row[column].strip() for column in _NAMES if row.get(column)), "")
+        row["name"] = "" if name == row["id"] else name
     return rows
 
 
@@ -65,7 +87,27 @@ def folder_files(folder: Path) -> list[Path]:
 
 
 def open_model(path: Path) -> Model:
-    file_format, documents = _content(path)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix == ".raw":
+        raw = RawFile(path, read_text(path))
+        model = _load(path, "PSS/E RAW", {"grid.raw": raw.text().encode()})
+        model.notes, model.voltage_limits = raw.notes, raw.voltage_limits
+        return model
+    if suffix in (".uct", ".ucte"):
+        return _load(path, "UCTE-DEF", {"grid.uct": read_text(path).encode()})
+    documents = _xml_documents(path)
+    if _is_xiidm(documents):
+        model = _load(path, "XIIDM", {"grid.xiidm": next(iter(documents.values()))})
+    else:
+        _check_profiles(path, documents)
+        model = _load(path, "CGMES", documents)
+        model.note("pypowsybl leaves out this equipment", _left_out(model, documents))
+    if any(map(_LOAD_MODEL.search, documents.values())):
+        model.notes.append("Loads that depend on voltage are read as constant power.")
+    return model
+
+
+def _load(path: Path, file_format: str, documents: dict[str, bytes]) -> Model:
     pypowsybl = _import_pypowsybl(path, file_format)
     try:
         network = pypowsybl.network.load_from_binary_buffer(_zipped(documents))
@@ -89,19 +131,13 @@ def _import_pypowsybl(path: Path, file_format: str) -> Any:
         logging.disable(before)
 
 
-def _content(path: Path) -> tuple[str, dict[str, bytes]]:
-    """The format, and the files under names by which pypowsybl knows that format."""
-    suffix = path.suffix.lower()
-    if suffix in _TEXT_FORMATS and not path.is_dir():
-        return _TEXT_FORMATS[suffix], {f"grid{suffix.rstrip('e')}": read_text(path).encode()}
-    documents = _xml_documents(path)
-    for name, data in documents.items():
-        if re.search(rb"<!(DOCTYPE|ENTITY)[^>]*\b(SYSTEM|PUBLIC)\b", data):
-            problem = "refers to an outside document, which is never opened"
-            raise InputError.at(path, printable(name), problem, "Remove its DOCTYPE")
+def _is_xiidm(documents: dict[str, bytes]) -> bool:
+    roots = [re.search(rb"<(\w+:)?network\b", data[:_HEAD_BYTES]) for data in documents.values()]
+    return len(roots) == 1 and all(roots)
+
+
+def _check_profiles(path: Path, documents: dict[str, bytes]) -> None:
     heads = [data[:_HEAD_BYTES] for data in documents.values()]
-    if len(heads) == 1 and re.search(rb"<(\w+:)?network\b", heads[0]):
-        return "XIIDM", {"grid.xiidm": next(iter(documents.values()))}
     if not any(b"iec.ch/TC57" in head for head in heads):
         remedy = "Give a CGMES model, or one .xiidm, .raw or .uct file that is not zipped"
         raise InputError.at(path, "", "holds no CGMES model, nor one XIIDM network", remedy)
@@ -110,7 +146,17 @@ def _content(path: Path) -> tuple[str, dict[str, bytes]]:
         if not any(re.search(mark, head) for head in heads):
             problem = f"is a part of a CGMES model, without the {profile} profile"
             raise InputError.at(path, "", problem, _REMEDIES["CGMES"])
-    return "CGMES", documents
+
+
+def _left_out(model: Model, documents: dict[str, bytes]) -> list[str]:
+    """The equipment that carries power in the files, and has no trace in the network."""
+    traces = [row["id"] for row in model.rows("identifiables")]
+    for table, column in (("aliases", "alias"), ("elements_properties", "value")):
+        traces += [row[column] for row in model.rows(table)]
+    known = {trace.lstrip("_") for trace in traces}
+    found = (match for data in documents.values() for match in _EQUIPMENT.findall(data))
+    equipment = ((kind.decode(), own.decode(errors="replace")) for kind, own in found)
+    return [f"{kind} {own}" for kind, own in equipment if own not in known]
 
 
 def _xml_documents(path: Path) -> dict[str, bytes]:
@@ -121,6 +167,9 @@ def _xml_documents(path: Path) -> dict[str, bytes]:
             room -= len(data)
             if room < 0:
                 raise _too_large(path)
+            if re.search(rb"<!(DOCTYPE|ENTITY)[^>]{0,1000}\b(SYSTEM|PUBLIC)\b", data):
+                problem = "refers to an outside document, which is never opened"
+                raise InputError.at(path, printable(name), problem, "Remove its DOCTYPE")
             if documents.setdefault(name, data) != data:
                 problem = f"holds two different files named {printable(name)}"
                 raise InputError.at(path, "", problem, "Keep the files of one model only")

@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from ...schemas.errors import Fault, InputError
+from ..breakers import LEAST_IN_POWER_FLOW_PU, with_least_impedance
 from ..grid import BusKind, Grid
 from ..gridfile import GridFile, check_grid_size
+from ..naming import printable
 from ..powerflow import with_estimated_start
 from ..records import Generator, build_grid, components
 from .branches import BASE_MVA, BranchReader
 from .buses import Topology
-from .files import Model, open_model
+from .files import WITH_STATE, Model, open_model
 from .injections import InjectionReader, VoltageControl
 from .remote import controlled_voltages
 
@@ -51,6 +53,8 @@ def read_powsybl_file(path: Path) -> GridFile:
         *(model.source, BASE_MVA, topology.buses, lines.branches, injections.generators),
         *(topology.fused, topology.listed),
     )
+    grid, changes = with_least_impedance(grid, LEAST_IN_POWER_FLOW_PU)
+    model.notes += changes
     lost_mw = sum(topology.buses[at].load_mw for at in cut_off)
     model.note(
         f"No generator that holds a voltage reaches these buses, so they and their {lost_mw:g} MW "
@@ -73,14 +77,19 @@ def _faults(
                 yield Fault(model.source, row["id"], problem, remedy)
     for records in (topology.buses, lines.branches, injections.generators):
         for own, count in Counter(record.id for record in records).items():
-            if count > 1:
-                yield Fault(model.source, str(own), "this id is used twice", "Give each its own")
+            if count > 1 or not str(own).isprintable():
+                problem = "this id is used twice" if count > 1 else "this id cannot be printed"
+                yield Fault(model.source, printable(str(own)), problem, "Give it another")
     devices = (*injections.generators, *injections.plants, *injections.stores)
     for record in (*topology.buses, *lines.branches, *devices):
         missing = [key for key, x in vars(record).items() if isinstance(x, float) and math.isnan(x)]
         if missing:
             problem = f"has no value for {', '.join(missing)}"
-            yield Fault(model.source, str(record.id), problem, "Export it with an operating state")
+            yield Fault(model.source, str(record.id), problem, WITH_STATE)
+    for control in injections.controls:
+        if not control.vm_pu > 0:
+            own = injections.generators[control.generator].id
+            yield Fault(model.source, own, "holds a voltage, and has no target", WITH_STATE)
 
 
 def _note_idle_controls(model: Model) -> None:

@@ -51,7 +51,11 @@ def controlled_voltages(grid: Grid, controls: Sequence[VoltageControl]) -> Compl
             return voltage
         mutual = sparse.csr_array((terms[0], (matrix.rows, matrix.columns)))
         own = sparse.diags_array(power)
-        slopes = sparse.hstack([(1j * (own - mutual))[:, turning], (own + mutual)[:, free]]).tocsr()
+        by_angle, by_magnitude = (
+            sparse.csr_array(1j * (own - mutual)),
+            sparse.csr_array(own + mutual),
+        )
+        slopes = sparse.csr_array(sparse.hstack([by_angle[:, turning], by_magnitude[:, free]]))
         jacobian = sparse.vstack([slopes.real[turning], conditions @ slopes.imag])
         try:
             step = splu(sparse.csc_array(jacobian)).solve(-mismatch)

@@ -237,3 +237,47 @@ def test_a_simbench_code_brings_its_taps_and_profiles():
             )
     with pytest.raises(InputError, match="from 2016-01-01 to 2016-12-31"):
         file.profiles.day(date(2020, 1, 1))
+
+
+def test_filler_limits_mean_that_none_was_given(saved):
+    net = pp.create_empty_network()
+    station = pp.create_bus(net, 20.0, min_vm_pu=0.85, max_vm_pu=1.05)
+    bay, hill = pp.create_bus(net, 20.0), pp.create_bus(net, 20.0)
+    farm = pp.create_bus(net, 20.0, max_vm_pu=1.15)
+    assert (net.bus.min_vm_pu[hill], net.bus.max_vm_pu[hill]) == (0, 2)
+    pp.create_ext_grid(net, station)
+    pp.create_switch(net, station, bay, "b")
+    for end in (hill, farm):
+        pp.create_line_from_parameters(net, bay, end, 1.0, 0.6, 0.35, 0.0, 1.0)
+    buses = read_grid(saved(net)).buses
+    assert buses.vm_min_pu.tolist() == [0.85, 0.9, 0.9]
+    assert buses.vm_max_pu.tolist() == [1.05, 1.1, 1.15]
+
+
+@pytest.mark.parametrize("as_columns", [True, False], ids=["1.4", "1.6"])
+def test_a_file_of_version_1_opens_once_converted_as_the_message_says(tmp_path, as_columns):
+    line = {"length_km": 1.0, "r_ohm_per_km": 0.4, "x_ohm_per_km": 0.3, "c_nf_per_km": 0.0}
+    power = {"bus": 1, "q_kvar": 0.0, "scaling": 1.0}
+    rows = {
+        "bus": [{"vn_kv": 20.0}] * 2,
+        "ext_grid": [{"bus": 0, "vm_pu": 1.0, "va_degree": 0.0}],
+        "line": [{"from_bus": 0, "to_bus": 1, "max_i_ka": 0.3, "parallel": 1, **line}],
+        "load": [{"p_kw": 500.0, **power}],
+        "sgen": [{"p_kw": -200.0, **power}],
+    }
+    frames = {
+        name: pd.DataFrame(each).assign(in_service=True, type=None) for name, each in rows.items()
+    }
+    frames["gen"] = frames["sgen"].iloc[:0]
+    old, new = tmp_path / "old.json", tmp_path / "new.json"
+    if as_columns:
+        tables = {name: frame.to_dict() for name, frame in frames.items()}
+        old.write_text(json.dumps(tables | {"parameters": {"parameter": {"version": 1.4}}}))
+    else:
+        net = pp.create_empty_network()
+        net.update(frames, version="1.6.1", format_version="1.6.1")
+        pp.to_json(net, str(old))
+    with pytest.raises(InputError, match=r"pandapower 1.*to_json\(pandapower.from_json"):
+        read_grid(old)
+    pp.to_json(pp.from_json(str(old)), str(new))
+    assert read_grid(new).buses.load_mw[1] == pytest.approx(0.3)

@@ -96,7 +96,7 @@ def _nearest_dispatch(grid: Grid, demand_mw: Floats) -> Floats | None:
     from scipy.optimize import linprog
 
     branches, generators = grid.branches, grid.generators
-    on, at_bus = branches.in_service, sparse.eye_array(len(grid.buses), format="csc")
+    on, at_bus = branches.in_service, sparse.csc_array(sparse.eye_array(len(grid.buses)))
     carried = at_bus[:, branches.to_bus[on]] - at_bus[:, branches.from_bus[on]]
     impedance = np.hypot(branches.r_pu, branches.x_pu)[on]
     limits = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0.0)

@@ -10,6 +10,7 @@ from ..federation import Member
 from ..files import ScenarioFiles
 from ..reading.document import Node
 from ..reading.limits import MAX_DEVICE_VALUES
+from ..reading.marks import note_placeholders
 from ..spec.base import require_file
 from ..spec.dso import DsoFile
 from ..spec.network import OperatorFile
@@ -36,6 +37,7 @@ class CaseBuilder:
         document = self.documents[member.name] = files.operator_document(entry, member)
         if member is files.federation.tso:
             tso = TsoFile.read(document, files.findings)
+            note_placeholders(Path(document.place.file), files.findings)
             return build_tso(
                 member.name, tso, files.scenario.dsos, self._profiles_of(tso), self._grids
             )

@@ -54,8 +54,9 @@ def test_missing_prices_and_limits_get_marked_placeholders(tmp_path, costs):
     for words in ("Give energy_eur_per_mwh", "Give p_min_mw and p_max_mw", "stay at 0 MW: 3"):
         assert words in notices
     assert (tmp_path / "new/tso.toml").read_text().count("# PLACEHOLDER") == 3 + 6
-    (notice,) = check_scenario(tmp_path / "new", ["tso.generators=[]"]).notices
-    assert "Generator 1, 2, 3 can give any power" in notice
+    marks, limits = check_scenario(tmp_path / "new", ["tso.generators=[]"]).notices
+    assert "still marked PLACEHOLDER: energy_eur_per_mwh, up_eur_per_mwh" in marks
+    assert "Generator 1, 2, 3 can give any power" in limits
 
 
 def test_plants_follow_their_weather_and_none_is_at_zero_in_silence(tmp_path):

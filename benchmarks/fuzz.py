@@ -102,7 +102,52 @@ def read_and_solve(path: Path) -> object:
     return json.dumps(flow_document(grid, solve_power_flow(grid)), allow_nan=False)
 
 
+def table_seeds() -> list[Files]:
+    sys.path.append(str(ROOT / "tests"))
+    from support.portal_tables import PORTALS
+
+    return [{"table.csv": portal.text().encode()} for portal in PORTALS.values()]
+
+
+def read_any_table(path: Path) -> object:
+    """As a day and as a history, in every quantity. It is refused if each way refuses it."""
+    from datetime import date
+
+    from gridpact.scenarios.tables.series import in_time_order
+    from gridpact.scenarios.tables.table import read_table
+    from gridpact.scenarios.tables.timing import Timing
+    from gridpact.scenarios.tables.units import Quantity
+    from gridpact.scenarios.tables.values import read_values
+    from gridpact.scenarios.weather.history import read_history
+
+    table = read_table(path)
+
+    def as_day(timing: Timing) -> None:
+        series = in_time_order(table, timing)
+        last = series.value_columns[-1:]
+        quantity = list(Quantity)[len(table.rows) % len(Quantity)]
+        quantity = Quantity.POWER if quantity is Quantity.ENERGY else quantity
+        series.describe(last, read_values(series.table, last, quantity, scale=1e-3)[1])
+
+    day, label, errors = date(2024, 6, 14), len(table.names) - 2, []
+    ways: list[Callable[[], object]] = [
+        lambda: as_day(Timing(day)),
+        lambda: as_day(Timing(day, table.names[0], "end")),
+        lambda: as_day(Timing(where={table.names[label]: table.texts(label)[0]})),
+        lambda: read_history(path, table.names[-1]),
+    ]
+    for way in ways:
+        try:
+            way()
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == len(ways):
+        raise errors[0]
+    return table
+
+
 TARGETS = {
+    "table": Target(table_seeds, read_any_table),
     "m": Target(m_seeds, read_and_solve, matlab_words),
     "mat": Target(mat_seeds, read_and_solve),
     "scenario": Target(scenario_seeds, read_scenario, scenario_keys),

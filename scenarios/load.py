@@ -23,6 +23,7 @@ class CheckedScenario:
     federation: Federation
     notices: tuple[str, ...]
     cases: tuple[TsoCase | DsoCase, ...]
+    readings: tuple[str, ...] = ()
 
 
 def load_federation(path: str | Path, overrides: Sequence[str] = ()) -> Federation:
@@ -68,7 +69,8 @@ def check_scenario(path: str | Path, overrides: Sequence[str] = ()) -> CheckedSc
 
     files = ScenarioFiles(path, overrides)
     cases = CaseBuilder(files).all_cases()
-    return CheckedScenario(files.federation, files.findings.notices, tuple(cases))
+    findings = files.findings
+    return CheckedScenario(files.federation, findings.notices, tuple(cases), findings.readings)
 
 
 def resolve_inputs(path: str | Path, overrides: Sequence[str], into: Path) -> Path:

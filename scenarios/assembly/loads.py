@@ -8,11 +8,14 @@ from ...schemas.errors import InputError
 from ..spec.base import Section
 from ..spec.network import Loads, OperatorFile
 from ..spec.profiles import SeriesTable
+from ..tables.series import Series
+from ..tables.table import Table
+from ..tables.units import Quantity, without_unit
 from .elements import Elements
 from .file_day import FileDay, fused_positions
 from .horizon import WholeDay
 from .profiles import ProfileSet
-from .series import fit_to_day, open_series
+from .series import fit_to_day, open_table, read_columns, timed_rows
 
 MAX_LOAD_FACTOR = 10.0
 
@@ -103,10 +106,43 @@ def _put_tables(
 def element_columns(
     source: SeriesTable, elements: Elements, day: WholeDay
 ) -> tuple[list[int], Floats]:
-    """A table of MW or MVAr with a column per element: their positions, and [period, column]."""
+    """A table of MW or MVAr by element: their positions, and [period, element]."""
     if source.lost():
         raise InputError([])
-    series = open_series(source, day)
+    table = open_table(source)
+    label = table.find(elements.kind, f"{elements.kind} id")
+    if label is not None:
+        return _element_rows(table.where(source.where), label, source, elements, day)
+    series = timed_rows(table, source, day)
+    positions = _positions(series, elements)
+    values = read_columns(series, series.value_columns, Quantity.POWER, source, day)
+    return positions, fit_to_day(values, source, day, series.table).T
+
+
+def _element_rows(
+    table: Table, label: int, source: SeriesTable, elements: Elements, day: WholeDay
+) -> tuple[list[int], Floats]:
+    """For a table whose column `label` names each row's element."""
+    rows: dict[int, list[int]] = {}
+    for i, name in enumerate(table.texts(label)):
+        position = elements.find_column(name)
+        if position is None:
+            raise InputError([table.fault(*elements.not_found(name), table.rows[i], label)])
+        rows.setdefault(position, []).append(i)
+    values = []
+    for own in rows.values():
+        series = timed_rows(table.with_rows(own), source, day)
+        columns = [c for c in series.value_columns if series.table.names[c] != table.names[label]]
+        if len(columns) != 1:
+            problem = f"It has a row for each {elements.kind}, and {len(columns)} columns of values"
+            raise table.error(problem, "Keep one")
+        power = read_columns(series, columns, Quantity.POWER, source, day)
+        values.append(fit_to_day(power, source, day, series.table))
+    return list(rows), np.vstack(values).T
+
+
+def _positions(series: Series, elements: Elements) -> list[int]:
+    """Of the elements that head the columns."""
     table, positions, faults = series.table, [], []
     if not any(table.names):
         remedy = f"Add a first row with 'period' and the id of each {elements.kind}"
@@ -114,6 +150,7 @@ def element_columns(
     for column in series.value_columns:
         name = table.names[column]
         position = elements.find_column(name)
+        position = elements.find_column(without_unit(name)) if position is None else position
         if not name:
             remedy = f"Write its {elements.kind}'s id above it"
             faults.append(table.fault("The column has no name", remedy, column=column))
@@ -125,5 +162,4 @@ def element_columns(
         positions.append(position)
     if faults:
         raise InputError(faults[:10])
-    values = table.megawatts(series.value_columns, source.step_hours or day.period_hours)
-    return positions, fit_to_day(values.T, source, day, table).T
+    return positions

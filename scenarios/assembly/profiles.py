@@ -1,5 +1,6 @@
 """Named profiles as numbers."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -13,10 +14,10 @@ from ..spec.base import Section
 from ..spec.profiles import Profile
 from ..tables.series import Series
 from ..tables.table import Table
-from ..tables.units import MEGA_PER_ENERGY, MEGA_PER_POWER, m_per_s
+from ..tables.units import Quantity, unit_in
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
 from .horizon import WholeDay
-from .series import fit_to_day, open_series
+from .series import fit_to_day, open_table, read_columns, timed_rows
 
 MAX_DRAWN_VALUES = 20_000_000
 
@@ -67,11 +68,14 @@ class ProfileSet:
             profile = self._profiles[name]
             self._values[name] = None
             with profile.findings.collecting():
-                self._values[name] = _whole_day(name, profile, self.day)[:, self.day.run_periods]
+                self._values[name] = whole_day(name, profile, self.day)[:, self.day.run_periods]
         return self._values[name]
 
 
-def _whole_day(name: str, profile: Profile, day: WholeDay) -> Floats:
+def whole_day(
+    name: str, profile: Profile, day: WholeDay, quantity: Quantity = Quantity.SHARE
+) -> Floats:
+    """[1 or scenario, period]. A table's unit is converted to that of `quantity`."""
     parts = (profile, profile.arima, profile.turbine, profile.clear_sky)
     if any(part.lost() for part in parts if part is not None):
         raise InputError([])
@@ -81,9 +85,10 @@ def _whole_day(name: str, profile: Profile, day: WholeDay) -> Floats:
     elif profile.table is None and profile.values is None:
         values = np.ones((1, day.periods))
     else:
-        rows, table = (
-            _from_table(name, profile, day) if profile.table else (_from_values(profile, day), None)
-        )
+        if profile.table:
+            rows, table = _from_table(name, profile, day, quantity)
+        else:
+            rows, table = _from_values(profile, day) * profile.scale, None
         rows = rows[day.run_scenarios] if len(rows) > 1 else rows
         values = fit_to_day(_converted(rows, profile), profile, day, table)
     if profile.clear_sky is not None:
@@ -100,7 +105,7 @@ def _check_keys(profile: Profile) -> None:
         raise profile.error(sources[1], problem, "Remove one, or set the whole profile anew")
     if not sources and profile.clear_sky is None:
         raise profile.error(None, "The profile is empty", "Give values, table or arima")
-    for key in ("sheet", "decimal", "day", "column", "columns"):
+    for key in ("sheet", "decimal", "day", "column", "columns", "time_column", "stamps", "where"):
         if profile.given(key) and profile.table is None:
             raise profile.error(key, "This applies to a table only", "Remove it")
     if profile.step_hours and profile.arima:
@@ -118,7 +123,6 @@ def _check_keys(profile: Profile) -> None:
 
 
 def _converted(values: Floats, profile: Profile) -> Floats:
-    values = values * profile.scale
     return values if profile.turbine is None else power_curve(values, profile.turbine)
 
 
@@ -134,7 +138,7 @@ def _drawn(profile: Profile, day: WholeDay) -> Floats:
     # Wind and clouds stay independent even where they are given one seed.
     stream = 1 if profile.turbine else 2 if profile.clear_sky else 0
     drawn = draw_arima(model, stream, day.run_scenarios, day.hours)
-    shares = np.clip(_converted(drawn, profile), 0.0, 1.0)
+    shares = np.clip(_converted(drawn * profile.scale, profile), 0.0, 1.0)
     return period_means(shares, model.step_hours, day.periods, day.period_hours)
 
 
@@ -154,11 +158,13 @@ def _from_values(profile: Profile, day: WholeDay) -> Floats:
     return np.array(values, dtype=float)
 
 
-def _from_table(name: str, profile: Profile, day: WholeDay) -> tuple[Floats, Table]:
+def _from_table(
+    name: str, profile: Profile, day: WholeDay, quantity: Quantity
+) -> tuple[Floats, Table]:
     named = [profile.column] if profile.column is not None else profile.columns or []
     wanted = [str(column) for column in named]
     expected = [word for word in wanted or day.scenarios if not word.isdecimal()]
-    series = open_series(profile, day, expected)
+    series = timed_rows(open_table(profile, expected), profile, day, wanted)
     table = series.table
     if profile.columns is not None and len(wanted) != len(day.scenarios):
         if day.scenarios_in_doubt:
@@ -167,14 +173,18 @@ def _from_table(name: str, profile: Profile, day: WholeDay) -> tuple[Floats, Tab
         raise profile.error("columns", problem, "Name one per scenario")
     columns = [table.column(column) for column in wanted]
     columns = columns or _default_columns(name, profile, series, day)
-    values = table.numbers(columns)
-    if profile.turbine is not None:
-        values *= [m_per_s(table.names[column]) for column in columns]
-    absolute = [c for c in columns if table.unit(c) in MEGA_PER_POWER | MEGA_PER_ENERGY]
-    if absolute and not profile.given("scale"):
-        problem = f"'{table.names[absolute[0]]}' has a unit, and a profile holds shares"
+    quantity = Quantity.SPEED if profile.turbine else quantity
+    absolute = [table.names[c] for c in columns if _is_absolute(table.names[c])]
+    if absolute and quantity is Quantity.SHARE and not profile.given("scale"):
+        problem = f"'{absolute[0]}' has a unit, and a profile holds shares"
         raise profile.error("table", problem, "Set scale to 1 over the peak or the capacity")
-    return values.T, table
+    return read_columns(series, columns, quantity, profile, day), table
+
+
+def _is_absolute(header: str) -> bool:
+    """The 50 MW of "Wind farm 50 MW" is a rating, and not the column's unit."""
+    unit = unit_in(re.sub(r"\d ?[kMG]W\b", "", header))
+    return unit is not None and unit.quantity in (Quantity.POWER, Quantity.ENERGY)
 
 
 def _default_columns(name: str, profile: Profile, series: Series, day: WholeDay) -> list[int]:

@@ -14,6 +14,7 @@ class Findings:
     def __init__(self) -> None:
         self._faults: dict[Fault, None] = {}
         self._notices: dict[str, None] = {}
+        self._readings: dict[str, None] = {}
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -22,6 +23,14 @@ class Findings:
     @property
     def notices(self) -> tuple[str, ...]:
         return tuple(self._notices)
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        """How each table with times was read."""
+        return tuple(self._readings)
+
+    def reading(self, text: str) -> None:
+        self._readings[text] = None
 
     def add(self, fault: Fault) -> None:
         self._faults[fault] = None

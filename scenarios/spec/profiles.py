@@ -51,6 +51,15 @@ class SeriesTable(TableSource):
         ge=1 / 3600,
         le=168,
     )
+    time_column: str | None = setting(
+        None, "The column with the time or the period's number, where the table leaves it open."
+    )
+    stamps: Literal["start", "end"] | None = setting(
+        None, "Whether a time starts or ends its row's interval. By default, as the table says."
+    )
+    where: dict[str, str | int] = setting(
+        {}, 'Takes only the rows with these values, as in { psrType = "Solar" }.'
+    )
 
 
 class Arima(Section):
@@ -100,5 +109,7 @@ class Profile(SeriesTable):
     )
     scale: float = setting(1.0, "Multiplies the values, before any power curve.", gt=0, le=1e6)
     arima: Arima | None = setting(None, "Draws a series per scenario.")
-    turbine: Turbine | None = setting(None, "Takes the values as wind speeds in m/s.")
+    turbine: Turbine | None = setting(
+        None, "Takes the values as wind speeds, in m/s unless a table gives a unit."
+    )
     clear_sky: ClearSky | None = setting(None, "Takes the values as a cloud factor, 1 for clear.")

@@ -49,8 +49,8 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def read_cells(path: Path, sheet: str | None) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the delimiter: "" for a workbook."""
+def read_cells(path: Path, sheet: str | None) -> tuple[list[Row], list[Row], str]:
+    """The rows that hold anything, the first comments, and the delimiter: "" for a workbook."""
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
@@ -60,18 +60,18 @@ def read_cells(path: Path, sheet: str | None) -> tuple[list[Row], str]:
             path, "", f"Cannot read it: {error.strerror}", "Check the path"
         ) from None
     if size > MAX_TABLE_BYTES:
-        raise _too_large(path, f"{MAX_TABLE_BYTES >> 20} MB")
+        raise too_large(path, f"{MAX_TABLE_BYTES >> 20} MB")
     if magic == b"\xd0\xcf\x11\xe0":
         problem = "This is an old .xls workbook, or one with a password"
         raise InputError.at(path, "", problem, "Save it as .xlsx or CSV, without a password")
     if magic == b"PK\x03\x04":
-        return _workbook_rows(path, sheet), ""
+        return _workbook_rows(path, sheet), [], ""
     if sheet is not None:
         raise InputError.at(path, "", "A CSV file has no sheets", "Remove the key 'sheet'")
     return _text_rows(path)
 
 
-def _too_large(path: Path, limit: str) -> InputError:
+def too_large(path: Path, limit: str) -> InputError:
     problem = f"The table is larger than the limit of {limit}"
     return InputError.at(path, "", problem, "Keep only the rows and columns that are needed")
 
@@ -86,33 +86,45 @@ def _clean(text: str) -> str:
     return text.strip("'") if text.startswith("'") else text
 
 
-def _text_rows(path: Path) -> tuple[list[Row], str]:
+def _text_rows(path: Path) -> tuple[list[Row], list[Row], str]:
     text = read_text(path)
     if text.count("\n") > MAX_TABLE_ROWS:
-        raise _too_large(path, f"{MAX_TABLE_ROWS:,} rows")
+        raise too_large(path, f"{MAX_TABLE_ROWS:,} rows")
     declared = re.match(r'"?sep=(.)"?[ ,;]*$', text, re.IGNORECASE | re.MULTILINE)
     # Comments are blanked, not removed, to keep the line numbers.
     lines = _COMMENT.sub("", text[declared.end() if declared else 0 :]).split("\n")
-    sample = [line[:10_000] for line in islice(filter(str.strip, lines), 200)]
+    sample = [line[:10_000] for line in islice(filter(str.strip, lines), 400)]
     delimiter = declared[1] if declared else _delimiter(sample)
     if delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
     widths = [line.count(delimiter) + 1 for line in lines]
     if sum(widths) > MAX_TABLE_CELLS or max(widths) > MAX_TABLE_COLUMNS:
-        raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_COLUMNS:,} columns")
+        raise too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_COLUMNS:,} columns")
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, tuple(map(_clean, cells))) for cells in reader]
     except csv.Error as error:
         remedy = "Check the quotes there, or save the table as CSV again"
         raise InputError.at(path, f"line {reader.line_num}", str(error), remedy) from None
-    return [row for row in rows if row.filled], delimiter
+    return [row for row in rows if row.filled], _comments(text, delimiter), delimiter
+
+
+def _comments(text: str, delimiter: str) -> list[Row]:
+    """Some portals write their legend, and even the header, as comments."""
+    rows = []
+    for line, content in enumerate(text.split("\n", 200)[:200], 1):
+        if _COMMENT.match(content):
+            cells = content[:10_000].lstrip("# \t").split(delimiter.strip(" ") or None)
+            rows.append(Row(line, tuple(map(_clean, cells))))
+    return rows
 
 
 def _delimiter(lines: list[str]) -> str:
     """A comma comes last, since it may be a decimal mark."""
     sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines]
-    for delimiter in "\t;|":
+    # A bar may be part of a name, as in the bidding zone BZN|DE-LU.
+    has_more_commas = sum("," in line for line in sample) > sum("|" in line for line in sample)
+    for delimiter in "\t;" if has_more_commas else "\t;|":
         if 2 * sum(delimiter in line for line in sample) >= max(len(sample), 1):
             return delimiter
     decimal_comma = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?\s*%?")
@@ -121,7 +133,7 @@ def _delimiter(lines: list[str]) -> str:
     one_name = first > 0 and "," not in sample[first - 1]
     if one_name and 2 * sum(body) >= len(sample) and any("," in line for line in sample[first:]):
         return ";"
-    spaced = re.compile(r"[-+.\deE]+( +[-+.\deE]+)+")
+    spaced = re.compile(r"[-+.\deE]+( +([-+.\deE]+|MM))+")
     return " " if 2 * sum(bool(spaced.fullmatch(line)) for line in sample) > len(sample) else ","
 
 
@@ -148,14 +160,14 @@ def _check_workbook_size(path: Path) -> None:
     """Counting cells' tags is a hundred times faster than parsing them."""
     with zipfile.ZipFile(path) as archive:
         if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
-            raise _too_large(path, f"{MAX_UNPACKED_WORKBOOK_BYTES >> 20} MB unpacked")
+            raise too_large(path, f"{MAX_UNPACKED_WORKBOOK_BYTES >> 20} MB unpacked")
         cells = 0
         for name in (name for name in archive.namelist() if "worksheets/" in name):
             with archive.open(name) as part:
                 while chunk := part.read(2**22):
                     cells += chunk.count(b"</c>")
                     if cells > MAX_TABLE_CELLS:
-                        raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells")
+                        raise too_large(path, f"{MAX_TABLE_CELLS:,} cells")
 
 
 def _sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
@@ -185,7 +197,7 @@ def _sheet_rows(path: Path, sheet: Any) -> list[Row]:
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         count += len(values) + 1
         if count > MAX_TABLE_CELLS or line > MAX_TABLE_ROWS:
-            raise _too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_ROWS:,} rows")
+            raise too_large(path, f"{MAX_TABLE_CELLS:,} cells and {MAX_TABLE_ROWS:,} rows")
         row = Row(line, tuple(map(_cell, values)))
         if row.filled:
             rows.append(row)

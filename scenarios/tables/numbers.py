@@ -42,6 +42,12 @@ def is_missing(cell: Cell) -> bool:
     return re.fullmatch(r"|-+|nan|#?n/?a|n/e|null|none", as_text(cell), re.IGNORECASE) is not None
 
 
+def is_gap(cell: Cell) -> bool:
+    """In a column of values. Elsewhere, some of these marks are names."""
+    marks = r"[-–—−.*/?_]+|mm?|x|n[./]?[adev]\.?|k\. ?a\.|nil|missing|no ?data|<na>"
+    return is_missing(cell) or re.fullmatch(marks, as_text(cell), re.IGNORECASE) is not None
+
+
 def is_placeholder(cell: Cell) -> bool:
     """What stands where a number should: nothing, NaN, inf or a spreadsheet's error."""
     return is_missing(cell) or bool(re.fullmatch(r"[-+]?inf(inity)?|#.+[!?]", str(cell).lower()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-from .cells import Cell
+from .cells import Cell, as_text
 from .numbers import parse_number
 
 _CLOCK = re.compile(
@@ -24,7 +24,16 @@ _SERIALS = (
     (6.3e11, 2.9e12, datetime(1970, 1, 1), 1e-3),
 )
 _EPOCH = datetime(2000, 1, 1)
-_INTERVAL = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|to|bis)\s+.*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d")
+_INTERVAL = re.compile(
+    r"(.*\d:\d\d.*?)\s+(?:-|–|to|bis)\s+.*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d"
+    r"|(\d{4}-\d\d-\d\dT[^/]+)/\d{4}-.+"
+)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T:_ -]?([0-2]\d)(?::?([0-5]\d)(?:[0-5]\d)?)?)?"
+    r"(Z|[+-]\d{4})?"
+)
+_DATE_AND_HOUR = re.compile(r"(\d+[-./]\d+[-./]\d+)[T ]([0-2]?\d)(Z|[+-]\d\d(?::?\d\d)?)?")
+_ZONE = re.compile(r" ?(\([A-Z]{2,4}(/[A-Z]{2,4}|[+-][\d:]+)?\)|\[\w+/\w+\]|\bDST$|(?<=\d)\*$)")
 _DATE = re.compile(r"\d+[-./]\d+[-./]\d+|\d{8}|(?=.*[^\W\d]{3}).*\d.*\d{2}")
 
 
@@ -43,10 +52,12 @@ class Stamp:
 
 def parse_stamp(cell: Cell, day_first: bool) -> Stamp | None:
     """An interval such as "00:00 - 00:15" counts by its start."""
-    if not isinstance(cell, str) or len(cell) > 80:
+    text = as_text(cell)
+    if len(text) > 80:
         return None
-    interval = _INTERVAL.fullmatch(cell)
-    text: str = (interval[1] or interval[2]) if interval else cell
+    text = _written_out(_ZONE.sub("", text))
+    if interval := _INTERVAL.fullmatch(text):
+        text = interval[1] or interval[2] or interval[3]
     text = _WHOLE_HOUR.sub(r"\1:00", text)
     clock = _CLOCK.search(text)
     if clock is None:
@@ -68,6 +79,26 @@ def parse_stamp(cell: Cell, day_first: bool) -> Stamp | None:
     )
 
 
+def _written_out(text: str) -> str:
+    """20240614:0010, 2024061400 and 2024-06-14T00 as ISO times."""
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, zone = compact.groups("")
+        if int(hour or 0) <= 24:
+            return f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}{zone}" if hour else "")
+    short = _DATE_AND_HOUR.fullmatch(text)
+    return f"{short[1]} {short[2]}:00{short[3] or ''}" if short else text
+
+
+def is_interval(cell: Cell) -> bool:
+    return _INTERVAL.fullmatch(_ZONE.sub("", as_text(cell)[:80])) is not None
+
+
+def clocks_go_forward(day: date) -> bool:
+    """Whether they do on this day in Europe, North America, Australia or New Zealand."""
+    weeks = {3: (*range(8, 15), *range(25, 32)), 9: range(24, 31), 10: range(1, 8)}
+    return day.isoweekday() == 7 and day.day in weeks.get(day.month, ())
+
+
 @lru_cache(maxsize=4096)
 def _parse_day(text: str, day_first: bool) -> date | None:
     if not _DATE.fullmatch(text):
@@ -79,7 +110,9 @@ def _parse_day(text: str, day_first: bool) -> date | None:
     day_first = not year_first and (day_first or re.match(r"\d+\.\d+\.", text) is not None)
     try:
         day = parser.parse(text, default=_EPOCH, dayfirst=day_first, ignoretz=True).date()
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
+        return None
+    if not 1 < day.year < 9990:
         return None
     # dateutil swaps day and month where only that fits, but a table keeps to one order.
     leading = re.match(r"(\d\d?)[-/]\d", text)

@@ -92,9 +92,11 @@ def draw_days(
 ) -> Floats:
     """[draw, step] from midnight, in the history's unit.
 
-    With `follow`, or with differences, the draws go on from the end of the history.
+    With `follow`, or with differences, the draws go on from the last day that has a value.
     """
-    days, per_day = model.history.values.shape
+    per_day = model.history.values.shape[1]
+    # Rows for days that are not yet published do not count.
+    days = int(np.flatnonzero(np.isfinite(model.history.values).any(axis=1))[-1]) + 1
     steps = math.ceil(hours / model.history.step_hours - 1e-9)
     follow = follow or model.order[1] > 0
     lead = days * per_day - model.last_step - 1 if follow else _WARM_UP_STEPS

@@ -11,7 +11,6 @@ import numpy as np
 from ...grids.grid import Floats
 from ...schemas.errors import GridpactError, InputError
 from ..spec.profiles import Turbine
-from ..tables.units import m_per_s
 from .draw import period_means, power_curve
 from .fit import ArimaOrder, FittedModel, draw_days, fit_history
 from .history import History
@@ -21,7 +20,6 @@ Kind: TypeAlias = Literal["wind_speed", "wind", "solar"]
 
 # A meter's offset at night is below this share of capacity.
 _NIGHT_SHARE = 0.005
-_MAX_SPEED_M_PER_S = 100.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,6 @@ class Request:
     days: tuple[int, int] | None = None
     follow: bool = False
     turbine: Turbine | None = None
-    speed_scale: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +76,7 @@ def make_forecast(sources: Sequence[Source], request: Request) -> Forecast:
 
 
 def _drawn(source: Source, request: Request) -> DrawnProfile:
-    source = _in_model_units(source, request.speed_scale)
+    source = _in_model_units(source)
     history = source.history.of_days(*request.days) if request.days else source.history
     history = history.coarsened(min(request.period_hours, 1.0))
     if source.kind == "solar":
@@ -94,7 +91,7 @@ def _drawn(source: Source, request: Request) -> DrawnProfile:
     return DrawnProfile(source, model, means)
 
 
-def _in_model_units(source: Source, speed_scale: float) -> Source:
+def _in_model_units(source: Source) -> Source:
     """Speeds in m/s, and output as a share of capacity."""
     history, path = source.history, source.history.path
     if not (history.values > 0).any():
@@ -103,13 +100,8 @@ def _in_model_units(source: Source, speed_scale: float) -> Source:
     if lowest < -0.05 * highest:
         remedy = "Leave the cells of missing values empty"
         raise InputError.at(path, "", f"It has values as low as {lowest:g}", remedy)
-    if source.kind == "wind_speed":
-        factor = m_per_s(history.header)
-        if highest * factor > _MAX_SPEED_M_PER_S:
-            remedy = "Give speeds in m/s, and leave the cells of missing values empty"
-            raise InputError.at(path, "", f"{highest:g} is no wind speed", remedy)
-        factor *= speed_scale
-    else:
+    factor = 1.0
+    if source.kind != "wind_speed":
         source = replace(source, capacity=source.capacity or highest)
         factor = 1 / (source.capacity or highest)
         if highest * factor > 1 + 1e-9:
@@ -164,6 +156,7 @@ def describe(forecast: Forecast) -> list[str]:
             f"{history.step_hours:g} h"
             + (f", {history.missing} values missing" if history.missing else "")
             + (f", capacity {source.capacity:g}" if source.capacity else ""),
+            f"  {history.reading}",
             f"  ARIMA{model.order} on normal scores: ar {np.round(model.ar, 3).tolist()}, "
             f"ma {np.round(model.ma, 3).tolist()}, sigma {model.sigma:.3f}",
             f"  mean output {profile.draws.mean():.3f} of capacity in {len(profile.draws)} draws, "

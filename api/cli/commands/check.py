@@ -42,6 +42,8 @@ def check(
             problem = f"The power flow finds no solution in period {peak.period + 1}"
             remedy = "Check that loads are in MW and impedances in p.u., or scale the loads down"
             faults.append(Fault(str(member.file), "grid", problem, remedy))
+    for reading in checked.readings:
+        typer.echo(f"Table: {reading}")
     for notice in (*checked.notices, *balance.notices):
         typer.echo(f"Note: {notice}")
     if faults:

@@ -40,6 +40,15 @@ def _numbers(text: str, option: str, example: str) -> list[float]:
     return [float(part) for part in parts]
 
 
+def _conditions(texts: list[str] | None) -> dict[str, str]:
+    parts = [text.partition("=") for text in texts or ()]
+    conditions = {column.strip(): value for column, sign, value in parts if sign and column}
+    if len(conditions) < len(parts):
+        remedy = "Write it like psrType=Solar, and name each column once."
+        raise typer.BadParameter(remedy, param_hint="--where")
+    return conditions
+
+
 def _as_in_scenario(path: Path) -> str:
     """A TOML string, relative to the nearest scenario.toml above it if there is one."""
     homes = (folder for folder in path.resolve().parents if (folder / "scenario.toml").is_file())
@@ -50,15 +59,17 @@ def _as_in_scenario(path: Path) -> str:
 
 def weather(
     out: Annotated[Path, Option(help="The folder for the tables.")],
-    wind_speed: Annotated[Path | None, _option("A history of wind speed in m/s.", _WIND)] = None,
+    wind_speed: Annotated[Path | None, _option("A history of wind speed.", _WIND)] = None,
     wind: Annotated[Path | None, _option("A history of wind output instead.", _WIND)] = None,
     wind_column: Annotated[str | None, _option("Its column, if it has several.", _WIND)] = None,
     wind_capacity: Annotated[float | None, _amount("Default: the highest output.", _WIND)] = None,
+    wind_where: Annotated[list[str] | None, _option("--where, for wind alone.", _WIND)] = None,
     turbine: Annotated[str, _option("Cut-in, rated and cut-out speed.", _WIND)] = "3,12,25",
     speed_scale: Annotated[float, _amount("From the mast's height to the hub's.", _WIND)] = 1.0,
     solar: Annotated[Path | None, _option("A history of solar output.", _SOLAR)] = None,
     solar_column: Annotated[str | None, _option("Its column, if it has several.", _SOLAR)] = None,
     solar_capacity: Annotated[float | None, _amount("Default: the highest output.", _SOLAR)] = None,
+    solar_where: Annotated[list[str] | None, _option("--where, for solar alone.", _SOLAR)] = None,
     periods: Annotated[int, Option(min=1, max=3000, help="Periods, from midnight.")] = 24,
     period_hours: Annotated[float, _amount("The length of a period.")] = 1.0,
     scenarios: Annotated[int, Option(min=1, max=1000, help="How many to keep.")] = 10,
@@ -72,10 +83,15 @@ def weather(
     ] = None,
     sheet: Annotated[str | None, _option("The sheet of a workbook.", _TABLES)] = None,
     decimal: Annotated[str | None, _option("The decimal mark, if in doubt.", _TABLES)] = None,
+    time_column: Annotated[str | None, _option("The clock, if there are two.", _TABLES)] = None,
+    stamps: Annotated[str | None, _option("A time is its row's start or end.", _TABLES)] = None,
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE: only such rows.", _TABLES)] = None,
 ) -> None:
     """Fit ARIMA models to histories, draw seeded days, and keep a few with probabilities."""
     from ....scenarios.reading.limits import MAX_FORECAST_HOURS
     from ....scenarios.spec.profiles import Turbine
+    from ....scenarios.tables.timing import Timing
+    from ....scenarios.tables.units import Quantity
     from ....scenarios.weather import forecast
     from ....scenarios.weather.history import read_history
 
@@ -90,21 +106,27 @@ def weather(
         (p <= 24 and d <= 2 and q <= 24, "--order takes p and q up to 24, and d up to 2."),
         (cut_in < rated <= cut_out <= 100, "--turbine takes three rising speeds in m/s."),
         (decimal in (None, ".", ","), "--decimal takes . or a comma."),
+        (stamps in (None, "start", "end"), "--stamps takes start or end."),
         (periods * period_hours <= MAX_FORECAST_HOURS, f"The limit is {MAX_FORECAST_HOURS} hours."),
     )
     for holds, remedy in rules:
         if not holds:
             raise typer.BadParameter(remedy)
-    given: list[tuple[forecast.Kind, Path | None, str | None, float | None]] = [
-        ("wind_speed", wind_speed, wind_column, None),
-        ("wind", wind, wind_column, wind_capacity),
-        ("solar", solar, solar_column, solar_capacity),
+    given: list[tuple[forecast.Kind, Path | None, str | None, float | None, list[str] | None]] = [
+        ("wind_speed", wind_speed, wind_column, None, wind_where),
+        ("wind", wind, wind_column, wind_capacity, wind_where),
+        ("solar", solar, solar_column, solar_capacity, solar_where),
     ]
-    sources = [
-        forecast.Source(kind, read_history(path, column, step_hours, sheet, decimal), capacity)
-        for kind, path, column, capacity in given
-        if path is not None
-    ]
+    sources = []
+    for kind, path, column, capacity, own_where in given:
+        if path is None:
+            continue
+        rows = _conditions(where) | _conditions(own_where)
+        timing = Timing(None, time_column, stamps, rows, step_hours)
+        quantity = Quantity.SPEED if kind == "wind_speed" else Quantity.SHARE
+        scale = speed_scale if kind == "wind_speed" and speed_scale != 1 else None
+        history = read_history(path, column, timing, sheet, decimal, quantity=quantity, scale=scale)
+        sources.append(forecast.Source(kind, history, capacity))
     forecast.table_paths(sources, out)
     request = forecast.Request(
         periods=periods,
@@ -116,7 +138,6 @@ def weather(
         days=(first, last) if days else None,
         follow=follow,
         turbine=Turbine(cut_in_m_per_s=cut_in, rated_m_per_s=rated, cut_out_m_per_s=cut_out),
-        speed_scale=speed_scale,
     )
     result = forecast.make_forecast(sources, request)
     paths = forecast.write_tables(result, out)

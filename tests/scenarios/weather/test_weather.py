@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from gridpact.scenarios.spec.profiles import Arima
+from gridpact.scenarios.tables.units import Quantity
 from gridpact.scenarios.weather.draw import draw_arima, period_means
 from gridpact.scenarios.weather.fit import fit_history
 from gridpact.scenarios.weather.forecast import Request, Source, make_forecast, write_tables
@@ -25,6 +26,10 @@ def write_history(path, values, header="time,speed", first_hour=0, without=()):
     )
     path.write_text(f"{header}\n{''.join(rows)}")
     return path
+
+
+def read_speeds(path):
+    return read_history(path, quantity=Quantity.SPEED)
 
 
 def red_noise(days):
@@ -85,7 +90,7 @@ def test_scenarios_from_histories_are_seeded_dark_at_night_and_load(study, tmp_p
     daylight = np.tile(np.clip(np.sin((np.arange(24) - 6) / 12 * np.pi), 0, None), 20)
     solar = write_history(tmp_path / "s.csv", daylight * (50 + 5 * red_noise(20)), "time,kW")
     wind = write_history(tmp_path / "w.csv", 3.6 * (8 + red_noise(20)), "time,speed [km/h]")
-    sources = [Source("wind_speed", read_history(wind)), Source("solar", read_history(solar))]
+    sources = [Source("wind_speed", read_speeds(wind)), Source("solar", read_history(solar))]
     request = Request(periods=4, period_hours=6, scenarios=3, draws=100, order=(1, 0, 0))
     for name in ("a", "b"):
         write_tables(make_forecast(sources, request), study.folder / name)
@@ -109,14 +114,14 @@ def test_scenarios_from_histories_are_seeded_dark_at_night_and_load(study, tmp_p
     [
         (9 + red_noise(3), "fewer than 7 values"),
         (np.full(240, 5.0), "Every day is the same"),
-        (np.r_[9 + red_noise(10), -999], "as low as -999"),
-        (np.r_[9 + red_noise(10), 999], "999 is no wind speed"),
+        (np.r_[9 + red_noise(10), -50], "-50.000 is no wind speed"),
+        (np.r_[9 + red_noise(10), 500], "500.000 is no wind speed"),
     ],
 )
 def test_a_history_that_cannot_be_fitted_says_why(tmp_path, values, cause):
-    history = read_history(write_history(tmp_path / "h.csv", values))
+    path = write_history(tmp_path / "h.csv", values)
     with pytest.raises(InputError, match=cause):
-        make_forecast([Source("wind_speed", history)], Request())
+        make_forecast([Source("wind_speed", read_speeds(path))], Request())
 
 
 def test_draws_keep_the_means_of_histories_whose_clock_starts_anew_each_day(tmp_path):

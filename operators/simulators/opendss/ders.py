@@ -15,6 +15,7 @@ from .circuit import Circuit
 
 # Outside these voltages a load is an impedance, as a generator is outside its VMinpu and VMaxpu.
 ALWAYS_CONSTANT = "vminpu=0.5 vlowpu=0.4 vmaxpu=2"
+_BLAZING = 1e3
 # The values at which a property leaves a device's power free for the scenario to set.
 _HARMLESS = {
     "generator": {"Model": ("1", "3", "4", "7"), "DispValue": ("0",), "UseFuel": ("no",)},
@@ -76,15 +77,14 @@ class Ders:
         """OpenDSS's own figure, after %Pmpp, the temperature, the efficiency, cut-out and kVA."""
         dss, edit = self._dss, f"edit {quoted(name)} pf=1 kva={1000 * mva} irradiance="
 
-        def output_mw(share: float) -> float:
-            # The inverter is on before each, so no period depends on the one before.
-            for sun in (1e3, irradiance * share):
-                dss.Text.Command(f"{edit}{sun}")
+        def output_mw(sun: float) -> float:
+            dss.Text.Command(f"{edit}{sun}")
             dss.PVsystems.Name(name.partition(".")[2])
             return max(dss.PVsystems.kW(), 0.0) / 1000
 
-        levels, places = np.unique(shares, return_inverse=True)
-        return np.array([*map(output_mw, levels)])[places].reshape(shares.shape)
+        # Once it has cut out, an inverter waits for its cut-in. Each day starts with it on.
+        days = [[*map(output_mw, (_BLAZING, *(irradiance * day)))] for day in shares]
+        return np.array(days)[:, 1:]
 
     def _stores(self) -> Iterator[Device]:
         number = self._circuit.number

@@ -195,10 +195,11 @@ def test_a_controlled_plant_gives_what_opendss_has_it_give_at_no_cost(dso, eleme
 
 
 def test_a_profile_is_the_sun_on_the_panels_before_the_inverter_clips_it(dso):
-    sun = {"sun": [1.0, 0.1, 0.5, 0.9]}
+    """The inverter cuts out below 160 kW, and in again at 400 kW."""
+    sun = {"sun": [0.3, 0.1, 0.3, 0.5, 0.9]}
     plants = [{"element": "plant", "profile": "sun"}]
-    feeder = dso(TOWN.format(PV + "kva=800"), (1,) * 4, plants=plants, profiles=sun)
-    assert feeder.controls()[0].high[0] == approx([0.8, 0, 0.5, 0.8])
+    feeder = dso(TOWN.format(PV + "kva=800 %cutin=50"), (1,) * 5, plants=plants, profiles=sun)
+    assert feeder.controls()[0].high[0] == approx([0.3, 0, 0, 0.5, 0.8])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...grids.grid import BusKind, Grid
-from ...grids.naming import listing
+from ...grids.naming import listing, printable
 from ..reading.faults import closest
 from ..spec.base import Section
 from ..tables.numbers import whole_number_or_text
@@ -109,6 +109,9 @@ def live_bus(grid: Grid, buses: Elements, user: Section) -> int | None:
 
 def branch_label(grid: Grid, branch: int | np.integer) -> str:
     branches, ids = grid.branches, grid.buses.id
+    if grid.buses.has_text_ids and branches.name[branch]:
+        # Such ids are often UUIDs, which tell a reader less than the name does.
+        return f"{branches.id[branch]} ({printable(branches.name[branch])})"
     return (
         f"{branches.id[branch]} ({ids[branches.from_bus[branch]]}-{ids[branches.to_bus[branch]]})"
     )

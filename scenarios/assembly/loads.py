@@ -1,5 +1,7 @@
 """The day's loads at each bus."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...grids.ac.admittance import Complexes
@@ -10,7 +12,7 @@ from ..spec.network import Loads, OperatorFile
 from ..spec.profiles import SeriesTable
 from ..tables.series import Series
 from ..tables.table import Table
-from ..tables.units import Quantity, without_unit
+from ..tables.units import Quantity, unit_in, without_unit
 from .elements import Elements
 from .file_day import FileDay, fused_positions
 from .horizon import WholeDay
@@ -111,12 +113,20 @@ def element_columns(
         raise InputError([])
     table = open_table(source)
     label = table.find(elements.kind, f"{elements.kind} id")
-    if label is not None:
+    if label is not None and len(set(table.texts(label))) < len(table.rows):
         return _element_rows(table.where(source.where), label, source, elements, day)
     series = timed_rows(table, source, day)
     positions = _positions(series, elements)
+    names = tuple(_with_unit_settled(name, elements) for name in series.table.names)
+    series = replace(series, table=replace(series.table, names=names))
     values = read_columns(series, series.value_columns, Quantity.POWER, source, day)
     return positions, fit_to_day(values, source, day, series.table).T
+
+
+def _with_unit_settled(header: str, elements: Elements) -> str:
+    """The kW of a generator named "PV 500 kW" is not its column's unit."""
+    is_name = not header.endswith((")", "]")) and elements.find(header) is not None
+    return f"{header} [MW]" if is_name and unit_in(header) else header
 
 
 def _element_rows(

@@ -33,7 +33,7 @@ _PREFIXES = {"": 1e-6, "k|kilo": 1e-3, "m|mega": 1.0, "g|giga": 1e3, "t|tera": 1
 _WATT, _HOUR, _SECOND = r"(?:w|watts?|va|var)", r"h|hr|hours?|std|u", r"s|sec|seconds?|sek"
 _EURO, _CENT = r"eur|euros?|€", r"(?:eur|euro|€)? ?(?:c|ct|cents?)"
 _SPELLINGS: list[tuple[str, Quantity, float]] = [
-    (r"%|per ?cent|percentage|pct|prozent", Quantity.SHARE, 0.01),
+    (r"%( of [\w ]+)?|per ?cent|percentage|pct|prozent", Quantity.SHARE, 0.01),
     (r"p\.?u\.?|per[ _]unit|mw/mwp?|kw/kwp?", Quantity.SHARE, 1.0),
     (_per("m|meters?|metres?", _SECOND) + "|mps|m_s", Quantity.SPEED, 1.0),
     (_per("km|kilometers?|kilometres?", _HOUR) + "|km[ _]?h|km?ph", Quantity.SPEED, 1 / 3.6),
@@ -97,7 +97,8 @@ def _words(header: str) -> list[re.Match[str]]:
 @lru_cache(maxsize=2**15)
 def unit_in(header: str) -> Unit | None:
     """One in brackets counts before a word. Brackets that hold a remark give none."""
-    header = header[:300]
+    # The 90 % of "90 % quantile" is no unit.
+    header = re.sub(r"(?i)\d ?(%(?!$)|per ?cent\b|pct\b)", "", header[:300])
     bracketed = _BRACKETS.findall(header)
     parts = [part for text in bracketed for part in (text, *re.split(r"[,;] ", text))]
     if unit := next(filter(None, map(known_unit, reversed(parts))), None):

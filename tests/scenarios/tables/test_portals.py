@@ -81,6 +81,8 @@ def test_a_typical_year_keeps_the_calendar(tmp_path):
         ("time,v in ft/s", Quantity.SPEED, 0.3048),
         ("time,v (100 m)", Quantity.SPEED, 1),
         ("# FH = wind (in 0.1 m/s)\ntime,FH", Quantity.SPEED, 0.1),
+        ("time,wind 90% quantile", Quantity.SHARE, 1),
+        ("time,load (% of peak)", Quantity.SHARE, 0.01),
         ("time,5_kW", Quantity.POWER, 1e-3),
         ("All values in kW\ntime,5", Quantity.POWER, 1e-3),
         ("time,Day-ahead Price (EUR/MWh)", Quantity.PRICE, 1),

@@ -145,7 +145,7 @@ def _with_midnight_as_24(clock: Clock) -> Clock:
 
     def runs_one_way(each: Clock) -> bool:
         steps = np.diff(each.wall)
-        return bool(np.all(steps >= -1) or np.all(steps <= 1))
+        return bool(np.all(steps * np.sign(np.median(steps)) >= -1))
 
     late = replace(clock, hours=np.where(clock.hours == 0, 24.0, clock.hours))
     is_daily = clock.days is not None and len(clock.hours) > 2 and clock.hours.any()

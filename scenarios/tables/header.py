@@ -59,10 +59,12 @@ def _by_time_column(
         if width < 2 or not timed:
             continue
         below = [row for row in rows[: _SEARCHED_ROWS + 5] if row.line > header.line][:5]
-        units = below[:1] if below and _is_units(below[0]) else []
+        units = [row for row in below[:1] if _is_units(row) or _adds_words(row, header, timed)]
         run = below[len(units) :][:3]
         column = next((i for i in timed if all(_is_value(row[i]) for row in run)), None)
         if not run or column is None or _is_value(header[column]):
+            continue
+        if units and units[0] in named:
             continue
         if header in comments and len(header.cells) != len(run[0].cells):
             continue
@@ -73,8 +75,15 @@ def _by_time_column(
         body = [row for row in rows if row.line >= run[0].line and row.cells != header.cells]
         while len(body) > 1 and (_is_footer(body[-1], width) or _is_legend(body[-1], column)):
             body.pop()
-        return _names([header, *units], width), body
+        return _with_units(header, units[0] if units else Row(0, ())), body
     return None
+
+
+def _adds_words(row: Row, header: Row, timed: list[int]) -> bool:
+    """A row of units that are not known. Under a name that repeats, words are names instead."""
+    has_own_names = len(set(header.filled)) == len(header.filled)
+    is_words = not any(map(_is_value, row.filled)) and not row[timed[0]]
+    return has_own_names and is_words and len(row.filled) < len(header.filled)
 
 
 def _by_look(rows: list[Row], expected: set[str]) -> tuple[list[str], list[Row]]:
@@ -125,13 +134,15 @@ def _names(above: list[Row], width: int) -> list[str]:
     wide = [row for row in above if len(row.filled) >= width] or [
         row for row in above if len(row.filled) == width - 1 and (width > 2 or row[0] == "")
     ]
-    if not wide:
-        return []
+    return _with_units(wide[-1], units) if wide else []
+
+
+def _with_units(header: Row, units: Row) -> list[str]:
     return [
         f"{as_text(cell)} [{as_text(units[i]).strip('()[]')}]"
         if cell and units[i] not in ("", "-")
         else as_text(cell)
-        for i, cell in enumerate(wide[-1].cells)
+        for i, cell in enumerate(header.cells)
     ]
 
 

@@ -63,7 +63,8 @@ _BARE = r"(?:(?<=\bin )|(?<=/ )|(?<=, )|(?<=^p_)|(?<=power_)|(?!(?:w|va|var|we|w
 _KNOWN = "|".join(spelling for spelling, _, _ in _SPELLINGS)
 _WORD = re.compile(
     rf"(?<![^\W\d_]){_BARE}(?:0[.,]0*1 ?)?"
-    rf"(?:(?:{_KNOWN}|{_CURRENCY})(?: ?/ ?\w+)?|bft|beaufort)(?![^\W_])|%"
+    rf"(?:(?:{_KNOWN}|{_CURRENCY})(?: ?/ ?\w+)?"
+    r"|(?:[ckm]?m|ft|mi|yd|nmi?)/\w+|bft|beaufort)(?![^\W_])|%"
 )
 _MULTIPLE = re.compile(r"(?:in )?(0[.,]0*1|1/10+) ?(.+)|in (10+) ?(.+)")
 _REMARK = re.compile(r"(?:at )?[\d.,]+ ?(?:m|ft|min)\b.*|avg|average|mean|max|min|[\d\W]*")

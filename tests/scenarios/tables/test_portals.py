@@ -65,6 +65,12 @@ def test_settlement_periods_keep_noon_when_the_clocks_change(tmp_path, day, coun
     assert np.nanargmax(read_history(path).values, axis=1).tolist() == [24] * 3
 
 
+def test_one_day_whose_last_column_is_midnight(tmp_path):
+    header = ",".join(f"{hour % 24:02}:00" for hour in range(1, 25))
+    path = saved(tmp_path, f"Date,{header}\n2024-06-14," + ",".join(map(str, range(24))))
+    assert_allclose(last_column(path), range(24))
+
+
 def test_a_typical_year_keeps_the_calendar(tmp_path):
     starts = [datetime(2023, 1, 31) + timedelta(hours=n) for n in range(48)]
     rows = [f"{t:%m/%d}/{2000 - 3 * t.month},{t.hour + 1}:00,{value(t)}" for t in starts]
@@ -96,7 +102,13 @@ def test_a_unit_is_converted(tmp_path, header, quantity, factor):
 
 @pytest.mark.parametrize(
     ("header", "quantity"),
-    [("v (Bft)", Quantity.SPEED), ("5 [A]", Quantity.POWER), ("p (£/MWh)", Quantity.PRICE)],
+    [
+        ("v (Bft)", Quantity.SPEED),
+        ("v ft/min", Quantity.SPEED),
+        ("v\n,furlongs", Quantity.SPEED),
+        ("5 [A]", Quantity.POWER),
+        ("p (£/MWh)", Quantity.PRICE),
+    ],
 )
 def test_an_unknown_unit_is_refused(tmp_path, header, quantity):
     with pytest.raises(InputError, match="not converted"):

@@ -182,6 +182,11 @@ class Grid:
     fused_buses: tuple[FusedBus, ...] = ()
     auxiliary_buses: tuple[int, ...] = ()
 
+    @property
+    def slack_generators(self) -> Bools:
+        generators = self.generators
+        return generators.in_service & (self.buses.kind[generators.bus] == BusKind.REFERENCE)
+
     def bus_positions(self) -> dict[BusId, int]:
         """Where each of the user's bus ids is, fused buses included."""
         positions = {number: position for position, number in enumerate(self.buses.id.tolist())}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...audit.actions import Actions
 from ...audit.states import NORMAL, States
-from ...grids.grid import Bools, BusKind, Floats, Grid, Ints
+from ...grids.grid import BusKind, Floats, Ints
 from ...grids.topology import is_radial
 from ...opf.algebra import Expr, Value, constant, total
 from ...opf.equations import devices
@@ -43,11 +43,6 @@ class Selection:
     @staticmethod
     def whole_day(scenario: int, horizon: Horizon) -> "Selection":
         return Selection(scenario, np.arange(horizon.periods), np.full(horizon.periods, NORMAL))
-
-
-def slack_generators(grid: Grid) -> Bools:
-    generators = grid.generators
-    return generators.in_service & (grid.buses.kind[generators.bus] == BusKind.REFERENCE)
 
 
 def _loaded_buses(network: Network) -> list[int]:
@@ -86,7 +81,7 @@ class NetworkModel:
         one_tree = is_radial(grid) and (grid.buses.kind == BusKind.REFERENCE).sum() == 1
         form = RadialNetwork if one_tree and not outages else PolarNetwork
         self.ac = form(self.model, grid, unit_mva, penalty)
-        self.is_slack = slack_generators(grid)
+        self.is_slack = grid.slack_generators
         self.taps: list[devices.TapModel] = []
         self.plants: list[devices.PlantModel] = []
         self.stores: list[devices.StoreModel] = []

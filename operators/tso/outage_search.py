@@ -19,7 +19,6 @@ from ...opf.projection import project
 from ...opf.solvers import Solver
 from ...schemas.errors import SolveError
 from ..planning.effort import effort_of
-from ..planning.network_model import slack_generators
 from ..planning.storage_modes import solve_with_storage_modes
 from .buying.flows import Supplies
 from .day import GridDay, flat_start
@@ -71,7 +70,7 @@ class Problem:
         return Problem(
             day,
             partial(reactive_scopf, offers=offers, active=active, leeway_mw=leeway_mw),
-            slack_generators(network.grid) if is_fixed else network.grid.generators.in_service,
+            network.grid.slack_generators if is_fixed else network.grid.generators.in_service,
             outages_stand_alone=is_fixed and not trades and not network.tap_changers,
             is_tight=True,
         )

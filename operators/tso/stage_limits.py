@@ -8,7 +8,6 @@ from ...audit.costs import priced_as_in
 from ...grids.grid import Floats, Grid
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity
-from ..planning.network_model import slack_generators
 
 # An active optimum that sits right on its limits can be the only point that a reactive stage has
 # left, and IPOPT stalls where there is no interior. So it keeps this share of each limit free.
@@ -26,7 +25,7 @@ def case_of_stage(case: TsoCase, quantity: Quantity, stages: tuple[Quantity, ...
         grid = replace(grid, branches=branches)
         terms = replace(terms, ramp_mw_per_hour=np.full(len(grid.generators), np.inf))
     else:
-        ramp = terms.ramp_mw_per_hour * (1 - MARGIN * slack_generators(grid))
+        ramp = terms.ramp_mw_per_hour * (1 - MARGIN * grid.slack_generators)
         grid, terms = _with_margin(grid), replace(terms, ramp_mw_per_hour=ramp)
         if case.active_stage_voltage == "generators":
             grid = _with_wide_band(grid, case.wide_band_pu)
@@ -37,7 +36,7 @@ def _with_margin(grid: Grid) -> Grid:
     generators = grid.generators
     span_mw: Floats = generators.p_max_mw - generators.p_min_mw
     room_mw = (
-        MARGIN * np.where(np.isfinite(span_mw), span_mw, grid.base_mva) * slack_generators(grid)
+        MARGIN * np.where(np.isfinite(span_mw), span_mw, grid.base_mva) * grid.slack_generators
     )
     return replace(
         grid,

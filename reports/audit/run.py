@@ -18,7 +18,7 @@ from .delivered import as_delivered
 from .money import dso_faults, settlement_faults, summary_faults, tso_faults
 from .operators import audit_dso, audit_tso
 from .report import AuditReport, OperatorAudit
-from .tables import operator_table_faults, run_table_faults
+from .tables import decision_table_faults, operator_table_faults, run_table_faults
 
 
 def audit_run(folder: str | Path) -> AuditReport:
@@ -50,6 +50,8 @@ def audit_run(folder: str | Path) -> AuditReport:
         operators.append(found)
         if found.passed and states is not None:
             tables |= operator_table_faults(operator_folder(folder, case.name), case, states)
+    if all(each.passed for each in operators):
+        tables |= decision_table_faults(files)
     report = AuditReport(
         tolerance_pu=TOLERANCE_PU,
         operators=tuple(operators),

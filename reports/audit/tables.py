@@ -49,10 +49,10 @@ def run_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
     return {
         files.folder / name: _faults(files.folder / name, text.encode(), key_columns=2)
         for name, text in wanted.items()
-    } | _decision_faults(files)
+    }
 
 
-def _decision_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
+def decision_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
     """A purchase's cause is left out: rounding decides among states that are equally bad."""
     folder, decisions = files.folder, Decisions(files)
     summary = Summary.load(folder) if (folder / SUMMARY_FILE).exists() else None

@@ -32,4 +32,6 @@ def _plain(value: Any) -> Any:
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     return [_plain(each) for each in value] if isinstance(value, tuple | list) else value

@@ -27,11 +27,11 @@ def test_the_command_shows_progress_and_ends_with_the_answer(tmp_path):
     assert code == 0, output
     assert "tso: buy Q, working" in output
     assert "\x1b" not in output
-    assert "so flexibility saves 768 EUR" in output
+    assert "did not confirm the delivered flows, so there is no saving to state" in output
     assert "The grid is secure" in output
     assert (out / "interface.csv").read_text() == INTERFACE
     summary = json.loads((out / "summary.json").read_text())
-    assert (summary["status"], summary["costs"]["saving_eur"]) == ("done", 768.5)
+    assert (summary["status"], summary["costs"]["saving_eur"]) == ("done", None)
     assert " ".join(summary["seconds_per_step"]) == (
         "join offer_p procure_p offer_q procure_q dispatch"
     )

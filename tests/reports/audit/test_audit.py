@@ -146,6 +146,7 @@ def test_an_outside_dso_is_named_as_not_audited(run):
     scenario = run / "inputs" / "scenario.toml"
     scenario.write_text(scenario.read_text().replace('file = "south.toml"', 'command = ["sim"]'))
     shutil.rmtree(run / "operators" / "south")
+    (run / "summary.json").unlink()  # its verdict was that of a grid with south attached
     assert federation_of(run).dsos[1].kind == "command"
     report = audit_run(run)
     assert report.passed and [each.name for each in report.operators] == ["tso", "north"]

@@ -47,6 +47,8 @@ def test_flexibility_lowers_the_cost_and_the_parts_add_up(tiny_run, conduct):
 
 def test_a_grid_that_needs_flexibility_has_no_cost_without_it(tiny, conduct, tmp_path):
     scarce = ("tso.shed_eur_per_mwh=false", "tso.generators=[{ id = 2, p_max_mw = 16.5 }]")
+    # In the calm scenario, the town cannot deliver what the TSO needs.
+    scarce += ("horizon.only_scenarios=windy",)
     switched_off = ("tso.compare_without_flexibility=false", "tso.dso_flexibility=false")
     goes_on = ("faults.max_restarts=0", "faults.on_silent_dso=continue")
     others = town_and(mill=BARE_DSO, ruin=DIES)

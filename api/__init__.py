@@ -48,6 +48,7 @@ _EXPORTS = {
         "Shift",
         "ShiftPrice",
         "Firmness",
+        "Reservation",
         "Setpoint",
         "Delivery",
         "DispatchFlows",

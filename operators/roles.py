@@ -23,11 +23,21 @@ class ActiveOffer:
     range: ActiveRange
     cost: ActiveCost
 
+    @property
+    def by_scenario(self) -> "tuple[ActiveOffer, ...]":
+        """A reserve offer's own offer for each scenario; any other has none."""
+        return tuple(map(ActiveOffer, self.range.by_scenario or (), self.cost.by_scenario or ()))
+
 
 @dataclass(frozen=True)
 class ReactiveOffer:
     range: ReactiveRange
     cost: ReactiveCost
+
+    @property
+    def by_scenario(self) -> "tuple[ReactiveOffer, ...]":
+        """A reserve offer's own offer for each scenario; any other has none."""
+        return tuple(map(ReactiveOffer, self.range.by_scenario or (), self.cost.by_scenario or ()))
 
 
 @dataclass(frozen=True)

@@ -43,8 +43,15 @@ class RunRecord:
     too_large_to_confirm: bool = False
 
     def band(self, dso: str, quantity: Quantity) -> Band | None:
-        """Baseline and range of one power; one that was not traded has min = max = base."""
+        """Baseline and range of one power; one that was not traded has min = max = base.
+
+        For orders by scenario, it is the expectation of the scenarios' own.
+        """
         if traded := self.traded_offer(dso, quantity):
+            setpoint = self.setpoints.get(dso)
+            if traded.by_scenario and setpoint and setpoint.reserved(quantity):
+                ends = zip(*(band_of(own.range) for own in traded.by_scenario), strict=True)
+                return Band(*map(self.expected, ends))
             return band_of(traded.range)
         active, reactive = self.offers.active.get(dso), self.offers.reactive.get(dso)
         own, other = (active, reactive) if quantity == "p" else (reactive, active)

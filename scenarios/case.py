@@ -14,6 +14,7 @@ from ..grids.devices import TapChanger as TapChanger
 from ..grids.grid import Floats, Grid
 
 Order: TypeAlias = Literal["pq", "qp", "p", "q", "auto"]
+OfferKind: TypeAlias = Literal["paper", "envelope", "reserve"]
 FlowLimit: TypeAlias = Literal["current", "power"]
 
 
@@ -76,13 +77,14 @@ class DsoCase:
     q_deviation_eur_per_mvar2h: float = 100.0
     v_deviation_eur_per_pu2h: float = 100.0
     dask_scheduler: str | None = None
-    offer_kind: Literal["paper", "envelope"] = "paper"
+    offer_kind: OfferKind = "paper"
     offer_confidence: float | None = None
+    reserve_eur_per_mw_h: float = 0.0
 
     @property
     def offers_firmly(self) -> bool:
         """Whether its ranges hold in scenarios, where the paper's are a mean over them."""
-        return self.offer_kind == "envelope" or self.offer_confidence is not None
+        return self.offer_kind != "paper" or self.offer_confidence is not None
 
 
 @dataclass(frozen=True, eq=False)

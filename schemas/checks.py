@@ -5,7 +5,7 @@ An operator checks its answer before sending it, and the coordinator checks it a
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from . import envelope
 from .codec import ProtocolError
@@ -21,7 +21,9 @@ from .market import (
     Series,
     Setpoint,
 )
-from .series import TOLERANCE, check_length, check_magnitude, check_series
+from .series import MAX_MAGNITUDE, TOLERANCE, check_length, check_magnitude, check_series
+
+Part = TypeVar("Part", bound=ActiveRange | ReactiveRange | ActiveCost | ReactiveCost)
 
 
 class Band(NamedTuple):
@@ -53,6 +55,8 @@ def check_range(offered: ActiveRange | ReactiveRange, day: Day) -> None:
         envelope.check_firmness(offered.firmness, day)
     if isinstance(offered, ActiveRange):
         envelope.check_envelope(offered, day)
+    for own in _by_scenario("range", offered, day):
+        check_range(own, day)
 
 
 def check_cost(cost: ActiveCost | ReactiveCost, day: Day) -> None:
@@ -75,6 +79,20 @@ def check_cost(cost: ActiveCost | ReactiveCost, day: Day) -> None:
             previous = point
     check_magnitude(f"cost {field}", chain(*flows))
     check_magnitude("cost cost_eur", chain(*cost.cost_eur))
+    for own in _by_scenario("cost", cost, day):
+        check_cost(own, day)
+    if isinstance(cost, ActiveCost) and not 0 <= (cost.reserve_eur_per_mw_h or 0) <= MAX_MAGNITUDE:
+        raise ProtocolError("inconsistent", "cost reserve_eur_per_mw_h is negative or too large")
+
+
+def _by_scenario(what: str, body: Part, day: Day) -> tuple[Part, ...]:
+    parts = cast("tuple[Part, ...] | None", body.by_scenario)
+    if parts is None:
+        return ()
+    check_length(f"{what} by_scenario", parts, len(day.scenarios), "scenario")
+    if any(own.by_scenario or getattr(own, "firmness", None) for own in parts):
+        raise ProtocolError("inconsistent", f"one scenario's {what} speaks of other scenarios")
+    return parts
 
 
 def check_span(offered: ActiveRange | ReactiveRange, cost: ActiveCost | ReactiveCost) -> None:
@@ -90,6 +108,10 @@ def check_span(offered: ActiveRange | ReactiveRange, cost: ActiveCost | Reactive
             )
     if isinstance(offered, ActiveRange) and isinstance(cost, ActiveCost):
         envelope.check_shift_prices(cost, offered)
+    ranges, costs = offered.by_scenario or (), cost.by_scenario or ()
+    check_length("cost by_scenario", costs, len(ranges), "scenario of the range")
+    for own in zip(ranges, costs, strict=True):
+        check_span(*own)
 
 
 def check_setpoint(
@@ -103,7 +125,11 @@ def check_setpoint(
         check_series(f"setpoint v_min_pu for {dso}", low, day.periods, "period")
         check_series(f"setpoint v_max_pu for {dso}", high, day.periods, "period")
         _check_within(f"setpoint v_pu for {dso}", low, setpoint.v_pu, high)
+    envelope.check_spreads(f"setpoint for {dso},", setpoint, day)
     for offered in ranges:
+        if offered.by_scenario and setpoint.reserved(offered.quantity):
+            _check_reservation(dso, setpoint, offered, day)
+            continue
         field = "p_mw" if offered.quantity == "p" else "q_mvar"
         band = band_of(offered)
         rows = zip(getattr(setpoint, field), band.low, band.high, strict=True)
@@ -116,7 +142,31 @@ def check_setpoint(
                 )
         if isinstance(offered, ActiveRange) and offered.p_free_min_mw is not None:
             envelope.check_order(dso, setpoint, offered, day)
-    envelope.check_spreads(f"setpoint for {dso},", setpoint, day)
+
+
+def _check_reservation(
+    dso: str, setpoint: Setpoint, offered: ActiveRange | ReactiveRange, day: Day
+) -> None:
+    """Each scenario's order lies in that scenario's range, and within what is reserved."""
+    quantity, reserved = offered.quantity, setpoint.reserved(offered.quantity)
+    assert reserved is not None
+    what = f"setpoint {quantity}_reserved for {dso}"
+    check_series(f"{what}, down", reserved.down, day.periods, "period")
+    check_series(f"{what}, up", reserved.up, day.periods, "period")
+    if setpoint.p_reserved and setpoint.p_reserved.shift_mw is not None:
+        check_length(
+            f"{what}, shift_mw", setpoint.p_reserved.shift_mw, len(day.scenarios), "scenario"
+        )
+    for scenario, own in enumerate(offered.by_scenario or ()):
+        name = f"{dso} in scenario {day.scenarios[scenario]}"
+        check_setpoint(name, setpoint.in_scenario(scenario), [own], day)
+        orders = zip(setpoint.planned(quantity, scenario), band_of(own).base, strict=True)
+        for period, (flow, base) in enumerate(orders):
+            down, up = reserved.down[period], reserved.up[period]
+            if min(down, up, down + flow - base, up - flow + base) < -TOLERANCE:
+                raise ProtocolError(
+                    "inconsistent", f"the order for {name} is not reserved in period {period + 1}"
+                )
 
 
 def check_delivery(delivery: Delivery, day: Day) -> None:

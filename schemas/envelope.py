@@ -5,7 +5,7 @@ from itertools import accumulate
 from .codec import ProtocolError
 from .control import Day
 from .market import ActiveCost, ActiveRange, Firmness, Series, Setpoint, Shift
-from .series import TOLERANCE, check_length, check_series
+from .series import TOLERANCE, check_length, check_magnitude, check_series
 
 MOST_SHIFTS = 50
 
@@ -45,6 +45,9 @@ def check_envelope(offered: ActiveRange, day: Day) -> None:
         raise ProtocolError("wrong_length", f"range has more than {MOST_SHIFTS} shifts")
     for number, shift in enumerate(offered.shifts or (), 1):
         for field, series in shift:
+            if field == "end_mwh":
+                check_magnitude(f"end_mwh of shift {number}", [series or 0.0])
+                continue
             what = f"{field} of shift {number}"
             check_series(what, series, day.periods, "period")
             sign = -1 if field == "energy_min_mwh" else 1
@@ -92,8 +95,7 @@ def check_order(dso: str, setpoint: Setpoint, offered: ActiveRange, day: Day) ->
             check_series(what, shift_mw, day.periods, "period")
             _check_within(what, shift_mw, tuple(-mw for mw in shift.down_mw), shift.up_mw)
             energy_mwh = shifted_energy_mwh(shift, shift_mw, day.period_hours)
-            limits = shift.energy_min_mwh, shift.energy_max_mwh
-            _check_within(f"the energy of {what}", energy_mwh, *limits)
+            _check_within(f"the energy of {what}", energy_mwh, *shift.energy_limits_mwh)
     what = f"setpoint p_mw for {dso}, without its p_shift_mw,"
     _check_within(what, setpoint.p_free_mw, *free_limits_mw(offered))
 

@@ -29,6 +29,7 @@ class Shift(Body):
 
     It lies between `-down_mw` and `up_mw`. Each MWh up adds `up_weight` to its energy, and each
     MWh down takes `down_weight`; that running sum starts at zero and must stay within its limits.
+    `end_mwh` moves both limits of the last period, for devices that must take energy back.
     """
 
     up_mw: Series
@@ -37,6 +38,12 @@ class Shift(Body):
     down_weight: Series
     energy_min_mwh: Series
     energy_max_mwh: Series
+    end_mwh: float | None = None
+
+    @property
+    def energy_limits_mwh(self) -> tuple[Series, Series]:
+        low, high, end = self.energy_min_mwh, self.energy_max_mwh, self.end_mwh or 0.0
+        return (*low[:-1], low[-1] + end), (*high[:-1], high[-1] + end)
 
 
 class _WithSpread:
@@ -62,6 +69,7 @@ class ActiveRange(Body):
     """The active power that a DSO can take, and the reactive power that goes with its baseline.
 
     An envelope narrows it: the flow is then a free part, within its own limits, plus the `shifts`.
+    A reserve offer adds, in `by_scenario`, a range for each weather scenario alone.
     """
 
     quantity: Literal["p"] = "p"
@@ -73,6 +81,7 @@ class ActiveRange(Body):
     p_free_max_mw: Series | None = None
     shifts: tuple[Shift, ...] | None = None
     firmness: Firmness | None = None
+    by_scenario: "tuple[ActiveRange, ...] | None" = None
 
 
 class ReactiveRange(Body):
@@ -84,6 +93,7 @@ class ReactiveRange(Body):
     q_max_mvar: Series
     p_base_mw: Series
     firmness: Firmness | None = None
+    by_scenario: "tuple[ReactiveRange, ...] | None" = None
 
 
 class ShiftPrice(Body):
@@ -95,12 +105,16 @@ class ActiveCost(Body):
     """Per period, flows in rising order across the range, and what each costs for that period.
 
     With an envelope, the points price the free part, and each shift has its own price on top.
+    A reserve offer prices each scenario's range in `by_scenario`, and may ask a fee for the band
+    that is reserved.
     """
 
     quantity: Literal["p"] = "p"
     p_mw: tuple[Series, ...]
     cost_eur: tuple[Series, ...]
     shifts: tuple[ShiftPrice, ...] | None = None
+    by_scenario: "tuple[ActiveCost, ...] | None" = None
+    reserve_eur_per_mw_h: float | None = None
 
 
 class ReactiveCost(Body):
@@ -109,6 +123,18 @@ class ReactiveCost(Body):
     quantity: Literal["q"] = "q"
     q_mvar: tuple[Series, ...]
     cost_eur: tuple[Series, ...]
+    by_scenario: "tuple[ReactiveCost, ...] | None" = None
+
+
+class Reservation(Body):
+    """The widest order of any scenario, each way from that scenario's baseline, in MW or MVAr.
+
+    `shift_mw` is [scenario][shift][period]: the shifts within each scenario's order.
+    """
+
+    down: Series
+    up: Series
+    shift_mw: tuple[tuple[Series, ...], ...] | None = None
 
 
 class Setpoint(Body, _WithSpread):
@@ -117,6 +143,9 @@ class Setpoint(Body, _WithSpread):
     `p_shift_mw` is [shift][period]: the parts of `p_mw` that are an envelope's shifts. The spreads
     repeat those of the offers, which the TSO is secure against. `v_min_pu` and `v_max_pu` are the
     lowest and highest voltage that the TSO plans at the interface, in any scenario and outage.
+
+    A power with a reservation was ordered by scenario: the setpoint is the expected order, and
+    each scenario's own is that plus its spread.
     """
 
     p_mw: Series
@@ -127,6 +156,23 @@ class Setpoint(Body, _WithSpread):
     q_spread_mvar: tuple[Series, ...] | None = None
     v_min_pu: Series | None = None
     v_max_pu: Series | None = None
+    p_reserved: Reservation | None = None
+    q_reserved: Reservation | None = None
+
+    def reserved(self, quantity: Quantity) -> Reservation | None:
+        return self.p_reserved if quantity == "p" else self.q_reserved
+
+    def in_scenario(self, scenario: int) -> "Setpoint":
+        """What it comes to in that scenario alone."""
+        shift_mw = self.p_shift_mw
+        if self.p_reserved:
+            shift_mw = self.p_reserved.shift_mw and self.p_reserved.shift_mw[scenario]
+        return Setpoint(
+            p_mw=self.planned("p", scenario),
+            q_mvar=self.planned("q", scenario),
+            v_pu=self.v_pu,
+            p_shift_mw=shift_mw or None,
+        )
 
     def planned(self, quantity: Quantity, scenario: int) -> Series:
         """The flow that the TSO counts on in one scenario: the setpoint plus its spread."""

@@ -47,6 +47,6 @@ STUDIES = {
     ),
     "central": StudyInfo(
         "The cost of privacy",
-        "The total cost with no coordination, the paper's offers, envelopes and the joint optimum.",
+        "The total cost with no coordination, each kind of offer, and the joint optimum.",
     ),
 }

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...grids.ac.admittance import Complexes
 from ...grids.grid import Bools, Floats, Ints
-from ...scenarios.case import Horizon
+from ...scenarios.case import Horizon, OfferKind
 from ...schemas.market import Quantity
 from .goal import Detail, Dispatch, Goal
 
@@ -30,8 +30,9 @@ class Terms:
     binding: bool
     deviation_prices: Mapping[Quantity, float]
     voltage_deviation_price: float
-    kind: Literal["paper", "envelope"] = "paper"
+    kind: OfferKind = "paper"
     confidence: float | None = None
+    reserve_eur_per_mw_h: float = 0.0
 
     @staticmethod
     def of(keys: Any, horizon: Horizon) -> "Terms":
@@ -45,6 +46,11 @@ class Terms:
             {"p": keys.p_deviation_eur_per_mw2h, "q": keys.q_deviation_eur_per_mvar2h},
             keys.v_deviation_eur_per_pu2h,
         )
+
+    def offering(self, kind: OfferKind, confidence: float | None, fee: float) -> "Terms":
+        """Any kind but the paper's is firm, by default in all scenarios."""
+        confidence = confidence if kind == "paper" else confidence or 1.0
+        return replace(self, kind=kind, confidence=confidence, reserve_eur_per_mw_h=fee)
 
     @property
     def scenarios(self) -> range:

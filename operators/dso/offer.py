@@ -47,10 +47,12 @@ class Offer:
     effort: dict[str, Effort]
     envelope: Envelope | None = None
     firmness: Firmness | None = None
+    by_scenario: Sequence["Offer"] = ()
+    reserve_eur_per_mw_h: float | None = None
 
 
 def active_offer(offer: Offer) -> ActiveOffer:
-    envelope = offer.envelope
+    envelope, own = offer.envelope, [active_offer(each) for each in offer.by_scenario]
     return ActiveOffer(
         ActiveRange(
             p_base_mw=offer.base.tolist(),
@@ -61,16 +63,20 @@ def active_offer(offer: Offer) -> ActiveOffer:
             p_free_max_mw=envelope and envelope.free_highest.tolist(),
             shifts=envelope and envelope.shifts,
             firmness=offer.firmness,
+            by_scenario=tuple(each.range for each in own) or None,
         ),
         ActiveCost(
             p_mw=tuple(flows.tolist() for flows in offer.flows),
             cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
             shifts=envelope and envelope.prices,
+            by_scenario=tuple(each.cost for each in own) or None,
+            reserve_eur_per_mw_h=offer.reserve_eur_per_mw_h,
         ),
     )
 
 
 def reactive_offer(offer: Offer) -> ReactiveOffer:
+    own = [reactive_offer(each) for each in offer.by_scenario]
     return ReactiveOffer(
         ReactiveRange(
             q_base_mvar=offer.base.tolist(),
@@ -78,9 +84,11 @@ def reactive_offer(offer: Offer) -> ReactiveOffer:
             q_max_mvar=offer.highest.tolist(),
             p_base_mw=offer.other.tolist(),
             firmness=offer.firmness,
+            by_scenario=tuple(each.range for each in own) or None,
         ),
         ReactiveCost(
             q_mvar=tuple(flows.tolist() for flows in offer.flows),
             cost_eur=tuple(costs.tolist() for costs in offer.costs_eur),
+            by_scenario=tuple(each.cost for each in own) or None,
         ),
     )

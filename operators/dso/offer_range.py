@@ -10,6 +10,7 @@ from ...grids.grid import Floats
 from ...schemas.market import Quantity, Setpoint
 from .exploration import Exploration, effort_by_problem, explore, reference_name
 from .firm.offer_range import firm_offer
+from .firm.reserve import reserve_offer
 from .goal import OTHER, Direction, Dispatch, Extreme, Goal
 from .model import DsoModel, Feeder, Terms
 from .offer import Offer
@@ -21,6 +22,8 @@ OUT_OF_REACH = 1e-2
 
 def make_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -> Offer:
     """`agreed` is the setpoint of the stage before, if there was one."""
+    if model.terms.kind == "reserve":
+        return reserve_offer(model, quantity, agreed)
     return (_mean_offer if model.terms.confidence is None else firm_offer)(model, quantity, agreed)
 
 

@@ -28,11 +28,11 @@ class GridDay:
     @property
     def flow_mw(self) -> Floats:
         """[period, interface]."""
-        return self.flows.in_scenario("p", self.scenario)
+        return self.flows.in_scenarios("p")[self.scenario]
 
     @property
     def flow_mvar(self) -> Floats:
-        return self.flows.in_scenario("q", self.scenario)
+        return self.flows.in_scenarios("q")[self.scenario]
 
     @cached_property
     def actions(self) -> Actions:

@@ -174,6 +174,7 @@ class GridModel(NetworkModel):
             if offers and has_normal and (supply := offers[index]):
                 start = before[traded][:, index]
                 spread = day.flows.spread(traded)[day.scenario, period, index]
+                spread = spread * (not supply.of_one_scenario)
                 ordered, payment = order_from(supply, self, start - spread)
                 self.payments.append(payment)
                 flow[traded] = self.carried_flow(

@@ -2,6 +2,7 @@
 
 Each scenario is first solved with its own interface flows, which bounds the cost from below. The
 setpoint is their probability-weighted mean, and each scenario is solved again with it fixed.
+A reserve offer needs no mean: each scenario keeps its own order.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from ...scenarios.case import TsoCase
 from ..planning.workers import Workers
 from ..roles import Offers
 from .assessment import assess_market
-from .buying.flows import Flows, Supplies, offered_supplies, with_offered_spread
+from .buying.flows import Flows, with_offered_spread
+from .buying.order_book import OrderBook
 from .market import clear_market
 from .stage import Market, Schedule, StageSolver, Turn
 
@@ -35,35 +37,29 @@ def open_market(case: TsoCase, flows: Flows) -> Market:
 
 def procure(turn: Turn, offers: Offers, earlier: Schedule | None, workers: Workers) -> Procured:
     """`earlier` is the stage before this one."""
-    case, quantity, probabilities = turn.case, turn.quantity, turn.case.horizon.probabilities
-    supplies = offered_supplies(case, offers, quantity)
-    stage = StageSolver(turn, earlier, workers)
+    case, quantity = turn.case, turn.quantity
+    book, stage = OrderBook(case, offers, quantity), StageSolver(turn, earlier, workers)
     planned = stage.before.flows if stage.before else turn.market.flows
     held = with_offered_spread(case, planned, offers, quantity)
-    held = held.ordered(quantity, held.of(quantity), supplies)
+    held = book.order(held, held.in_scenarios(quantity))
 
-    own_choice = stage.solve(held, "each scenario alone", supplies)
+    own_choice = stage.solve(held, "each scenario alone", book.supplies())
     own_flows = own_choice.own_flows(quantity)
-    mean = held.ordered(quantity, np.tensordot(probabilities, own_flows, axes=1), supplies)
-    schedule = stage.fix(own_choice, mean)
+    schedule = _fix(stage, book, own_choice, book.order(held, own_flows))
     retreats = schedule.insecure_periods & ~own_choice.insecure_periods
     if retreats.any():
-        schedule = _retreat(stage, schedule, own_choice, supplies)
+        schedule = _retreat(stage, book, schedule, own_choice)
     if quantity == "q" and stage.before:
         # Where the DSOs cannot keep the reactive flows that the active stage was planned with.
         forced_mvar = np.abs(held.mvar + held.spread_mvar - planned.mvar - planned.spread_mvar)
         schedule = stage.with_leeway(schedule, forced_mvar.sum(axis=2).max(axis=0))
 
-    paid = schedule.flows.payments_eur(quantity, supplies)
-    paid_alone = [
-        held.ordered(quantity, flow, supplies).payments_eur(quantity, supplies).sum()
-        for flow in own_flows
-    ]
+    paid = book.payments_eur(schedule.flows)
     report = Stage(
         quantity=quantity,
         plan=stage.plan(schedule, float(paid.sum())),
         lower_bound_eur=sum(stage.cost_eur(own_choice).values())
-        + float(np.dot(probabilities, paid_alone)),
+        + book.paid_alone_eur(held, own_flows),
         payments_eur={
             each.dso: tuple(paid[:, i].tolist()) for i, each in enumerate(case.interfaces)
         },
@@ -81,8 +77,16 @@ def hold_baselines(
     return schedule, stage.plan(schedule, 0.0)
 
 
+def _fix(stage: StageSolver, book: OrderBook, start: Schedule, flows: Flows) -> Schedule:
+    """Secure these setpoints. Orders by scenario first make the most of the others."""
+    if book.has_reserves:
+        start = stage.fix(start, flows, book.supplies(reserves_only=True))
+        flows = book.order(flows, start.own_flows(book.quantity))
+    return stage.fix(start, flows)
+
+
 def _retreat(
-    stage: StageSolver, schedule: Schedule, own_choice: Schedule, supplies: Supplies
+    stage: StageSolver, book: OrderBook, schedule: Schedule, own_choice: Schedule
 ) -> Schedule:
     """Where the mean is not secure, try other flows, and keep the one with the least excess.
 
@@ -90,11 +94,13 @@ def _retreat(
     """
     quantity, held = stage.turn.quantity, own_choice.flows
     mean = schedule.flows.of(quantity)
-    worst = own_choice.own_flows(quantity)[schedule.excess_pu.argmax(axis=0), np.arange(len(mean))]
+    chosen = own_choice.own_flows(quantity) - schedule.flows.spread(quantity)
+    worst = chosen[schedule.excess_pu.argmax(axis=0), np.arange(len(mean))]
 
     def moved(periods: Bools, flow: Floats) -> Schedule:
-        wanted = np.where(periods[:, None], flow, schedule.flows.of(quantity))
-        return stage.fix(schedule, held.ordered(quantity, wanted, supplies))
+        flows = schedule.flows
+        wanted = np.where(periods[:, None], flow, flows.of(quantity)) + flows.spread(quantity)
+        return _fix(stage, book, schedule, book.order(flows, wanted))
 
     best, least_pu = mean.copy(), schedule.excess_pu.max(axis=0)
     for goal in (worst, held.of(quantity)):

@@ -8,20 +8,22 @@ import numpy as np
 from ...audit.outcomes import Effort, stage_file
 from ...audit.states import States
 from ...schemas.errors import InputError
-from ...schemas.market import Quantity
+from ...schemas.market import Quantity, Reservation
 from .buying.flows import Flows
 from .outage_search import SecuredDay
 from .stage import Schedule
 
 FORMAT_VERSION = 1
 _FLOWS = ("mw", "mvar", "spread_mw", "spread_mvar")
-_SHIFTS = "shift_mw_"
+_SHIFTS, _RESERVED = "shift_mw_", "reserved_"
 
 
 def save_schedule(folder: Path, quantity: Quantity, schedule: Schedule) -> None:
     schedule.states.save(folder / stage_file(quantity))
     arrays = {field: getattr(schedule.flows, field) for field in _FLOWS}
     arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
+    for (power, index), reservation in schedule.flows.reserved.items():
+        arrays[f"{_RESERVED}{power}{index}"] = np.array(reservation.model_dump_json())
     np.savez(
         folder / f"stage_{quantity}_search.npz",
         format_version=FORMAT_VERSION,
@@ -47,7 +49,14 @@ def load_schedule(folder: Path, quantity: Quantity) -> Schedule:
             ]
             shifts = [key for key in archive.files if key.startswith(_SHIFTS)]
             shift_mw = {int(key.removeprefix(_SHIFTS)): archive[key] for key in shifts}
-            flows = Flows(**{field: archive[field] for field in _FLOWS}, shift_mw=shift_mw)
+            reserved: dict[tuple[Quantity, int], Reservation] = {
+                (power, index): Reservation.model_validate_json(str(archive[key]))
+                for power in ("p", "q")
+                for index in range(archive["mw"].shape[1])
+                if (key := f"{_RESERVED}{power}{index}") in archive.files
+            }
+            arrays = {field: archive[field] for field in _FLOWS}
+            flows = Flows(**arrays, shift_mw=shift_mw, reserved=reserved)
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         problem = f"cannot be read as a stage's schedule ({error})"
         raise InputError.at(path, "", problem, "Run the scenario again") from error

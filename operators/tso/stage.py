@@ -55,10 +55,10 @@ class Schedule:
         return self.excess_pu.max(axis=0) > 0
 
     def own_flows(self, quantity: Quantity) -> Floats:
-        """[scenario, period, interface]: the setpoint that each scenario's states amount to."""
+        """[scenario, period, interface]: the flow in each scenario's states."""
         normal = [day.states.take(day.states.outage == NORMAL) for day in self.days]
         flows = [each.interface_mw if quantity == "p" else each.interface_mvar for each in normal]
-        return np.array(flows) - self.flows.spread(quantity)
+        return np.array(flows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,11 @@ class StageSolver:
         self,
         flows: Flows,
         activity: str,
-        supplies: Supplies = (),
+        supplies: Sequence[Supplies] = (),
         start: Schedule | None = None,
     ) -> Schedule:
         """An interface with a supply is traded, by each scenario for itself."""
-        problems = [self._problem(scenario, flows, supplies) for scenario in self._scenarios]
+        problems = self._problems(flows, supplies)
         start = start or self.before
         if start and self.turn.quantity == "q":
             # The outages that the active stage had to pay for have their actions by now.
@@ -98,12 +98,15 @@ class StageSolver:
             start = replace(start, days=unjoined)
         return Schedule(flows, self._secure(problems, activity, start))
 
-    def fix(self, start: Schedule, flows: Flows) -> Schedule:
-        """Solve again at these flows, in the periods where they differ from a scenario's own."""
+    def fix(self, start: Schedule, flows: Flows, supplies: Sequence[Supplies] = ()) -> Schedule:
+        """Solve again at these flows, in the periods where they differ from a scenario's own.
+
+        An interface that has `supplies` stays free.
+        """
         quantity = self.turn.quantity
-        gap = np.abs(start.own_flows(quantity) - flows.of(quantity))
+        gap = np.abs(start.own_flows(quantity) - flows.in_scenarios(quantity))
         changed = gap.max(axis=2, initial=0.0) > SAME_FLOW_PU * self.case.network.grid.base_mva
-        problems = [self._problem(scenario, flows) for scenario in self._scenarios]
+        problems = self._problems(flows, supplies)
         moved = []
         for problem, secured in zip(problems, start.days, strict=True):
             day = problem.day
@@ -169,6 +172,12 @@ class StageSolver:
         secured = self.workers.map(tasks, activity)
         self.effort = sum((day.effort for day in secured), self.effort)
         return secured
+
+    def _problems(self, flows: Flows, supplies: Sequence[Supplies]) -> list[Problem]:
+        return [
+            self._problem(each, flows, supplies[each] if supplies else ())
+            for each in self._scenarios
+        ]
 
     def _problem(
         self, scenario: int, flows: Flows, supplies: Supplies = (), leeway_mw: Floats | None = None

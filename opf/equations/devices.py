@@ -143,9 +143,10 @@ def shifted_energy(model: Model, time: Timeline, shift: Shift) -> StoreModel:
 
     up = model.variable(0.0, in_normal_states(shift.up_mw))
     down = model.variable(0.0, in_normal_states(shift.down_mw))
-    most = 1.0 + max(*shift.energy_max_mwh, -min(shift.energy_min_mwh)) / time.unit_mva
+    lowest_mwh, highest_mwh = shift.energy_limits_mwh
+    most = 1.0 + max(*highest_mwh, -min(lowest_mwh)) / time.unit_mva
     energy = model.variable(
-        in_normal_states(shift.energy_min_mwh, -most), in_normal_states(shift.energy_max_mwh, most)
+        in_normal_states(lowest_mwh, -most), in_normal_states(highest_mwh, most)
     )
     stored = model.parameter(np.array(shift.up_weight)[time.period]) * up
     stored -= model.parameter(np.array(shift.down_weight)[time.period]) * down

@@ -5,8 +5,11 @@ This shares no code with the TSO's own pricing, so that the settlement can check
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...federates.offers import Offer
 from ...operators.roles import ActiveOffer
+from ...schemas.control import Day
 from ...schemas.envelope import shift_cost_eur
 from ...schemas.market import Series, Setpoint
 
@@ -20,6 +23,17 @@ def cost_points(offer: Offer) -> list[list[Point]]:
     """Per period, the flows and costs of the `cost` message."""
     flows = offer.cost.p_mw if isinstance(offer, ActiveOffer) else offer.cost.q_mvar
     return [list(zip(*each, strict=True)) for each in zip(flows, offer.cost.cost_eur, strict=True)]
+
+
+def expected_price_eur(offer: Offer, setpoint: Setpoint, day: Day) -> list[float]:
+    """Per period. An order by scenario is priced in each scenario by that scenario's offer."""
+    if not (offer.by_scenario and setpoint.reserved(offer.range.quantity)):
+        return order_price_eur(offer, setpoint, day.period_hours)
+    by_scenario = [
+        order_price_eur(own, setpoint.in_scenario(scenario), day.period_hours)
+        for scenario, own in enumerate(offer.by_scenario)
+    ]
+    return (np.array(day.probabilities) @ by_scenario).tolist()
 
 
 def order_price_eur(offer: Offer, setpoint: Setpoint, period_hours: float) -> list[float]:

@@ -13,7 +13,7 @@ from ...scenarios.case import DsoCase
 from ...schemas.market import Delivery, Quantity
 from ..record import POWERS, RunRecord
 from .interface import period_csv
-from .pricing import order_price_eur
+from .pricing import expected_price_eur
 
 SETTLEMENT_FILE = "settlement.csv"
 COLUMNS = (
@@ -31,6 +31,8 @@ COLUMNS = (
     "v_deviation_eur",
     "net_eur",
 )
+# Only a run in which a band is reserved has these too.
+RESERVE_COLUMNS = ("p_reserved_down_mw", "p_reserved_up_mw", "reserve_fee_eur")
 # Two sums of money agree within half a cent, or a millionth of their size.
 ABSOLUTE_EUR, RELATIVE = 0.005, 1e-6
 
@@ -87,7 +89,8 @@ def settle(record: RunRecord, result: TsoResult | None, cases: Mapping[str, DsoC
 
 def settlement_csv(record: RunRecord, settlement: Settlement) -> str:
     by_dso = {dso: account.columns for dso, account in settlement.accounts.items()}
-    return period_csv(COLUMNS, by_dso, record.terms.day.periods)
+    has_reserves = any(setpoint.p_reserved for setpoint in record.setpoints.values())
+    return period_csv(COLUMNS + RESERVE_COLUMNS * has_reserves, by_dso, record.terms.day.periods)
 
 
 def _account(
@@ -98,7 +101,7 @@ def _account(
         record.setpoints.get(dso),
         record.deliveries.get(dso),
     )
-    columns: dict[str, Floats | None] = dict.fromkeys(COLUMNS)
+    columns: dict[str, Floats | None] = dict.fromkeys(COLUMNS + RESERVE_COLUMNS)
     net = np.zeros(day.periods)
     for power, field, unit in POWERS:
         ordered, received, band = (
@@ -110,7 +113,7 @@ def _account(
             agreed, base = getattr(setpoint, field), np.array(band.base)
             ordered = (agreed - base) * day.period_hours
             if offer := record.traded_offer(dso, power):
-                received = np.array(order_price_eur(offer, setpoint, day.period_hours))
+                received = np.array(expected_price_eur(offer, setpoint, day))
             if delivery:
                 expected = record.expected(getattr(delivery, field))
                 columns[f"{power}_delivered_{unit}h"] = (expected - base) * day.period_hours
@@ -118,6 +121,11 @@ def _account(
         columns[f"{power}_received_eur"] = received
         columns[f"{power}_paid_eur"] = result and _booked(result, dso, power, day.periods)
         net += received
+    if setpoint and (reserved := setpoint.p_reserved) and (active := record.offers.active.get(dso)):
+        band_mw = np.array([reserved.down, reserved.up])
+        fee = band_mw.sum(axis=0) * day.period_hours * (active.cost.reserve_eur_per_mw_h or 0.0)
+        columns.update(zip(RESERVE_COLUMNS, (*band_mw, fee), strict=True))
+        net += fee
     basis: Basis | None = None
     if delivery and (gaps := record.gaps(dso)) is not None:
         squares = gaps**2

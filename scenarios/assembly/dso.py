@@ -54,6 +54,7 @@ def build_dso(
         dask_scheduler=file.dask_scheduler,
         offer_kind=offer.kind,
         offer_confidence=offer.confidence,
+        reserve_eur_per_mw_h=offer.reserve_eur_per_mw_h,
     )
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from ..case import Order
+from ..case import OfferKind, Order
 from ..reading.document import Items, Text
 from ..reading.limits import MAX_DSOS, MAX_PERIODS, MAX_SCENARIOS
 from .base import BusId, FilePath, Label, OperatorName, Section, required, setting, subsection
@@ -80,10 +80,12 @@ class FaultPolicy(Section):
 
 
 class OfferSection(Section):
-    """What a built-in DSO promises with its range."""
+    """What a DSO promises with its range."""
 
-    kind: Literal["paper", "envelope"] = setting(
-        "paper", "The paper's range, or an envelope within which every profile can be delivered."
+    kind: OfferKind = setting(
+        "paper",
+        "The paper's range; an envelope that can be delivered in all weather; or an envelope for "
+        "each weather, from which the TSO reserves a band.",
     )
     confidence: float | None = setting(
         None,
@@ -91,6 +93,9 @@ class OfferSection(Section):
         "and the scenarios' mean for the paper's range.",
         gt=0,
         le=1,
+    )
+    reserve_eur_per_mw_h: float = setting(
+        0.0, "With the kind reserve, the fee for the reserved band.", "EUR/MW/h", ge=0, le=1e6
     )
 
 

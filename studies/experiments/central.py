@@ -1,4 +1,4 @@
-"""What privacy costs: both kinds of offer, between no coordination and the joint optimum."""
+"""What privacy costs: each kind of offer, between no coordination and the joint optimum."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -19,7 +19,7 @@ from ..variants.runs import Run
 from ..variants.study_setup import StudySetup
 
 NONE, JOINT = "none", "joint"
-KINDS = ("paper", "envelope")
+KINDS = ("paper", "envelope", "reserve")
 _METHOD = (
     "Each total is the DSOs' own dispatch cost, plus the TSO's cheapest secure day at the flows "
     "that they really deliver in each scenario. Payments between them cancel out."
@@ -128,7 +128,7 @@ def _costs(operation: Operation, others: dict[str, Operation | Outcome]) -> Row:
 
 
 def _answer(rows: dict[str, Row]) -> list[str]:
-    names = {"paper": "The paper's offers", "envelope": "Envelopes"}
+    names = {"paper": "The paper's offers", "envelope": "Envelopes", "reserve": "Reserves"}
     return [
         f"{names[kind]} capture {rows[kind]['share_of_joint_saving']:.1%} of the joint saving."
         for kind in KINDS

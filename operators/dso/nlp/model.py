@@ -1,7 +1,7 @@
 """The built-in DSO's model: its feeder in every scenario, solved on its workers."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -35,9 +35,8 @@ class Dispatched:
 class NlpModel:
     def __init__(self, case: DsoCase, workers: Workers) -> None:
         self.case, self.workers = case, workers
-        confidence = (case.offer_confidence or 1.0) if case.offers_firmly else None
-        self.terms = replace(
-            Terms.of(case, case.horizon), kind=case.offer_kind, confidence=confidence
+        self.terms = Terms.of(case, case.horizon).offering(
+            case.offer_kind, case.offer_confidence, case.reserve_eur_per_mw_h
         )
         # Loads, and so the feeder's size, are the same in all scenarios.
         self._day = FeederDay(case, 0)

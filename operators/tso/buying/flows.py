@@ -10,9 +10,9 @@ from ....audit.states import NORMAL, States
 from ....grids.ac.admittance import Complexes
 from ....grids.grid import Floats
 from ....scenarios.case import TsoCase
-from ....schemas.market import Quantity, Setpoint
+from ....schemas.market import Quantity, Reservation, Setpoint
 from ...roles import ActiveOffer, Offers, ReactiveOffer
-from .supply import Order, Supply
+from .supply import Supply
 
 # None where a DSO made no offer.
 Supplies: TypeAlias = tuple[Supply | None, ...]
@@ -22,7 +22,8 @@ Supplies: TypeAlias = tuple[Supply | None, ...]
 class Flows:
     """The setpoints, and what each scenario's flow is above them: [scenario, period, interface].
 
-    `shift_mw` has, by interface, the [shift, period] parts of the active power.
+    `shift_mw` has, by interface, the [shift, period] parts of the active power. `reserved` has,
+    by power and interface, the reservations of those that are ordered by scenario.
     """
 
     mw: Floats
@@ -30,6 +31,7 @@ class Flows:
     spread_mw: Floats
     spread_mvar: Floats
     shift_mw: Mapping[int, Floats] = field(default_factory=dict)
+    reserved: Mapping[tuple[Quantity, int], Reservation] = field(default_factory=dict)
 
     @staticmethod
     def by_scenario(mw: Floats, mvar: Floats) -> "Flows":
@@ -42,34 +44,18 @@ class Flows:
     def spread(self, quantity: Quantity) -> Floats:
         return self.spread_mw if quantity == "p" else self.spread_mvar
 
-    def in_scenario(self, quantity: Quantity, scenario: int) -> Floats:
-        return self.of(quantity) + self.spread(quantity)[scenario]
+    def in_scenarios(self, quantity: Quantity) -> Floats:
+        return self.of(quantity) + self.spread(quantity)
+
+    def moved(self, quantity: Quantity, flow: Floats, spread: Floats) -> "Flows":
+        if quantity == "q":
+            return replace(self, mvar=flow, spread_mvar=spread)
+        return replace(self, mw=flow, spread_mw=spread)
 
     @property
     def mva(self) -> Complexes:
         """[scenario, period, interface]: each scenario's MW + j MVAr."""
-        return (self.mw + self.spread_mw) + 1j * (self.mvar + self.spread_mvar)
-
-    def ordered(self, quantity: Quantity, wanted: Floats, supplies: Supplies) -> "Flows":
-        """With one power as close to `wanted` as the offers allow."""
-        flow, shift_mw = wanted.copy(), {}
-        for index, supply in enumerate(supplies):
-            if supply:
-                order = supply.order(wanted[:, index])
-                flow[:, index] = order.flow
-                if supply.shifts:
-                    shift_mw[index] = order.shift_mw
-        if quantity == "q":
-            return replace(self, mvar=flow)
-        return replace(self, mw=flow, shift_mw=shift_mw)
-
-    def payments_eur(self, quantity: Quantity, supplies: Supplies) -> Floats:
-        paid = np.zeros_like(self.mw)
-        for index, supply in enumerate(supplies):
-            if supply:
-                shift_mw = self.shift_mw[index] if supply.shifts else np.zeros((0, len(paid)))
-                paid[:, index] = supply.cost_eur(Order(self.of(quantity)[:, index], shift_mw))
-        return paid
+        return self.in_scenarios("p") + 1j * self.in_scenarios("q")
 
 
 def baseline_flows(case: TsoCase, offers: Offers, stages: tuple[Quantity, ...] = ()) -> Flows:
@@ -92,19 +78,10 @@ def baseline_flows(case: TsoCase, offers: Offers, stages: tuple[Quantity, ...] =
 def with_offered_spread(case: TsoCase, flows: Flows, offers: Offers, quantity: Quantity) -> Flows:
     """A power's own offer has the last word on its spread."""
     spread = flows.spread(quantity).copy()
-    for index, offer in enumerate(_offers_of(case, offers, quantity)):
+    for index, offer in enumerate(offers_of(case, offers, quantity)):
         if offer and (firmness := offer.range.firmness):
             spread[:, :, index] = firmness.spread(quantity) or 0.0
-    if quantity == "q":
-        return replace(flows, spread_mvar=spread)
-    return replace(flows, spread_mw=spread)
-
-
-def offered_supplies(case: TsoCase, offers: Offers, quantity: Quantity) -> Supplies:
-    """A TSO that buys no flexibility sees only the baselines."""
-    hours, baseline_only = case.horizon.period_hours, not case.dso_flexibility
-    offered = _offers_of(case, offers, quantity)
-    return tuple(offer and Supply.offered(offer, hours, baseline_only) for offer in offered)
+    return flows.moved(quantity, flows.of(quantity), spread)
 
 
 def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint]:
@@ -130,12 +107,14 @@ def setpoints(case: TsoCase, flows: Flows, states: States) -> dict[str, Setpoint
             q_spread_mvar=stated(flows.spread_mvar[:, :, index]),
             v_min_pu=lowest_pu[:, interface.bus].tolist(),
             v_max_pu=highest_pu[:, interface.bus].tolist(),
+            p_reserved=flows.reserved.get(("p", index)),
+            q_reserved=flows.reserved.get(("q", index)),
         )
         for index, interface in enumerate(case.interfaces)
     }
 
 
-def _offers_of(
+def offers_of(
     case: TsoCase, offers: Offers, quantity: Quantity
 ) -> list[ActiveOffer | ReactiveOffer | None]:
     by_dso = offers.active if quantity == "p" else offers.reactive

@@ -29,13 +29,17 @@ class Order:
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """The flow is a free part along `curve` plus the `shifts`, between `lowest` and `highest`."""
+    """The flow is a free part along `curve` plus the `shifts`, between `lowest` and `highest`.
+
+    One that is `of_one_scenario` is that scenario's whole flow, with no spread on top.
+    """
 
     curve: Curve
     lowest: Floats
     highest: Floats
     period_hours: float
     shifts: tuple[tuple[Shift, ShiftPrice], ...] = ()
+    of_one_scenario: bool = False
 
     @staticmethod
     def offered(
@@ -107,11 +111,12 @@ class Supply:
         costs += [joined(prices, f"{way}_eur_per_mwh") * hours + 1e-6 for way in ("up", "down")]
         gap_eur = GAP_FACTOR * max(1.0, np.abs(np.concatenate(costs)).max())
         costs += [np.zeros(count * periods), np.full(2 * periods, gap_eur)]
+        lowest_mwh, highest_mwh = np.hstack([shift.energy_limits_mwh for shift in shifts])
         # The gaps keep the flow between its own limits.
         upper = [curve.widths.ravel(), up_mw.ravel(), down_mw.ravel()]
-        upper += [joined(shifts, "energy_max_mwh"), wanted - self.lowest, self.highest - wanted]
+        upper += [highest_mwh, wanted - self.lowest, self.highest - wanted]
         lower = [np.zeros_like(part) for part in upper]
-        lower[3] = joined(shifts, "energy_min_mwh")
+        lower[3] = lowest_mwh
         answer = linprog(
             np.concatenate(costs),
             A_eq=balance,

@@ -8,6 +8,8 @@ from typing import Any
 # Each name is imported on first use, so that `import gridpact` costs nothing.
 _EXPORTS = {
     "launch.run": ("run",),
+    "launch.operate": ("operate",),
+    "schemas.control": ("Now",),
     "replay.run": ("replay",),
     "replay.conform.run": ("conform",),
     "studies.study": ("study", "Study"),

@@ -96,20 +96,29 @@ def check_stores(checker: LimitChecker, network: Network, linked: LinkedStates) 
     books = Measure("storage_balance", "MWh", names)
     checker.equal(books, states, linked.only_normal(energy), after)
     checker.equal(books, states, linked.only_outages(energy), linked.normal(energy))
-    checker.equal(Measure("storage_end", "MWh", names), states, linked.only_last(energy), initial)
+    checker.equal(
+        Measure("storage_end", "MWh", names),
+        states,
+        linked.only_last(energy),
+        _row(store.end_mwh for store in stores),
+    )
 
 
 def check_flexible_loads(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:
     states, loads = linked.states, network.flexible_loads
     names = [device_label("flexible load", load.name) for load in loads]
-    load_mw = network.load_mw[:, [load.bus for load in loads]][states.period].clip(min=0)
-    reach = load_mw * _row(load.share for load in loads) * network.controls.flexible_load
+    reach = network.flexible_mw[states.period]
     checker.within(Measure("flexible_load", "MW", names), states, states.shift_mw, -reach, reach)
     normal = states.outage == NORMAL
     moved = sum_at(states.scenario[normal], states.shift_mw[normal].T, len(linked.normal_row)).T
     moved[(linked.normal_row < 0).any(axis=1)] = np.nan
     moved_mwh = linked.only_last(moved[states.scenario] * linked.horizon.period_hours)
-    checker.equal(Measure("flexible_energy", "MWh", names), states, moved_mwh, 0.0)
+    checker.equal(
+        Measure("flexible_energy", "MWh", names),
+        states,
+        moved_mwh,
+        _row(load.owed_mwh for load in loads),
+    )
 
 
 def check_shedding(

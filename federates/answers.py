@@ -14,6 +14,7 @@ Answer: TypeAlias = Offer | Setpoints | Delivery | Confirmation
 
 
 def check_answer(answer: Answer, grant: Grant, day: Day) -> None:
+    day = grant.now.day if grant.now else day
     if isinstance(answer, Delivery):
         check_delivery(answer, day)
     elif isinstance(answer, Setpoints):

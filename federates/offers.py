@@ -7,7 +7,15 @@ from ..operators.roles import ActiveOffer, Offers, ReactiveOffer
 from ..schemas import checks
 from ..schemas.codec import ProtocolError
 from ..schemas.control import Day, Grant, Setpoints, Task
-from ..schemas.market import ActiveCost, ActiveRange, Quantity, ReactiveCost, ReactiveRange
+from ..schemas.market import (
+    ActiveCost,
+    ActiveRange,
+    Quantity,
+    ReactiveCost,
+    ReactiveRange,
+    Series,
+    Setpoint,
+)
 
 Offer: TypeAlias = ActiveOffer | ReactiveOffer
 
@@ -59,3 +67,15 @@ def baseline_offer(quantity: Quantity, first: ActiveRange | ReactiveRange) -> Of
         ReactiveRange(q_base_mvar=q, q_min_mvar=q, q_max_mvar=q, p_base_mw=p),
         ReactiveCost(q_mvar=tuple((flow,) * 3 for flow in q), cost_eur=free),
     )
+
+
+def fixed_offer(quantity: Quantity, setpoint: Setpoint, cost_eur: Series, periods: slice) -> Offer:
+    """An offer of nothing but a setpoint that is already agreed, at the price that it has."""
+    p, q = setpoint.p_mw[periods], setpoint.q_mvar[periods]
+    offer = baseline_offer(
+        quantity, ActiveRange(p_base_mw=p, p_min_mw=p, p_max_mw=p, q_base_mvar=q)
+    )
+    priced = offer.cost.model_copy(
+        update={"cost_eur": tuple((eur,) * 3 for eur in cost_eur[periods])}
+    )
+    return offer_of(offer.range, priced)

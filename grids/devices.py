@@ -31,7 +31,10 @@ class Plant:
 
 @dataclass(frozen=True)
 class Store:
-    """The day starts and ends with `initial_mwh`. The price is on energy in and out."""
+    """The day starts with `initial_mwh`, and ends so too unless `final_mwh` is given.
+
+    The price is on energy in and out.
+    """
 
     name: str
     bus: int
@@ -43,16 +46,27 @@ class Store:
     charge_efficiency: float
     discharge_efficiency: float
     eur_per_mwh: float
+    final_mwh: float | None = None
+
+    @property
+    def end_mwh(self) -> float:
+        return self.initial_mwh if self.final_mwh is None else self.final_mwh
 
 
 @dataclass(frozen=True)
 class FlexibleLoad:
-    """Up to `share` of a bus's load moves between periods, at the load's power factor."""
+    """Up to `share` of a bus's load moves between periods, at the load's power factor.
+
+    The moves add up to `owed_mwh`. Where the load turns out below its `forecast_mw`, the share is
+    of the forecast, so that what was moved in trust of it can still be made up.
+    """
 
     name: str
     bus: int
     share: float
     eur_per_mwh: float
+    owed_mwh: float = 0.0
+    forecast_mw: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)

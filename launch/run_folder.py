@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -61,6 +62,25 @@ def store_inputs(
     write_text(folder / RUN_FILE, json.dumps(asdict(RunFile(solver))))
     remove_folder(folder / INPUTS)
     _resolve(scenario, overrides, folder / INPUTS)
+    _seal_inputs(folder, solver)
+
+
+def take_inputs(folder: Path, inputs: Path, solver: str | None, stored: RunFile | None) -> None:
+    """Store inputs that are ready, or make sure that the `stored` run began with the same."""
+    if stored is None:
+        write_text(folder / RUN_FILE, json.dumps(asdict(RunFile(solver))))
+        remove_folder(folder / INPUTS)
+        try:
+            shutil.copytree(inputs, folder / INPUTS)
+        except OSError as error:
+            raise write_error(folder / INPUTS, error) from error
+        _seal_inputs(folder, solver)
+    elif _digests(inputs) != stored.inputs:
+        problem = "began with another plan, table or options"
+        raise InputError.at(folder, "", problem, "Give the same as then, or choose another --out")
+
+
+def _seal_inputs(folder: Path, solver: str | None) -> None:
     run_file = RunFile(solver, _digests(folder / INPUTS))
     write_text(folder / RUN_FILE, json.dumps(asdict(run_file), indent=1))
 

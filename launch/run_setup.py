@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from ..federates.client.config import MemberConfig
 from ..federates.coordinator.loop import terms_of
 from ..reports.record import operator_folder
 from ..schemas.codec import BROKER, COORDINATOR
-from ..schemas.control import Role
+from ..schemas.control import Role, Terms
 from ..schemas.errors import InputError
 from .processes.manager import ProcessSpec
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 LOG_FILE = "log.txt"
 BUS_LOG_FILE = "bus.log"
+FORECAST_FILE = "scenario.forecast.toml"
 
 
 def cores_for(jobs: int | None) -> int:
@@ -86,6 +88,16 @@ class RunSetup:
     listen: Address = field(default_factory=Address)
     bus_keys: BusKeys = field(default_factory=BusKeys)
 
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.federation)
+
+    @property
+    def operators_scenario(self) -> Path:
+        """In an operated day, operators start from a file that has none of the actual weather."""
+        path = self.federation.path
+        return path.with_name(FORECAST_FILE) if self.terms.operation else path
+
     @property
     def journal(self) -> Path:
         return self.folder / JOURNAL_FILE
@@ -112,7 +124,7 @@ class RunSetup:
             "process_table": str(self.process_table),
         }
         config = MemberConfig(COORDINATOR, broker, self.bus_keys.credentials.get(COORDINATOR))
-        terms = terms_of(self.federation).model_dump()
+        terms = self.terms.model_dump()
         log = self.folder / BUS_LOG_FILE
         return ProcessSpec(COORDINATOR, job | {"terms": terms}, log, config.as_environment())
 
@@ -131,7 +143,7 @@ class RunSetup:
             solver=self.solver,
             jobs=self.jobs,
             slots=self.slots,
-            scenario=self.federation.path,
+            scenario=self.operators_scenario,
         )
 
     def operator(
@@ -146,7 +158,7 @@ class RunSetup:
             job = {
                 "kind": "operator",
                 "role": self.role(member),
-                "scenario": str(self.federation.path),
+                "scenario": str(self.operators_scenario),
                 "python_class": member.python_class,
                 "is_standalone": is_standalone,
             }

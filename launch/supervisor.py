@@ -33,7 +33,8 @@ class Supervisor:
 
     def run(self) -> None:
         """Return when every step is in the journal, or raise why not. No process is left."""
-        setup, members = self._setup, self._federation.members
+        setup = self._setup
+        members = [each for each in self._federation.members if each.name not in setup.terms.absent]
         try:
             try:
                 setup.slots.mkdir(exist_ok=True)

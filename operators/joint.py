@@ -62,7 +62,7 @@ def at_dispatches(
     tso, horizon = system.tso, system.tso.horizon
     none = np.zeros((len(horizon.scenarios), horizon.periods, len(feeders)), dtype=complex)
     delivered = Delivered.of(tso, flows, none)
-    grid, _ = secure_at(tso, system.market_mw, delivered, None, workers, "at the delivered flows")
+    grid = secure_at(tso, system.market_mw, delivered, None, workers, "at the delivered flows")
     return _operation(system, grid, feeders, delivered)
 
 

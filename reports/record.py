@@ -8,7 +8,8 @@ from typing import cast
 import numpy as np
 
 from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
-from ..federates.coordinator.ledger import Ledger, LeftOut
+from ..federates.coordinator.ledger import LeftOut
+from ..federates.coordinator.operation import ledger_for
 from ..federates.offers import Offer
 from ..grids.grid import Floats
 from ..operators.roles import ActiveOffer, Offers, ReactiveOffer
@@ -109,7 +110,7 @@ def read_record(folder: str | Path) -> RunRecord:
     """From a run's folder, or a journal file."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / JOURNAL_FILE
     journal = read_journal(path)
-    ledger = Ledger(_terms_in(journal.entries, path))
+    ledger = ledger_for(_terms_in(journal.entries, path))
     ledger.recover((entry.message for entry in journal.entries), journal.run)
     return RunRecord(
         run=journal.run,

@@ -56,6 +56,16 @@ class Network:
     tap_changers: tuple[TapChanger, ...] = ()
     controls: Controls = Controls()
 
+    @property
+    def flexible_mw(self) -> Floats:
+        """[period, flexible load]: how far each can move, either way."""
+        reach_mw = self.load_mw[:, [load.bus for load in self.flexible_loads]].clip(min=0)
+        for column, load in enumerate(self.flexible_loads):
+            own_mw = reach_mw[:, column]
+            expected_mw = own_mw if load.forecast_mw is None else own_mw.clip(min=load.forecast_mw)
+            reach_mw[:, column] = (load.share * expected_mw).clip(max=own_mw)
+        return reach_mw * self.controls.flexible_load
+
 
 @dataclass(frozen=True, eq=False)
 class DsoCase:
@@ -120,6 +130,7 @@ class TsoCase:
     `market_mw` is [period, generator], or None to clear by merit order. `shed_eur_per_mwh` is
     None where load may not be shed. With `active_stage_voltage = "generators"`, other buses get
     `wide_band_pu` more room on each side in an active stage that a reactive stage follows.
+    `output_before_mw` is what the generators ramp from, where the day has already begun.
     """
 
     name: str
@@ -138,3 +149,4 @@ class TsoCase:
     dso_flexibility: bool = True
     compare_without_flexibility: bool = True
     dask_scheduler: str | None = None
+    output_before_mw: Floats | None = None

@@ -1,7 +1,8 @@
 """A scenario's files with the overrides written in, and the federation that they describe."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..schemas.errors import InputError
@@ -37,6 +38,14 @@ def find_scenario(name_or_path: str | Path) -> Path:
     raise InputError.at(name_or_path, "", "There is no such scenario", remedy)
 
 
+def actual_override(actual: Mapping[str, Sequence[float]]) -> str:
+    """The override that sets the key `actual` to these values, and to no others."""
+    pairs = (
+        f"{json.dumps(n, ensure_ascii=False)} = {json.dumps(list(v))}" for n, v in actual.items()
+    )
+    return f"actual={{{', '.join(pairs)}}}"
+
+
 class ScenarioFiles:
     """Reads `scenario.toml` at once, and an operator's file only when asked for it."""
 
@@ -49,7 +58,13 @@ class ScenarioFiles:
             with self.findings.collecting():
                 self._route(Override.parse(text))
         self.scenario = ScenarioFile.read(self.document, self.findings)
-        self.day = build_day(self.scenario.horizon)
+        self.day = build_day(self.scenario.horizon).as_it_came(self.scenario.actual)
+        for name, values in (self.scenario.actual or {}).items():
+            if len(values) > self.day.horizon.periods:
+                problem = (
+                    f"'{name}' has {len(values)} values for {self.day.horizon.periods} periods"
+                )
+                self.scenario.fault("actual", problem, "Give one for each period that is run")
         self.dsos = [entry for entry in self.scenario.dsos if not entry.lost("name")]
         self._check_names()
         policy = self.scenario.faults

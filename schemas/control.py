@@ -27,6 +27,8 @@ Task: TypeAlias = Literal[
 
 JOIN = "join"
 FINISH = "finish"
+# The one scenario of a day that is operated.
+ACTUAL = "actual"
 
 
 class Day(Body):
@@ -36,6 +38,41 @@ class Day(Body):
     period_hours: float = Field(gt=0)
     scenarios: tuple[str, ...]
     probabilities: Series
+
+
+class ActiveOfferBody(Body):
+    range: ActiveRange
+    cost: ActiveCost
+
+
+class ReactiveOfferBody(Body):
+    range: ReactiveRange
+    cost: ReactiveCost
+
+
+class DayAhead(Body):
+    """What a plan settled with one DSO, for the one scenario of the operated day.
+
+    A DSO that `reoffers` keeps only its reservation. Any other is held to its `setpoint`, at the
+    prices `p_eur` and `q_eur`. One that is `absent` is not asked, and its `delivery` stands in.
+    """
+
+    setpoint: Setpoint
+    active: ActiveOfferBody | None = None
+    reactive: ReactiveOfferBody | None = None
+    p_eur: Series
+    q_eur: Series
+    reoffers: bool
+    absent: bool
+    delivery: Delivery | None = None
+
+
+class Operation(Body):
+    """The weather that came, which the coordinator tells period by period, and the plan."""
+
+    actual: dict[str, Series]
+    lookahead: int = Field(ge=1)
+    day_ahead: dict[str, DayAhead]
 
 
 class Terms(Body):
@@ -49,6 +86,13 @@ class Terms(Body):
     on_silent_dso: Literal["stop", "continue"] = "stop"
     silence_timeout_s: float = Field(default=30.0, gt=0)
     join_timeout_s: float = Field(default=120.0, gt=0)
+    operation: Operation | None = None
+
+    @property
+    def absent(self) -> tuple[str, ...]:
+        """The DSOs that an operated day goes on without."""
+        day_ahead = self.operation.day_ahead if self.operation else {}
+        return tuple(name for name, each in day_ahead.items() if each.absent)
 
 
 class Join(Body):
@@ -65,14 +109,22 @@ class Welcome(Body):
     turn: int
 
 
-class ActiveOfferBody(Body):
-    range: ActiveRange
-    cost: ActiveCost
+class Now(Body):
+    """A step of an operated day: the `period` that begins, from 0, and the `day` of its messages.
 
+    That day is the period and those that are looked ahead to. `actual` has each profile's values
+    up to and including the period. Once the last one `is_over`, the day is the whole day.
+    """
 
-class ReactiveOfferBody(Body):
-    range: ReactiveRange
-    cost: ReactiveCost
+    period: int = Field(ge=0)
+    day: Day
+    stages: tuple[Quantity, ...]
+    actual: dict[str, Series]
+    is_over: bool = False
+
+    @property
+    def window(self) -> slice:
+        return slice(self.period, self.period + self.day.periods)
 
 
 class Grant(Body):
@@ -85,6 +137,7 @@ class Grant(Body):
     active: dict[str, ActiveOfferBody] = Field(default_factory=dict)
     reactive: dict[str, ReactiveOfferBody] = Field(default_factory=dict)
     deliveries: dict[str, Delivery] | None = None
+    now: Now | None = None
 
 
 class Setpoints(Body):

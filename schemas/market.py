@@ -211,10 +211,14 @@ class DispatchFlows(Body):
 
 
 class Delivery(DispatchFlows):
-    """A DSO's final dispatch. `uncoordinated` is the one that it would choose with no setpoint."""
+    """A DSO's final dispatch. `uncoordinated` is the one that it would choose with no setpoint.
+
+    With `operates`, it says that it can also take part when the day is operated.
+    """
 
     deviation_cost_eur: Series
     uncoordinated: DispatchFlows | None = None
+    operates: bool | None = None
 
 
 class Confirmation(Body):

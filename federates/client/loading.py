@@ -24,10 +24,10 @@ def operator_source(role: Role, scenario: Path, python_class: str | None) -> Cal
         if role == "tso":
             from ...operators.tso.operator import BuiltinTso
 
-            return BuiltinTso(load_tso(scenario), context.workspace)
+            return BuiltinTso(load_tso(scenario), context.workspace, scenario)
         from ...operators.dso.operator import BuiltinDso
 
-        return BuiltinDso(load_dso(scenario, context.name), context.workspace)
+        return BuiltinDso(load_dso(scenario, context.name), context.workspace, scenario)
 
     return builtin
 

@@ -1,7 +1,7 @@
 """From a grant to the right method of a `Dso` or `Tso`, and from its result to checked bodies."""
 
 from collections.abc import Mapping
-from typing import TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 from ...operators.roles import ActiveOffer, Assessment, ConfirmingTso, Dso, ReactiveOffer, Tso
 from ...schemas.codec import ProtocolError
@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 
 
 def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
+    operates, dso = _operates(dso), _at(dso, grant)
     if grant.task == "offer_p":
         offer = _returned(dso.offer_p(grant.agreed), ActiveOffer, grant.task)
     elif grant.task == "offer_q":
@@ -22,7 +23,7 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
     elif grant.task == "dispatch" and grant.agreed is not None:
         delivery = _returned(dso.dispatch(grant.agreed), Delivery, grant.task)
         check_answer(delivery, grant, day)
-        return (delivery,)
+        return (delivery.model_copy(update={"operates": (operates and not grant.now) or None}),)
     else:
         raise ProtocolError("out_of_turn", f"a DSO cannot answer this grant of '{grant.task}'")
     if {offer.range.quantity, offer.cost.quantity} != {quantity_of(grant.task)}:
@@ -32,7 +33,7 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
 
 
 def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
-    offers = offers_in(grant)
+    offers, tso = offers_in(grant), _at(tso, grant)
     if grant.task == "confirm":
         if not _confirms(tso):
             raise ProtocolError("out_of_turn", "it is granted 'confirm', but has no such method")
@@ -51,6 +52,19 @@ def answer_as_tso(tso: Tso, day: Day, grant: Grant) -> tuple[Body, ...]:
     )
     check_answer(answer, grant, day)
     return (answer,)
+
+
+def _operates(operator: object) -> bool:
+    return callable(getattr(operator, "operate", None))
+
+
+def _at(operator: Any, grant: Grant) -> Any:
+    """In an operated day, an operator makes the one that acts for it in that period."""
+    if grant.now is None:
+        return operator
+    if not _operates(operator):
+        raise ProtocolError("out_of_turn", "the day is being operated, and it has no `operate`")
+    return operator.operate(grant.now)
 
 
 def _confirms(tso: object) -> TypeGuard[ConfirmingTso]:

@@ -10,7 +10,18 @@ from typing import Any, cast
 
 from ...schemas import checks
 from ...schemas.codec import COORDINATOR, Message, ProtocolError, fits
-from ...schemas.control import FINISH, JOIN, Closed, Role, Setpoints, Task, Terms, as_wire, parse
+from ...schemas.control import (
+    FINISH,
+    JOIN,
+    Closed,
+    Day,
+    Role,
+    Setpoints,
+    Task,
+    Terms,
+    as_wire,
+    parse,
+)
 from ...schemas.market import (
     STAGES,
     Body,
@@ -71,6 +82,11 @@ class Ledger:
         return self.step.name if self.step else FINISH if self.finished else JOIN
 
     @property
+    def day(self) -> Day:
+        """The periods and scenarios that the open step's answers cover."""
+        return self.terms.day
+
+    @property
     def turn(self) -> int:
         return len(self.closed_steps)
 
@@ -109,7 +125,9 @@ class Ledger:
                 refusals.refuse_changed_answer(message, part.message)
                 return
         step = refusals.refuse_late_or_early_message(message, self.step, self.step_name)
-        body = refusals.refuse_invalid_body(message, step, self.terms, self.offers.values())
+        body = refusals.refuse_invalid_body(
+            message, step, self.terms, self.day, self.offers.values()
+        )
         part = AnswerPart(message, body)
         if keep_later_answers:
             self._later_answers[sender, message.type, message.sequence] = part
@@ -236,29 +254,40 @@ class Ledger:
             first = self.first_offer(name)
             if first is None:
                 continue
-            for quantity, offers in self.offers.items():
-                offers[name] = offer = baseline_offer(quantity, first.range)
-                self._offer_bodies[quantity][name] = {
-                    "range": as_wire(offer.range),
-                    "cost": as_wire(offer.cost),
-                }
+            for quantity in self.offers:
+                self._put_offer(name, baseline_offer(quantity, first.range))
+
+    def _put_offer(self, name: str, offer: Offer) -> None:
+        """An offer that the coordinator makes on a DSO's behalf."""
+        quantity, bodies = (
+            offer.range.quantity,
+            {"range": as_wire(offer.range), "cost": as_wire(offer.cost)},
+        )
+        self.offers[quantity][name], self._offer_bodies[quantity][name] = offer, bodies
 
     def _open_next(self) -> None:
+        self._parts, self._later_answers = {}, {}
+        self.step = self._next_step()
+        self.finished = self.step is None
+        self.waiting_for = set(self._asked(self.step) if self.step else ())
+        if self.step:
+            self._answers[self.step.name] = {}
+
+    def _next_step(self) -> Step | None:
+        tasks = self._tasks()
+        if self._position == len(tasks):
+            return None
+        task = tasks[self._position]
+        before = sum(name.partition("#")[0] == task for name in self.closed_steps)
+        return Step(f"{task}#{before + 1}" if before else task, task, self.turn)
+
+    def _tasks(self) -> tuple[Task, ...]:
         # With no delivery there is nothing to confirm.
         confirms = self._tso_confirms and bool(self.deliveries)
         if confirms and self.confirmation is None:
             # The five steps are done, and a grant that cannot be sent must not undo them.
             self.too_large_to_confirm = not fits(COORDINATOR, self._tso_inputs("confirm"))
-        tasks = tasks_of(self.terms.order, self.stages, confirms and not self.too_large_to_confirm)
-        self._parts, self._later_answers = {}, {}
-        if self._position == len(tasks):
-            self.step, self.finished, self.waiting_for = None, True, set()
-            return
-        task = tasks[self._position]
-        before = sum(name.partition("#")[0] == task for name in self.closed_steps)
-        self.step = Step(f"{task}#{before + 1}" if before else task, task, self.turn)
-        self._answers[self.step.name] = {}
-        self.waiting_for = set(self._asked(self.step))
+        return tasks_of(self.terms.order, self.stages, confirms and not self.too_large_to_confirm)
 
     def _asked(self, step: Step) -> list[str]:
         names = [self.terms.tso] if role_of(step.task) == "tso" else self.terms.dsos

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...brokers.client import Client
 from ...brokers.journal import JournalReader
 from ...schemas.codec import COORDINATOR, Message, ProtocolError
-from ...schemas.control import Day, Terms, build_models, parse
+from ...schemas.control import ACTUAL, Day, Operation, Terms, build_models, parse
 from ...schemas.errors import GridpactError, InputError, OperatorError
 from .ledger import Ledger
 from .state_machine import Coordinator, ProcessMonitor
@@ -15,11 +15,12 @@ from .state_machine import Coordinator, ProcessMonitor
 if TYPE_CHECKING:
     from ...scenarios.federation import Federation
 
+OPERATION_FILE = "plan/operation.json"
 _RESUBSCRIBE_AFTER_S = 2.0
 
 
 def terms_of(federation: "Federation") -> Terms:
-    horizon = federation.horizon
+    horizon, operation = federation.horizon, federation.path.parent / OPERATION_FILE
     return Terms(
         name=federation.name,
         day=Day(
@@ -34,7 +35,18 @@ def terms_of(federation: "Federation") -> Terms:
         on_silent_dso=federation.on_silent_dso,
         silence_timeout_s=federation.silence_timeout_s,
         join_timeout_s=federation.join_timeout_s,
+        operation=_read_operation(operation) if federation.horizon.scenarios == (ACTUAL,) else None,
     )
+
+
+def _read_operation(path: Path) -> Operation | None:
+    try:
+        return Operation.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError) as error:
+        problem = f"cannot be read as a plan's terms ({error})"
+        raise InputError.at(path, "", problem, "Operate the day anew, in another --out") from error
 
 
 def coordinate(
@@ -96,7 +108,7 @@ def _require_same(terms: Terms, history: list[Message], journal: Path) -> None:
     for message in history:
         if message.type == "terms" and message.sender == COORDINATOR:
             recorded = parse(Terms, message.body)
-            for field in ("day", "order", "tso", "dsos"):
+            for field in ("day", "order", "tso", "dsos", "operation"):
                 if getattr(recorded, field) != getattr(terms, field):
                     raise InputError.at(
                         journal,

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from ...schemas import checks
 from ...schemas.codec import Message, ProtocolError
-from ...schemas.control import JOIN, Role, Setpoints, Terms, body_of
+from ...schemas.control import JOIN, Day, Role, Setpoints, Terms, body_of
 from ...schemas.market import (
     ActiveCost,
     ActiveRange,
@@ -50,7 +50,7 @@ def refuse_late_or_early_message(answer: Message, step: Step | None, step_name: 
 
 
 def refuse_invalid_body(
-    answer: Message, step: Step, terms: Terms, offers: Iterable[Mapping[str, Offer]]
+    answer: Message, step: Step, terms: Terms, day: Day, offers: Iterable[Mapping[str, Offer]]
 ) -> Body:
     """Returns the typed body. Setpoints must lie within the `offers` of each power."""
     if answer.type in ("range", "cost"):
@@ -59,15 +59,15 @@ def refuse_invalid_body(
             raise ProtocolError("out_of_turn", f"step '{step.name}' needs quantity '{expected}'")
     body = body_of(answer)
     if isinstance(body, ActiveRange | ReactiveRange):
-        checks.check_range(body, terms.day)
+        checks.check_range(body, day)
     elif isinstance(body, ActiveCost | ReactiveCost):
-        checks.check_cost(body, terms.day)
+        checks.check_cost(body, day)
     elif isinstance(body, Delivery):
-        checks.check_delivery(body, terms.day)
+        checks.check_delivery(body, day)
     elif isinstance(body, Confirmation):
         checks.check_confirmation(body)
     elif isinstance(body, Setpoints):
         for name in body.setpoints.keys() - terms.dsos:
             raise ProtocolError("inconsistent", f"there is no DSO {name[:64]!r}")
-        check_setpoints(body, step.task, offers, terms.day)
+        check_setpoints(body, step.task, offers, day)
     return body

@@ -12,11 +12,11 @@ from typing import Any, Protocol
 import msgpack
 
 from ...schemas.codec import BROKER, COORDINATOR, EVERYONE, Message, ProtocolError
-from ...schemas.control import BODIES, JOIN, Failure, Finish, Terms, body_of, parse
+from ...schemas.control import BODIES, JOIN, Failure, Finish, Terms, as_wire, body_of, parse
 from ...schemas.errors import GridpactError, OperatorError
 from ..backoff import Backoff
 from ..steps import ANSWERS
-from .ledger import Ledger
+from .operation import ledger_for
 from .refusals import refuse_outsider
 
 HEARTBEAT_S = 1.0
@@ -50,7 +50,7 @@ class Coordinator:
     ) -> None:
         self.terms = terms
         self.run = run
-        self.ledger = Ledger(terms)
+        self.ledger = ledger_for(terms)
         self.ledger.recover(journal, run)
         self.error: GridpactError | None = None
         self.done = False
@@ -59,7 +59,7 @@ class Coordinator:
         self._sequence = itertools.count(first_sequence)
         self._is_open = False
         # The terms, a closed step or the finish: sent again and again until it has its effect.
-        self._announcement: Message | None = self._message(COORDINATOR, "terms", terms.model_dump())
+        self._announcement: Message | None = self._message(COORDINATOR, "terms", as_wire(terms))
         self._grants: dict[str, Message] = {}
         self._grant_gaps_s = _GRANT_GAPS_S
         self._repeats = Backoff(0.05, 1.0)

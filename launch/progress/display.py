@@ -122,7 +122,9 @@ class TableDisplay:
 
 def _title(activity: Activity) -> str:
     task, _, attempt = activity.step.partition("#")
-    return _STEP_TITLES.get(task, task) + (" again" if attempt else "")
+    task, _, period = task.partition("@")
+    title = _STEP_TITLES.get(task, task) + (" again" if attempt else "")
+    return f"period {period}, {title}" if period else title
 
 
 def _status(activity: Activity) -> str:

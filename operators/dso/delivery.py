@@ -43,25 +43,47 @@ def deliver(
 
     Only a delivery that the TSO is `to_confirm` has voltage bands and an uncoordinated dispatch.
     """
-    terms, v_pu, room = model.terms, np.array(agreed.v_pu), None
-    if agreed.v_min_pu is not None and agreed.v_max_pu is not None:
-        room = Room(v_pu, np.array(agreed.v_min_pu), np.array(agreed.v_max_pu))
+    found = follow(model, agreed, offered, to_confirm)
+    return beside_uncoordinated(model, agreed, found) if to_confirm else found
+
+
+def follow(
+    model: DsoModel[Detail], agreed: Setpoint, offered: Collection[Quantity], banded: bool = True
+) -> Dispatches[Detail]:
+    """The dispatch at the setpoint alone."""
+    terms, job = model.terms, _banded_day if banded else _day
     goals = [dispatch_goal(model, agreed, scenario, offered) for scenario in terms.scenarios]
-    job = _banded_day if to_confirm else _day
-    jobs = {scenario: partial(job, goal, room) for scenario, goal in enumerate(goals)}
+    jobs = {scenario: partial(job, goal, _room(agreed)) for scenario, goal in enumerate(goals)}
     days = model.run(jobs, "dispatch", "dispatch")
-    alone = []
-    if to_confirm:
-        alone = _uncoordinated(model, v_pu, room) if terms.binding else days
-    delivery = Delivery(
-        **dict(_flows(terms, days)),
-        deviation_cost_eur=tuple(
-            _deviation_eur_per_hour(goal, day.dispatch) * terms.horizon.period_hours * terms.copies
-            for goal, day in zip(goals, days, strict=True)
-        ),
-        uncoordinated=_flows(terms, alone) if alone else None,
+    deviation_eur = tuple(
+        float(deviation_cost_eur(terms, goal, day.dispatch).sum())
+        for goal, day in zip(goals, days, strict=True)
     )
-    return Dispatches(delivery, [day.dispatch for day in days], [day.dispatch for day in alone])
+    delivery = Delivery(**dict(_flows(terms, days)), deviation_cost_eur=deviation_eur)
+    return Dispatches(delivery, [day.dispatch for day in days])
+
+
+def beside_uncoordinated(
+    model: DsoModel[Detail], agreed: Setpoint, found: Dispatches[Detail]
+) -> Dispatches[Detail]:
+    """With the cheapest dispatch at the TSO's voltage. The delivery stands if there is none."""
+    if not model.terms.binding:
+        same = DispatchFlows(
+            **{key: getattr(found.delivery, key) for key in DispatchFlows.model_fields}
+        )
+        return Dispatches(
+            found.delivery.model_copy(update={"uncoordinated": same}), found.agreed, found.agreed
+        )
+    v_pu, name = np.array(agreed.v_pu), "uncoordinated dispatch"
+    own = Goal(voltage_pu=Target(v_pu, model.terms.voltage_deviation_price))
+    job = partial(_banded_day, own, _room(agreed) or Room(v_pu, v_pu, v_pu))
+    try:
+        alone = model.run(dict.fromkeys(model.terms.scenarios, job), name, name)
+    except (LimitsError, SolveError) as error:
+        log.warning("The delivery states no %s: %s", name, error)
+        return found
+    delivery = found.delivery.model_copy(update={"uncoordinated": _flows(model.terms, alone)})
+    return Dispatches(delivery, found.agreed, [day.dispatch for day in alone])
 
 
 def dispatch_goal(
@@ -85,16 +107,19 @@ def dispatch_goal(
     )
 
 
-def _uncoordinated(model: DsoModel, v_pu: Floats, room: Room | None) -> list[_Day]:
-    """The cheapest dispatch at the TSO's voltage. The delivery stands without it."""
-    own = Goal(voltage_pu=Target(v_pu, model.terms.voltage_deviation_price))
-    job = partial(_banded_day, own, room or Room(v_pu, v_pu, v_pu))
-    name = "uncoordinated dispatch"
-    try:
-        return model.run(dict.fromkeys(model.terms.scenarios, job), name, name)
-    except (LimitsError, SolveError) as error:
-        log.warning("The delivery states no %s: %s", name, error)
-        return []
+def deviation_cost_eur(terms: Terms, goal: Goal, dispatch: Dispatch) -> Floats:
+    """By period, for all feeders."""
+    pairs = [(target, dispatch.flows[power]) for power, target in goal.targets.items()]
+    if isinstance(goal.voltage_pu, Target):
+        pairs.append((goal.voltage_pu, dispatch.v_pu))
+    rates = (target.price * (got - target.values) ** 2 for target, got in pairs)
+    return sum(rates, np.zeros_like(dispatch.v_pu)) * terms.horizon.period_hours * terms.copies
+
+
+def _room(agreed: Setpoint) -> Room | None:
+    if agreed.v_min_pu is None or agreed.v_max_pu is None:
+        return None
+    return Room(np.array(agreed.v_pu), np.array(agreed.v_min_pu), np.array(agreed.v_max_pu))
 
 
 def _day(goal: Goal, room: Room | None, feeder: Feeder) -> _Day:
@@ -140,11 +165,3 @@ def _flows(terms: Terms, days: Sequence[_Day]) -> DispatchFlows:
         dispatch_cost_eur=tuple(float(each.cost_eur.sum() * copies) for each in dispatches),
         voltage_band=stated_band(bands, copies) if bands else None,
     )
-
-
-def _deviation_eur_per_hour(goal: Goal, dispatch: Dispatch) -> float:
-    """Summed over the periods."""
-    pairs = [(target, dispatch.flows[power]) for power, target in goal.targets.items()]
-    if isinstance(goal.voltage_pu, Target):
-        pairs.append((goal.voltage_pu, dispatch.v_pu))
-    return float(sum(target.price * ((got - target.values) ** 2).sum() for target, got in pairs))

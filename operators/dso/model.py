@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, TypeVar
 
-import numpy as np
-
 from ...grids.ac.admittance import Complexes
-from ...grids.grid import Bools, Floats, Ints
+from ...grids.grid import Floats, Ints
 from ...scenarios.case import Horizon, OfferKind
 from ...schemas.market import Quantity
+from ..planning.energy import Devices as Devices
 from .goal import Detail, Dispatch, Goal
 
 Result = TypeVar("Result")
@@ -52,34 +51,14 @@ class Terms:
         confidence = confidence if kind == "paper" else confidence or 1.0
         return replace(self, kind=kind, confidence=confidence, reserve_eur_per_mw_h=fee)
 
+    def in_known_weather(self) -> "Terms":
+        """A reserve offer's part for one scenario: an envelope around the DSO's own choice."""
+        certain = replace(self.horizon, scenarios=("certain",), probabilities=(1.0,))
+        return replace(self, horizon=certain, kind="envelope", confidence=1.0, baseline="market")
+
     @property
     def scenarios(self) -> range:
         return range(len(self.horizon.scenarios))
-
-
-@dataclass(frozen=True, eq=False)
-class Devices:
-    """Stores and flexible loads. Powers are [period, device], and the rest one value per device.
-
-    A flexible load is a device with no loss and no limit on its energy.
-    """
-
-    charge_mw: Floats
-    discharge_mw: Floats
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
-    min_mwh: Floats
-    max_mwh: Floats
-    eur_per_mwh: Floats
-
-    @property
-    def is_store(self) -> Bools:
-        return np.isfinite(self.max_mwh - self.min_mwh)
-
-    def stored_mw(self, demand_mw: Floats) -> Floats:
-        """The part of a [period, device] demand that changes the energy held."""
-        charged_mw = demand_mw * self.charge_efficiency
-        return np.where(demand_mw > 0, charged_mw, demand_mw / self.discharge_efficiency)
 
 
 class VoltageResponse(Protocol):
@@ -143,4 +122,12 @@ class DsoModel(Protocol[Detail]):
 
         `step` names the work in an error, and `activity` in the progress.
         """
+        ...
+
+
+class OperableModel(DsoModel[Detail], Protocol[Detail]):
+    def window(
+        self, terms: Terms, periods: slice, start_mwh: Floats, end_mwh: Floats
+    ) -> DsoModel[Detail]:
+        """These periods alone, in which the devices go from one energy to the other."""
         ...

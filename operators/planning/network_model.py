@@ -158,10 +158,9 @@ class NetworkModel:
     def limit_load_shifting(self, *, made_up: bool) -> None:
         """With `made_up`, each load's shifts add up to nothing over the day."""
         network, changes = self.network, self._load_changes
-        for device in network.flexible_loads:
-            share = device.share * network.controls.flexible_load
-            reach_mw = share * np.maximum(network.load_mw[:, device.bus], 0.0)
-            self.shifts.append(devices.flexible_load(self.model, self.time, reach_mw, made_up))
+        for device, reach_mw in zip(network.flexible_loads, network.flexible_mw.T, strict=True):
+            owed_mwh = device.owed_mwh if made_up else None
+            self.shifts.append(devices.flexible_load(self.model, self.time, reach_mw, owed_mwh))
             changes[device.bus] = self.shifts[-1].net + changes.get(device.bus, 0.0)
 
     def limit_load_shedding(self) -> None:

@@ -92,6 +92,7 @@ def devices_of(tables: Sequence[ControlTable]) -> Devices:
         min_mwh=np.array([store.min_mwh for store in stores]),
         max_mwh=np.array([store.max_mwh for store in stores]),
         eur_per_mwh=tables[0].price_eur[columns],
+        initial_mwh=np.array([store.initial_mwh for store in stores]),
     )
 
 

@@ -1,13 +1,14 @@
 """Step 6: the TSO's cheapest secure day at flows that the DSOs have already chosen."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from ...audit.costs import tso_cost_eur
 from ...audit.delivered import Delivered
 from ...audit.outcomes import Effort, Plan, Violations
 from ...audit.verify import verify_tso
-from ...grids.grid import Floats
+from ...grids.grid import Bools, Floats
 from ...scenarios.case import TsoCase
 from ..planning.workers import Task, Workers
 from .buying.flows import Flows
@@ -23,20 +24,37 @@ def secure_at(
     near: Sequence[SecuredDay] | None,
     workers: Workers,
     activity: str,
-) -> tuple[Schedule, Plan]:
-    """`near` has a start for each scenario. `activity` says which flows these are."""
+    periods: Bools | None = None,
+) -> Schedule:
+    """`near` has a start for each scenario, and stays as it is outside any `periods`.
+
+    `activity` says which flows these are.
+    """
     flows, tasks = Flows.by_scenario(delivered.mva.real, delivered.mva.imag), []
     for scenario, name in enumerate(case.horizon.scenarios):
         problem = Problem.confirming(GridDay(case, scenario, market_mw, flows), delivered)
-        run = partial(secure_day, problem, workers.solver, near[scenario] if near else None)
+        run = partial(
+            secure_day, problem, workers.solver, near[scenario] if near else None, periods
+        )
         tasks.append(Task(f"{case.name}, {activity}, scenario {name}", run))
-    schedule = Schedule(flows, workers.map(tasks, activity))
+    return Schedule(flows, workers.map(tasks, activity))
+
+
+def plan_at(case: TsoCase, market_mw: Floats, delivered: Delivered, schedule: Schedule) -> Plan:
+    """What a day that was secured at these flows costs, and the limits that it leaves violated."""
     states, violations = schedule.states, Violations()
     if schedule.insecure_periods.any():
         violations = verify_tso(case, states, delivered).condensed()
-    return schedule, Plan(
+    return Plan(
         cost_eur=tso_cost_eur(case, market_mw, states),
         violations=violations,
         states_in_nlp=int(sum(day.joined.sum() for day in schedule.days)),
         effort=sum((day.effort for day in schedule.days), Effort()),
     )
+
+
+def start_from(last: Schedule, active: Schedule) -> list[SecuredDay]:
+    """The last stage's days, with the outages that the active stage had to solve."""
+    return [
+        replace(day, joined=other.joined) for day, other in zip(last.days, active.days, strict=True)
+    ]

@@ -204,13 +204,18 @@ class GridModel(NetworkModel):
         # With no period before it, a state's "move" is its whole output, which no ramp limits.
         anything = 1.0 + min(highest_mw - lowest_mw + abs(lowest_mw), 1e5) / self.unit_mva
         reach = np.minimum(self._most_move_mw[:, index] / self.unit_mva, anything)
-        reach = np.where(source == UNLINKED, anything, reach)
+        before_mw = self.day.case.output_before_mw
+        goes_on = self.time.normal & (self.time.period == 0) & (before_mw is not None)
+        reach = np.where((source == UNLINKED) & ~goes_on, anything, reach)
+        was = 0.0 if before_mw is None else goes_on * before_mw[index] / self.unit_mva
         if index in self._move_constraints:
             model.bound_row(self._move_constraints[index], -reach, reach)
             return
         # Like its other limits, the slack's is soft when the grid's are.
         limit = self.ac.limit if self.is_slack[index] else model.within
-        self._move_constraints[index] = limit(power - model.follower(power, source), -reach, reach)
+        self._move_constraints[index] = limit(
+            power - model.follower(power, source, was), -reach, reach
+        )
 
     def _limit_move_from_known(self, index: int, states: Bools) -> None:
         power, was = self.generator_p[index], self.before.generator_mw[:, index] / self.unit_mva

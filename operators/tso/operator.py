@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -17,18 +18,22 @@ from ...audit.outcomes import (
 )
 from ...audit.states import States
 from ...scenarios.case import TsoCase
+from ...scenarios.files import actual_override
+from ...scenarios.load import load_tso
+from ...schemas.control import Now
 from ...schemas.market import Confirmation, Delivery, Quantity, Setpoint
+from ..planning.periods import Periods, planned_energy_file
 from ..planning.tables import write_tables
 from ..planning.workers import Workers
 from ..roles import Assessment, Offers, Workspace
 from .assessment import MarketAssessment
 from .buying.flows import Flows, baseline_flows, setpoints
-from .confirmation import secure_at
+from .confirmation import plan_at, secure_at, start_from
 from .market import clear_market
-from .outage_search import SecuredDay
+from .operation import TsoDayEnd, TsoPeriod
 from .procurement import hold_baselines, open_market, procure
 from .schedule_file import load_schedule, save_schedule
-from .stage import Market, Turn
+from .stage import Market, Schedule, Turn
 
 _STAGE_FOR: dict[str, tuple[Quantity, ...]] = {
     "flow": ("p",),
@@ -40,13 +45,17 @@ _STAGE_FOR: dict[str, tuple[Quantity, ...]] = {
 
 
 class BuiltinTso:
-    def __init__(self, case: TsoCase, workspace: Workspace) -> None:
+    """Only with its `scenario` file can it operate a day, since it then reads each new weather."""
+
+    def __init__(self, case: TsoCase, workspace: Workspace, scenario: Path | None = None) -> None:
+        self.workspace, self.scenario = workspace, scenario
         self.case, self.folder, self.progress = case, workspace.folder, workspace.progress
         self.workers = Workers.of(workspace, case.dask_scheduler)
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def assess(self, offers: Offers) -> Assessment:
-        market = self._open_market(baseline_flows(self.case, offers))
+        market = self.open_market(baseline_flows(self.case, offers))
+        assert market.assessment is not None
         kinds = {violation.kind for violation in market.assessment.violations}
         needed = {stage for kind in kinds for stage in _STAGE_FOR[kind]}
         if market.flows.spread_mw.any():
@@ -65,7 +74,7 @@ class BuiltinTso:
     ) -> Mapping[str, Setpoint]:
         flows, position = baseline_flows(self.case, offers, stages), stages.index(quantity)
         if position == 0:
-            market, earlier = self._open_market(flows), None
+            market, earlier = self.open_market(flows), None
         else:
             market, earlier = self._load_market(flows), load_schedule(self.folder, stages[0])
         with self.workers:
@@ -84,23 +93,52 @@ class BuiltinTso:
         self, stages: tuple[Quantity, ...], offers: Offers, deliveries: Mapping[str, Delivery]
     ) -> Confirmation:
         case, baselines = self.case, baseline_flows(self.case, offers, stages)
-        market_mw = clear_market(case, baselines.mw)
-        agreed, near = self._agreed(stages) if stages else (baselines, None)
-        delivered, uncoordinated = Delivered.of(case, deliveries, agreed.mva), None
+        agreed, near = baselines, None
+        if stages:
+            last = load_schedule(self.folder, stages[-1])
+            active = load_schedule(self.folder, "p") if stages == ("p", "q") else last
+            agreed, near = last.flows, start_from(last, active)
+        market_mw, delivered = (
+            clear_market(case, baselines.mw),
+            Delivered.of(case, deliveries, agreed.mva),
+        )
         with self.workers as workers:
-            schedule, confirmed = secure_at(
+            schedule = secure_at(
                 case, market_mw, delivered, near, workers, "at the delivered flows"
             )
-            if case.compare_without_flexibility:
-                own = Delivered.uncoordinated(case, deliveries, baselines.mva)
-                alone, uncoordinated = secure_at(
+            return self.conclude(schedule, delivered, baselines, deliveries)
+
+    def conclude(
+        self,
+        schedule: Schedule,
+        delivered: Delivered,
+        baselines: Flows,
+        deliveries: Mapping[str, Delivery],
+    ) -> Confirmation:
+        """Store the final states, and beside them the day with no coordination."""
+        case, market_mw = self.case, clear_market(self.case, baselines.mw)
+        confirmed, uncoordinated = plan_at(case, market_mw, delivered, schedule), None
+        if case.compare_without_flexibility and case.interfaces:
+            own = Delivered.uncoordinated(case, deliveries, baselines.mva)
+            with self.workers as workers:
+                alone = secure_at(
                     case, market_mw, own, schedule.days, workers, "with no coordination"
                 )
-                alone.states.save(self.folder / UNCOORDINATED_FILE)
+            alone.states.save(self.folder / UNCOORDINATED_FILE)
+            uncoordinated = plan_at(case, market_mw, own, alone)
         plans = {"confirmed": confirmed, "uncoordinated": uncoordinated}
         TsoResult.load(self.folder).model_copy(update=plans).save(self.folder)
         self._publish(schedule.states)
         return Confirmation(secure=not confirmed.violations.total, cost_eur=confirmed.total_eur)
+
+    def operate(self, now: Now) -> TsoPeriod | TsoDayEnd:
+        assert self.scenario is not None
+        case = load_tso(self.scenario, [actual_override(now.actual)])
+        planned_energy = planned_energy_file(self.scenario, case.name)
+        periods = Periods(self.folder, planned_energy, case.horizon.period_hours)
+        if now.is_over:
+            return TsoDayEnd(BuiltinTso(case, self.workspace), periods)
+        return TsoPeriod(case, now, periods, self.workers)
 
     def at_baselines(self, stages: tuple[Quantity, ...], offers: Offers) -> dict[Quantity, Plan]:
         """The stages that it has run, again with every DSO at its baseline. Nothing is stored."""
@@ -115,20 +153,14 @@ class BuiltinTso:
                 schedule, plans[quantity] = hold_baselines(turn, schedule, near, workers)
         return plans
 
-    def _agreed(self, stages: tuple[Quantity, ...]) -> tuple[Flows, list[SecuredDay]]:
-        """The last stage's flows and days, with the outages that the active stage had to solve."""
-        last = load_schedule(self.folder, stages[-1])
-        active = load_schedule(self.folder, "p") if stages == ("p", "q") else last
-        pairs = zip(last.days, active.days, strict=True)
-        return last.flows, [replace(day, joined=other.joined) for day, other in pairs]
-
     def _publish(self, states: States) -> None:
         states.save(self.folder / STATES_FILE)
         write_tables(self.folder, self.case.network, self.case.horizon, states)
 
-    def _open_market(self, flows: Flows) -> Market:
+    def open_market(self, flows: Flows) -> Market:
         self.progress(0, 1, "assessing the market schedule")
         market = open_market(self.case, flows)
+        assert market.assessment is not None
         market.assessment.states.save(self.folder / MARKET_STATES_FILE)
         cost_eur = market_cost_eur(self.case, market.generator_mw)
         violations = Violations.of(market.assessment.violations)

@@ -35,15 +35,21 @@ def open_market(case: TsoCase, flows: Flows) -> Market:
     return Market(generator_mw, flows, assess_market(case, generator_mw, flows.mw, flows.mvar))
 
 
-def procure(turn: Turn, offers: Offers, earlier: Schedule | None, workers: Workers) -> Procured:
-    """`earlier` is the stage before this one."""
+def procure(
+    turn: Turn,
+    offers: Offers,
+    earlier: Schedule | None,
+    workers: Workers,
+    near: Schedule | None = None,
+) -> Procured:
+    """`earlier` is the stage before this one. With none, `near` may give a start."""
     case, quantity = turn.case, turn.quantity
     book, stage = OrderBook(case, offers, quantity), StageSolver(turn, earlier, workers)
     planned = stage.before.flows if stage.before else turn.market.flows
     held = with_offered_spread(case, planned, offers, quantity)
     held = book.order(held, held.in_scenarios(quantity))
 
-    own_choice = stage.solve(held, "each scenario alone", book.supplies())
+    own_choice = stage.solve(held, "each scenario alone", book.supplies(), near)
     own_flows = own_choice.own_flows(quantity)
     schedule = _fix(stage, book, own_choice, book.order(held, own_flows))
     retreats = schedule.insecure_periods & ~own_choice.insecure_periods

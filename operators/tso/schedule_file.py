@@ -18,14 +18,14 @@ _FLOWS = ("mw", "mvar", "spread_mw", "spread_mvar")
 _SHIFTS, _RESERVED = "shift_mw_", "reserved_"
 
 
-def save_schedule(folder: Path, quantity: Quantity, schedule: Schedule) -> None:
-    schedule.states.save(folder / stage_file(quantity))
+def save_schedule(folder: Path, stage: str, schedule: Schedule) -> None:
+    schedule.states.save(folder / stage_file(stage))
     arrays = {field: getattr(schedule.flows, field) for field in _FLOWS}
     arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
     for (power, index), reservation in schedule.flows.reserved.items():
         arrays[f"{_RESERVED}{power}{index}"] = np.array(reservation.model_dump_json())
     np.savez(
-        folder / f"stage_{quantity}_search.npz",
+        folder / f"stage_{stage}_search.npz",
         format_version=FORMAT_VERSION,
         joined=[day.joined for day in schedule.days],
         excess_pu=[day.excess_pu for day in schedule.days],
@@ -33,10 +33,10 @@ def save_schedule(folder: Path, quantity: Quantity, schedule: Schedule) -> None:
     )
 
 
-def load_schedule(folder: Path, quantity: Quantity) -> Schedule:
+def load_schedule(folder: Path, stage: str) -> Schedule:
     states, path = (
-        States.load(folder / stage_file(quantity)),
-        folder / f"stage_{quantity}_search.npz",
+        States.load(folder / stage_file(stage)),
+        folder / f"stage_{stage}_search.npz",
     )
     try:
         with np.load(path, allow_pickle=False) as archive:

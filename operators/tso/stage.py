@@ -26,11 +26,14 @@ SAME_FLOW_PU = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Where the day stands before any stage: [period, generator] outputs, flows, and their N-1."""
+    """Where the day stands before any stage: [period, generator] outputs, flows, and their N-1.
+
+    Only a reactive stage that comes first needs the assessment.
+    """
 
     generator_mw: Floats
     flows: Flows
-    assessment: MarketAssessment
+    assessment: MarketAssessment | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +66,16 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class Turn:
-    """One stage of a run whose whole order is `stages`."""
+    """One stage of a run whose whole order is `stages`.
+
+    If it has `periods`, the others stay as the stage before left them.
+    """
 
     case: TsoCase
     market: Market
     quantity: Quantity
     stages: tuple[Quantity, ...]
+    periods: Bools | None = None
 
 
 class StageSolver:
@@ -167,6 +174,8 @@ class StageSolver:
         for scenario, name in enumerate(self.case.horizon.scenarios):
             near = start.days[scenario] if start else None
             periods = None if changed is None else changed[scenario]
+            if self.turn.periods is not None:
+                periods = self.turn.periods & (True if periods is None else periods)
             run = partial(secure_day, problems[scenario], self.workers.solver, near, periods)
             tasks.append(Task(f"{label}, scenario {name}", run))
         secured = self.workers.map(tasks, activity)
@@ -189,6 +198,7 @@ class StageSolver:
         if self.before:
             active = self.before.days[scenario].states
         else:
+            assert market.assessment is not None
             assessed = market.assessment.states
             balanced_mw = assessed.generator_mw[assessed.scenario == scenario]
             active = replace(flat_start(day), generator_mw=balanced_mw)

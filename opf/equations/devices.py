@@ -117,8 +117,8 @@ def store(model: Model, time: Timeline, device: Store, held_mwh: Floats) -> Stor
     charge = model.variable(0.0, device.charge_mw / unit)
     discharge = model.variable(0.0, device.discharge_mw / unit)
     energy = model.variable(
-        np.where(time.ends_day, device.initial_mwh, device.min_mwh) / unit,
-        np.where(time.ends_day, device.initial_mwh, device.max_mwh) / unit,
+        np.where(time.ends_day, device.end_mwh, device.min_mwh) / unit,
+        np.where(time.ends_day, device.end_mwh, device.max_mwh) / unit,
         device.initial_mwh / unit,
     )
     stored = device.charge_efficiency * charge - discharge / device.discharge_efficiency
@@ -154,13 +154,14 @@ def shifted_energy(model: Model, time: Timeline, shift: Shift) -> StoreModel:
     return StoreModel(up, down, energy, loss=up - down - stored)
 
 
-def flexible_load(model: Model, time: Timeline, reach_mw: Floats, made_up: bool) -> Signed:
-    """(16): demand moves by up to `reach_mw` per period. (17): it is `made_up` within the day."""
+def flexible_load(model: Model, time: Timeline, reach_mw: Floats, owed_mwh: float | None) -> Signed:
+    """(16): demand moves by up to `reach_mw` per period. (17): the moves add up to `owed_mwh`."""
     reach = reach_mw[time.period] / time.unit_mva
     shift = Signed.within(model, -reach, reach)
-    if made_up and time.ends_day.any() and reach_mw.any():
+    if owed_mwh is not None and time.ends_day.any() and reach_mw.any():
         most = np.where(time.ends_day, 0.0, 1.0 + reach_mw.sum() / time.unit_mva)
-        moved = model.variable(-most, most)
+        owed = time.ends_day * owed_mwh / time.hours / time.unit_mva
+        moved = model.variable(owed - most, owed + most)
         model.equal(moved, model.follower(moved, time.previous) + shift.net)
     return shift
 

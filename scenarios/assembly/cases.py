@@ -1,5 +1,6 @@
 """Builds the operators' cases from a scenario's files, and checks the outside operators."""
 
+import contextlib
 import glob
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..case import DsoCase, Network, TsoCase
 from ..federation import Member
 from ..files import ScenarioFiles
 from ..reading.document import Node
+from ..reading.faults import choose_from
 from ..reading.limits import MAX_DEVICE_VALUES
 from ..reading.marks import note_placeholders
 from ..spec.base import require_file
@@ -62,9 +64,29 @@ class CaseBuilder:
                 problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
                 self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
                 break
+        actual = self.files.scenario.actual
+        for name in sorted(actual.keys() - self.profile_names()) if actual else ():
+            remedy = choose_from(name, sorted(self.profile_names()))
+            self.files.scenario.fault("actual", f"There is no profile '{name}'", remedy)
         self.files.findings.raise_faults()
         self._note_what_misses_outside_dsos()
         return cases
+
+    def profile_names(self) -> set[str]:
+        """The shared ones, and those in the files of the operators that are here."""
+        names = set(self.files.scenario.profiles)
+        for entry, member in self.files.members:
+            own = [member.options]
+            if member.kind != "remote" and member.file and member.file.suffix == ".toml":
+                with contextlib.suppress(InputError):
+                    own.append(self.files.operator_document(entry, member))
+            names.update(
+                str(name)
+                for keys in own
+                if isinstance(keys.get("profiles"), dict)
+                for name in keys["profiles"]
+            )
+        return names
 
     def _note_what_misses_outside_dsos(self) -> None:
         files, offer = self.files, self.files.scenario.offer

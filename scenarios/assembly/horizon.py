@@ -1,8 +1,10 @@
 """The day that profiles describe, and the part of it that is run."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
+from ...schemas.control import ACTUAL
 from ...schemas.errors import InputError
 from ..case import Horizon
 from ..reading.faults import choose_from
@@ -21,7 +23,8 @@ _SCENARIO_NAMES = ("scenario", "scenarios", "name")
 class WholeDay:
     """`periods` and `scenarios` are the whole day's; `horizon` is the part that is run.
 
-    A count that a fault leaves in doubt is not held against any profile.
+    A count that a fault leaves in doubt is not held against any profile. A day with `actual`
+    values has one scenario, and `planned` is its horizon before that.
     """
 
     periods: int
@@ -32,6 +35,16 @@ class WholeDay:
     horizon: Horizon
     periods_in_doubt: bool
     scenarios_in_doubt: bool
+    actual: Mapping[str, Sequence[float]] | None = None
+    planned: Horizon | None = None
+
+    def as_it_came(self, actual: Mapping[str, Sequence[float]] | None) -> "WholeDay":
+        """With None, the day as it was planned."""
+        planned = self.planned or self.horizon
+        if actual is None:
+            return replace(self, horizon=planned, actual=None, planned=None)
+        horizon = replace(planned, scenarios=(ACTUAL,), probabilities=(1.0,))
+        return replace(self, horizon=horizon, actual=actual, planned=planned)
 
     @property
     def period_hours(self) -> float:

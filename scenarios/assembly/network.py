@@ -1,5 +1,6 @@
 """What the TSO and a DSO build alike: a grid with its loads and devices."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...grids.breakers import LEAST_IN_OPF_PU, LEAST_IN_POWER_FLOW_PU, with_least_impedance
@@ -81,6 +82,13 @@ def build_network(
     file_day = build_file_day(source, grid, file.from_grid, profile_set)
     load_mw, load_mvar = build_loads(grid, file, file_day, profile_set, copies)
     devices = DeviceBuilder(grid, file, file_day)
+    flexible_loads = tuple(devices.flexible_loads(load_mw))
+    if profile_set.day.actual and flexible_loads:
+        forecast_mw, _ = build_loads(grid, file, file_day, profile_set.as_expected(), copies)
+        flexible_loads = tuple(
+            replace(load, forecast_mw=tuple(forecast_mw[:, load.bus].tolist()))
+            for load in flexible_loads
+        )
     return Network(
         grid=grid,
         flow_limit=file.flow_limit,
@@ -88,7 +96,7 @@ def build_network(
         load_mvar=load_mvar,
         plants=tuple(devices.plants(profile_set, power_factor)),
         stores=tuple(devices.stores()),
-        flexible_loads=tuple(devices.flexible_loads(load_mw)),
+        flexible_loads=flexible_loads,
         tap_changers=tuple(devices.tap_changers()),
         controls=Controls(**file.controls.model_dump()),
     )

@@ -32,12 +32,16 @@ class ProfileSet:
         self._values: dict[str, Floats | None] = {}
 
     def for_whole_day(self) -> "ProfileSet":
-        day = self.day
-        if day.horizon.periods == day.periods:
+        """As planned, so that what it sizes is the same whatever the weather comes to."""
+        day = self.day.as_it_came(None)
+        if day.horizon.periods == day.periods and self.day.actual is None:
             return self
         horizon = replace(day.horizon, periods=day.periods)
         whole = replace(day, run_periods=slice(None), horizon=horizon)
         return ProfileSet(self._profiles, whole, self._in_doubt)
+
+    def as_expected(self) -> "ProfileSet":
+        return ProfileSet(self._profiles, self.day.as_it_came({}), self._in_doubt)
 
     def check(self, names: Iterable[str]) -> None:
         """Report the faults of these profiles, whether or not anything uses them."""
@@ -53,7 +57,11 @@ class ProfileSet:
             if not self._in_doubt:
                 user.fault(key, f"There is no profile '{name}'", remedy)
             return None
-        values = self._evaluate(name)
+        values, came = self._evaluate(name), (self.day.actual or {}).get(name) or [0.0]
+        if min(came) < 0 or max(came) > most + 1e-9:
+            problem = f"The actual values of '{name}' run from {min(came):g} to {max(came):g}"
+            user.fault(key, problem, f"Give them as shares from 0 to {most:g}")
+            return None
         if values is not None and (values.min() < 0 or values.max() > most + 1e-9):
             self._profiles[name].fault(
                 None,
@@ -68,8 +76,21 @@ class ProfileSet:
             profile = self._profiles[name]
             self._values[name] = None
             with profile.findings.collecting():
-                self._values[name] = whole_day(name, profile, self.day)[:, self.day.run_periods]
+                values = whole_day(name, profile, self.day)[:, self.day.run_periods]
+                self._values[name] = _as_it_came(name, values, self.day)
         return self._values[name]
+
+
+def _as_it_came(name: str, by_scenario: Floats, day: WholeDay) -> Floats:
+    if day.actual is None or day.planned is None:
+        return by_scenario
+    weights = day.planned.probabilities if len(by_scenario) > 1 else (1.0,)
+    values, came = (
+        np.array([weights]) @ by_scenario,
+        day.actual.get(name, ())[: by_scenario.shape[1]],
+    )
+    values[0, : len(came)] = came
+    return values
 
 
 def whole_day(

@@ -141,3 +141,8 @@ class ScenarioFile(Section):
     tso: MemberEntry = subsection(MemberEntry, "The TSO.")
     dsos: list[DsoEntry] = setting([], "The DSOs.", max_length=MAX_DSOS)
     profiles: dict[str, Profile] = setting({}, "Named profiles that every operator can use.")
+    actual: dict[str, list[float]] | None = setting(
+        None,
+        "What happened, by profile, from the first period that is run. The run then has the one "
+        "scenario actual, and all that is not given is at its expected forecast.",
+    )

@@ -1,17 +1,26 @@
-"""`gridpact run`."""
+"""`gridpact run` and `gridpact operate`."""
 
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer import Option
 
 from ..options import Jobs, NewFolder, Overrides, Scenario, Solver
 
+if TYPE_CHECKING:
+    from ....reports.summary import Summary
+
+Resume = Annotated[bool, Option("--resume", help="Go on with the run in --out.")]
+_TABLE = "Reading the table"
+
 
 def register(app: typer.Typer) -> None:
-    app.command("run")(run)
+    app.command()(run)
+    app.command()(operate)
 
 
 def run(
@@ -20,22 +29,20 @@ def run(
     solver: Solver = None,
     jobs: Jobs = None,
     overrides: Overrides = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
+    resume: Resume = False,
     listen: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Where remote members connect.")
+        str | None, Option(metavar="ADDRESS", help="Where remote members connect.")
     ] = None,
     keys: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Keys of the broker and remote members.")
+        Path | None, Option(metavar="FOLDER", help="Keys of the broker and remote members.")
     ] = None,
 ) -> None:
     """Plan the day: run the TSO and every DSO, each in its own process."""
-    from ....launch.progress.display import say
     from ....launch.run import run as run_scenario
-    from ....reports.summary_text import answer_text
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        summary = run_scenario(
+    _answer(
+        out,
+        lambda: run_scenario(
             scenario,
             out,
             solver=solver,
@@ -44,7 +51,63 @@ def run(
             resume=resume,
             listen=listen,
             keys=keys,
-        )
+        ),
+    )
+
+
+def operate(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The folder that `run` wrote.")],
+    actual: Annotated[
+        Path, Option(metavar="TABLE", help="A row per period and a column per profile.")
+    ],
+    out: NewFolder,
+    solver: Solver = None,
+    jobs: Jobs = None,
+    lookahead: Annotated[
+        int | None, Option(metavar="N", help="Periods that each period's offers cover.")
+    ] = None,
+    resume: Resume = False,
+    day: Annotated[
+        str | None, Option(help="The date to take from a longer table.", rich_help_panel=_TABLE)
+    ] = None,
+    step_hours: Annotated[
+        float | None, Option(help="A row's length, if it has no time.", rich_help_panel=_TABLE)
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="The sheet of a workbook.", rich_help_panel=_TABLE)
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(help="The decimal mark, if in doubt.", rich_help_panel=_TABLE)
+    ] = None,
+) -> None:
+    """Operate a planned day, period by period, in the weather that came."""
+    from ....launch.operate import operate as operate_plan
+
+    given = {"day": day, "step_hours": step_hours, "sheet": sheet, "decimal": decimal}
+    table_keys = {key: value for key, value in given.items() if value is not None}
+    _answer(
+        out,
+        lambda: operate_plan(
+            plan,
+            actual,
+            out,
+            solver=solver,
+            jobs=jobs,
+            lookahead=lookahead,
+            resume=resume,
+            progress=True,
+            **table_keys,
+        ),
+    )
+
+
+def _answer(out: Path, federation: Callable[[], "Summary"]) -> None:
+    from ....launch.progress.display import say
+    from ....reports.summary_text import answer_text
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        summary = federation()
     except KeyboardInterrupt:
         print("Interrupted. Give the same command with --resume to go on.", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -15,7 +15,10 @@ from ..model import Devices
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Per period, the rates and the running energy that every device has room for."""
+    """Per period, the rates and the running energy that every device has room for.
+
+    `owed_mwh` is what the group must have taken in by the end.
+    """
 
     devices: Devices
     shares: Floats
@@ -23,6 +26,7 @@ class Group:
     down_mw: Floats
     energy_min_mwh: Floats
     energy_max_mwh: Floats
+    owed_mwh: float
 
     def push_mw(self, pinned: Dispatch, rate_mw: Floats) -> Floats:
         """[period, device]: the demand that is added when the group runs at this rate."""
@@ -36,7 +40,9 @@ class Group:
         return (demand_mw - pinned.device_mw) * (rates_mw != 0)
 
 
-def form_groups(devices: Devices, pinned: Sequence[Dispatch], hours: float) -> list[Group]:
+def form_groups(
+    devices: Devices, pinned: Sequence[Dispatch], hours: float, owed_mwh: Floats | None = None
+) -> list[Group]:
     """Loads form one group, and stores one for each power of two of their hours of storage."""
     is_store = devices.is_store
     # A load has no limit on the energy shifted so far, so it gets one that it cannot reach.
@@ -52,10 +58,16 @@ def form_groups(devices: Devices, pinned: Sequence[Dispatch], hours: float) -> l
     for column in np.flatnonzero((size_mwh > 0) & (power_mw > 0)).tolist():
         octave = round(np.log2(size_mwh[column] / power_mw[column]))
         members.setdefault(octave if is_store[column] else None, []).append(column)
-    return [_group(devices, columns, pinned, hours) for columns in members.values()]
+    owed_mwh = np.zeros_like(size_mwh) if owed_mwh is None else owed_mwh
+    return [
+        _group(devices, columns, pinned, hours, float(owed_mwh[columns].sum()))
+        for columns in members.values()
+    ]
 
 
-def _group(devices: Devices, columns: list[int], pinned: Sequence[Dispatch], hours: float) -> Group:
+def _group(
+    devices: Devices, columns: list[int], pinned: Sequence[Dispatch], hours: float, owed_mwh: float
+) -> Group:
     size_mwh = devices.max_mwh - devices.min_mwh
     shares = np.zeros_like(size_mwh)
     shares[columns] = size_mwh[columns] / size_mwh[columns].sum()
@@ -70,6 +82,8 @@ def _group(devices: Devices, columns: list[int], pinned: Sequence[Dispatch], hou
     down_mw = room(devices.discharge_mw / devices.discharge_efficiency + stored_mw)
     # The day ends where it began, and a rate that no energy allows would only blur the gains.
     above_mwh[-1] = below_mwh[-1] = 0.0
-    up_mw = np.minimum(up_mw, (above_mwh + np.roll(below_mwh, 1)) / hours)
-    down_mw = np.minimum(down_mw, (below_mwh + np.roll(above_mwh, 1)) / hours)
-    return Group(devices, shares, up_mw, down_mw, -below_mwh, above_mwh)
+    owed = np.zeros_like(above_mwh)
+    owed[-1] = owed_mwh
+    up_mw = np.minimum(up_mw, (above_mwh + owed + np.roll(below_mwh, 1)).clip(min=0) / hours)
+    down_mw = np.minimum(down_mw, (below_mwh - owed + np.roll(above_mwh, 1)).clip(min=0) / hours)
+    return Group(devices, shares, up_mw, down_mw, -below_mwh, above_mwh, owed_mwh)

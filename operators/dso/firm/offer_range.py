@@ -58,14 +58,17 @@ class _OtherPower:
     explored: Sequence[Exploration] = ()
 
 
-def firm_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -> Offer:
+def firm_offer(
+    model: DsoModel, quantity: Quantity, agreed: Setpoint | None, owed_mwh: Floats | None = None
+) -> Offer:
+    """With `owed_mwh`, the shifts must leave that much more in each device by the end."""
     terms, copies = model.terms, model.terms.copies
     other = _other_power(model, quantity, agreed)
     firm = _firm_range(model, quantity, other.by_scenario)
     effort = effort_by_problem([*firm.superseded, *firm.explored, *other.explored])
     envelope, shared = None, firm.shared
     if quantity == "p" and terms.kind == "envelope":
-        envelope, effort["shifts"] = find_envelope(model, firm.covered, shared)
+        envelope, effort["shifts"] = find_envelope(model, firm.covered, shared, owed_mwh)
         highest = envelope.free_highest / copies
         shared = replace(shared, base=np.minimum(shared.base, highest), highest=highest)
     weights = np.array(terms.horizon.probabilities)[firm.is_covered]

@@ -41,8 +41,7 @@ class _OneScenario:
 
 def reserve_offer(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -> Offer:
     terms, name = model.terms, quantity.upper()
-    certain = replace(terms.horizon, scenarios=("certain",), probabilities=(1.0,))
-    alone = replace(terms, horizon=certain, kind="envelope", confidence=1.0, baseline="market")
+    alone = terms.in_known_weather()
     view = partial(_OneScenario, alone, model.devices, model.size_mva, model.firm_tolerance_mva)
     jobs = {
         scenario: partial(_offer_in, view, quantity, agreed and agreed.in_scenario(scenario))

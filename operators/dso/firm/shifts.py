@@ -16,7 +16,7 @@ from ....grids.grid import Floats
 from ....schemas.market import Shift
 from ..exploration import Exploration
 from ..goal import Direction, Dispatch
-from ..model import DsoModel, Feeder
+from ..model import DsoModel, Feeder, Terms
 from ..offer import Envelope
 from ..offer_cost import shift_price
 from .coverage import SharedRange
@@ -25,6 +25,8 @@ from .pinning import firm_end
 
 # Where less than this share of a push arrives, the feeder's own limits are in its way.
 LEAST_GAIN = 0.25
+# An end energy that takes every rate to its very limit would leave the TSO no interior point.
+WITHIN_REACH = 1 - 1e-4
 # Up, then down.
 SIGNS = np.array([1.0, -1.0])[:, None]
 
@@ -33,11 +35,15 @@ class _PushTests:
     """Pushes groups at [way, group, period] rates in all covered scenarios."""
 
     def __init__(
-        self, model: DsoModel, covered: Sequence[Exploration], shared: SharedRange
+        self,
+        model: DsoModel,
+        covered: Sequence[Exploration],
+        shared: SharedRange,
+        owed_mwh: Floats | None,
     ) -> None:
         self.model, self.covered, self.shared = model, covered, shared
         pinned = [each.reference for each in covered]
-        self.groups = form_groups(model.devices, pinned, model.terms.horizon.period_hours)
+        self.groups = form_groups(model.devices, pinned, model.terms.horizon.period_hours, owed_mwh)
         self.effort = Effort()
 
     def pushes_mw(self, pinned: Dispatch, rates_mw: Floats) -> Floats:
@@ -71,10 +77,10 @@ class _PushTests:
 
 
 def find_envelope(
-    model: DsoModel, covered: Sequence[Exploration], shared: SharedRange
+    model: DsoModel, covered: Sequence[Exploration], shared: SharedRange, owed_mwh: Floats | None
 ) -> tuple[Envelope, Effort]:
     """The rows of `shared.spread` are those of the `covered` scenarios."""
-    tests, copies = _PushTests(model, covered, shared), model.terms.copies
+    tests, copies = _PushTests(model, covered, shared, owed_mwh), model.terms.copies
     highest, shifts, prices = shared.highest, [], []
     if tests.groups:
         rates_mw, gains_mw = _measure_gains(tests)
@@ -82,8 +88,9 @@ def find_envelope(
         rates_mw, gains_mw = rates_mw * scale, gains_mw * scale
         pushes_mw = np.abs([tests.pushes_mw(e.reference, rates_mw) for e in covered]).mean(axis=0)
         for index, group in enumerate(tests.groups):
-            if gains_mw[:, index].any(axis=1).all():
-                shifts.append(_shift(group, rates_mw[:, index], gains_mw[:, index], copies))
+            shift = _shift(group, rates_mw[:, index], gains_mw[:, index], model.terms)
+            if gains_mw[:, index].any(axis=1).all() or shift.end_mwh:
+                shifts.append(shift)
                 prices.append(shift_price(model.devices, pushes_mw[:, index], gains_mw[:, index]))
     envelope = Envelope(shared.lowest * copies, highest * copies, tuple(shifts), tuple(prices))
     return envelope, tests.effort
@@ -120,7 +127,9 @@ def _fit_under_full_curtailment(
     return np.maximum(fitted, np.minimum(shared.base, fitted + tolerance / 2)), scale
 
 
-def _shift(group: Group, rates_mw: Floats, gains_mw: Floats, copies: int) -> Shift:
+def _shift(group: Group, rates_mw: Floats, gains_mw: Floats, terms: Terms) -> Shift:
+    copies = terms.copies
+    most_in, most_out = rates_mw.sum(axis=1) * terms.horizon.period_hours * WITHIN_REACH
     up_weight, down_weight = _ratio(rates_mw, gains_mw, 1.0).tolist()
     up_mw, down_mw = (gains_mw * copies).tolist()
     return Shift(
@@ -130,6 +139,7 @@ def _shift(group: Group, rates_mw: Floats, gains_mw: Floats, copies: int) -> Shi
         down_weight=down_weight,
         energy_min_mwh=(group.energy_min_mwh * copies).tolist(),
         energy_max_mwh=(group.energy_max_mwh * copies).tolist(),
+        end_mwh=float(np.clip(group.owed_mwh, -most_out, most_in)) * copies or None,
     )
 
 

@@ -1,7 +1,7 @@
 """The built-in DSO's model: its feeder in every scenario, solved on its workers."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,8 +11,9 @@ from ....audit.states import States
 from ....grids.grid import Floats
 from ....scenarios.case import DsoCase
 from ....schemas.market import Delivery, Quantity, Setpoint
+from ...planning.energy import network_window
 from ...planning.workers import Task, Workers
-from ..delivery import deliver
+from ..delivery import Dispatches, deliver
 from ..model import Devices, Feeder, Result, Terms
 from .feeder import FeederDay, interface_flow
 from .problems import NlpFeeder, load_only
@@ -63,44 +64,33 @@ class NlpModel:
 
     @cached_property
     def devices(self) -> Devices:
-        network = self.case.network
-        stores, loads, controls = network.stores, network.flexible_loads, network.controls
-        reach_mw = np.maximum(network.load_mw[:, [load.bus for load in loads]], 0.0)
-        reach_mw = reach_mw * [load.share * controls.flexible_load for load in loads]
+        return Devices.of(self.case.network)
 
-        def power(of_stores: Sequence[float]) -> Floats:
-            every_period = np.ones((len(reach_mw), 1))
-            return np.hstack([every_period * of_stores * controls.storage, reach_mw])
-
-        def by_device(of_stores: Sequence[float], of_loads: float) -> Floats:
-            return np.array([*of_stores, *[of_loads] * len(loads)], dtype=float)
-
-        return Devices(
-            charge_mw=power([store.charge_mw for store in stores]),
-            discharge_mw=power([store.discharge_mw for store in stores]),
-            charge_efficiency=by_device([store.charge_efficiency for store in stores], 1.0),
-            discharge_efficiency=by_device([store.discharge_efficiency for store in stores], 1.0),
-            min_mwh=by_device([store.min_mwh for store in stores], -np.inf),
-            max_mwh=by_device([store.max_mwh for store in stores], np.inf),
-            eur_per_mwh=np.array([device.eur_per_mwh for device in (*stores, *loads)]),
-        )
+    def window(
+        self, terms: Terms, periods: slice, start_mwh: Floats, end_mwh: Floats
+    ) -> "NlpModel":
+        network = network_window(self.case.network, periods, start_mwh, end_mwh)
+        model = NlpModel(replace(self.case, network=network, horizon=terms.horizon), self.workers)
+        model.terms, model.firm_tolerance_mva = terms, self.firm_tolerance_mva
+        return model
 
     def dispatch(
         self, agreed: Setpoint, offered: Collection[Quantity], to_confirm: bool = True
     ) -> Dispatched:
         """The delivery, with the states behind it."""
         found = deliver(self, agreed, offered, to_confirm)
-        dispatches, alone = found.agreed, [each.detail for each in found.uncoordinated]
+        states = States.concatenate([each.detail for each in found.agreed])
+        return self.dispatched(found, states, sum((each.effort for each in found.agreed), Effort()))
+
+    def dispatched(self, found: Dispatches[States], states: States, effort: Effort) -> Dispatched:
         horizon, actions = self.case.horizon, self._day.actions
-        curtailment = actions.columns_of("curtailment")
-        curtailed_mw = [
-            actions.amounts_mw(each.detail)[:, curtailment].sum() for each in dispatches
-        ]
-        expected_mwh = np.dot(horizon.probabilities, curtailed_mw) * horizon.period_hours
+        curtailed_mw = actions.amounts_mw(states)[:, actions.columns_of("curtailment")].sum(axis=1)
+        expected_mw = np.array(horizon.probabilities)[states.scenario] @ curtailed_mw
+        alone = [each.detail for each in found.uncoordinated]
         return Dispatched(
             delivery=found.delivery,
-            states=States.concatenate([each.detail for each in dispatches]),
-            curtailed_mwh=float(expected_mwh * self.case.copies),
-            effort=sum((each.effort for each in dispatches), Effort()),
+            states=states,
+            curtailed_mwh=float(expected_mw * horizon.period_hours * self.case.copies),
+            effort=effort,
             uncoordinated=States.concatenate(alone) if alone else None,
         )

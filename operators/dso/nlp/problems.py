@@ -13,6 +13,7 @@ from ....opf.solvers import Solver
 from ....scenarios.case import Network
 from ....schemas.errors import LimitsError, SolveError
 from ...planning.effort import effort_of
+from ...planning.energy import device_mw
 from ..goal import HOLDING, STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Room, Target
 from .feeder import FeederDay, FeederModel, interface_flow
 from .pinned import PinnedFeederModel
@@ -35,7 +36,7 @@ class NlpFeeder:
             flows={"p": interface_flow(states, "p"), "q": interface_flow(states, "q")},
             v_pu=states.vm_pu[:, feeder.interface_bus],
             cost_eur=day.der_cost_eur(states),
-            device_mw=np.hstack([states.charge_mw - states.discharge_mw, states.shift_mw]),
+            device_mw=device_mw(states),
             device_mwh=np.hstack([states.energy_mwh, np.zeros_like(states.shift_mw)]),
             push_share=point.value(feeder.share) if is_pinned else np.ones(len(states)),
             effort=effort_of(solver),

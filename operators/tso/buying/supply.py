@@ -83,7 +83,12 @@ class Supply:
         if (np.minimum(up, down) > IDLE_MW).any():
             # Going both ways at once wastes energy that the DSO has no way to waste.
             rises = up >= down
-            free, up, down = self._split(wanted, up_mw * rises, down_mw * ~rises)
+            try:
+                free, up, down = self._split(wanted, up_mw * rises, down_mw * ~rises)
+            except SolveError:
+                # A shift that must end elsewhere than it began can always go straight there.
+                rises = np.array([[(shift.end_mwh or 0.0) >= 0] for shift, _ in self.shifts])
+                free, up, down = self._split(wanted, up_mw * rises, down_mw * ~rises)
         return Order(free + (up - down).sum(axis=0), up - down)
 
     def _split(

@@ -32,6 +32,12 @@ class Step:
     turn: int
 
 
+def period_of(step: str) -> int | None:
+    """In an operated day, "offer_p@3" is a step of the third period, which is period 2."""
+    _, _, number = step.partition("@")
+    return int(number) - 1 if number.isdecimal() else None
+
+
 def role_of(task: Task) -> Role:
     return "tso" if ANSWER_TYPES[task][0] in TSO_ANSWERS else "dso"
 

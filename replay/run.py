@@ -52,7 +52,8 @@ def replay(
     tolerance = Tolerance(rtol, atol, (ignore,) if isinstance(ignore, str) else tuple(ignore))
     recording = Recording.read(Path(folder))
     _require_part(recording, name)
-    comparison = Comparison(recording.terms.day, tolerance)
+    operation = recording.terms.operation
+    comparison = Comparison(recording.terms.day, tolerance, operation and operation.lookahead)
     if name == COORDINATOR:
         _replay_coordinator(recording, live, comparison)
     else:

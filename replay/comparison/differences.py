@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
+from ...federates.steps import period_of
 from ...schemas.codec import COORDINATOR, EVERYONE, Message
 from ...schemas.control import Day
 from .tolerance import Tolerance
@@ -43,18 +44,22 @@ class Difference:
 class Comparison:
     """Gathers the differences of many messages."""
 
-    def __init__(self, day: Day, tolerance: Tolerance) -> None:
+    def __init__(self, day: Day, tolerance: Tolerance, lookahead: int | None = None) -> None:
         self.differences: list[Difference] = []
         self.notes: list[str] = []
         self.messages = 0
         self.numbers = 0
         self._day, self._tolerance = day, tolerance
         self._is_newer = False
+        self._lookahead, self._periods = lookahead, range(day.periods)
 
     def compare(self, recorded: Message, live: Message) -> None:
         self.messages += 1
         # A later minor version may add fields, which the record then cannot have.
         self._is_newer = _minor_version(live) > _minor_version(recorded)
+        self._periods = range(self._day.periods)
+        if self._lookahead and (period := period_of(recorded.step)) is not None:
+            self._periods = self._periods[period : period + self._lookahead]
         to = None if recorded.to in (COORDINATOR, EVERYONE) else recorded.to
         place = Difference(recorded.step, recorded.type, to)
         self.differences += self._walk(recorded.body, live.body, place, None)
@@ -103,17 +108,19 @@ class Comparison:
         is_delivery = keys[0] == "delivery" or keys[:2] == ["grant", "deliveries"]
         is_by_scenario = is_delivery or keys[-1] in _BY_SCENARIO
         if is_by_scenario and len(values) == len(self._day.scenarios):
-            is_daily = _is_list(values[0]) and len(values[0]) == self._day.periods
+            is_daily = _is_list(values[0]) and len(values[0]) == len(self._periods)
             return ("scenario", "period") if is_daily else ("scenario",)
-        is_daily = len(values) == self._day.periods
+        is_daily = len(values) == len(self._periods)
         if not _is_list(values[0]):
             return ("period",) if is_daily else ()
-        has_series = all(_is_list(row) and len(row) == self._day.periods for row in values)
+        has_series = all(_is_list(row) and len(row) == len(self._periods) for row in values)
         return ("period", "point") if is_daily and (keys[-2] == "cost" or not has_series) else ()
 
     def _at(self, place: Difference, axis: tuple[str, ...], index: int) -> Difference:
         if axis == ("scenario",):
             return replace(place, scenario=self._day.scenarios[index])
+        if axis == ("period",):
+            return replace(place, period=self._periods[index] + 1)
         if axis:
             return replace(place, **{axis[0]: index + 1})
         return replace(place, field=f"{place.field}[{index + 1}]")

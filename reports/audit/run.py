@@ -76,6 +76,8 @@ def audit_run(folder: str | Path) -> AuditReport:
 def why_not_audited(member: Member, record: RunRecord) -> str | None:
     if left_out := record.left_out.get(member.name):
         return f"it was left out in step {left_out.step} ({left_out.reason})"
+    if member.name in record.terms.absent:
+        return "it took no part in the operated day"
     if member.kind == "remote":
         return "it is remote, and keeps its grid and states to itself"
     if member.kind != "builtin":

@@ -9,6 +9,9 @@ format = 1
 name = $name
 order = "pq"  # which flexibility the TSO buys, in turn: pq, qp, p, q or auto
 
+[offer]
+kind = "reserve"  # a band is reserved now, and `gridpact operate` activates it; or paper, envelope
+
 [horizon]
 periods = 6  # the profiles below fit any number of periods that adds up to 24 hours
 period_hours = 4.0

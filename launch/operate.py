@@ -4,6 +4,8 @@ import csv
 import json
 import shutil
 import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from ..reports.summary import Summary
 from ..scenarios.actual import read_actual
 from ..scenarios.case import TsoCase
 from ..scenarios.files import ScenarioFiles, actual_override
-from ..scenarios.load import resolve_inputs
+from ..scenarios.load import check_scenario, resolve_inputs
 from ..schemas.control import Operation
 from ..schemas.errors import InputError
 from . import run_folder
@@ -60,6 +62,7 @@ def operate(
         raise InputError.at("--lookahead", "", f"is {lookahead}", "Give 1 or more")
     stored = run_folder.inspect_folder(folder, resume)
     weather = read_actual(federation.path, Path(actual), table_keys)
+    _require_fit(federation.path, Path(actual), weather.values)
     notices = list(weather.notices)
     if stored is None:
         wanted = solver or Summary.load(files.folder).solver
@@ -92,6 +95,15 @@ def _planned_tso(files: RunFiles) -> TsoCase:
     return files.tso_case
 
 
+def _require_fit(scenario: Path, table: Path, actual: Mapping[str, Sequence[float]]) -> None:
+    """The plan's inputs are sound, so whatever is wrong with them now lies in the table."""
+    try:
+        check_scenario(scenario, [actual_override(actual)])
+    except InputError as error:
+        faults = (replace(fault, file=str(table), place="") for fault in error.faults)
+        raise InputError(dict.fromkeys(faults)) from error
+
+
 def _write_inputs(
     files: RunFiles, tso: TsoCase, scenario: Path, operation: Operation, scratch: Path
 ) -> Path:
@@ -104,8 +116,7 @@ def _write_inputs(
         table = _write_market(files, tso, scenario, scratch / "market.csv")
         overrides.append(f"tso.generation.market={json.dumps(str(table), ensure_ascii=False)}")
     resolved = resolve_inputs(scenario, [*overrides, actual_override(operation.actual)], inputs)
-    unseen = resolve_inputs(resolved, [actual_override({})], scratch / "forecast")
-    shutil.copyfile(unseen, inputs / FORECAST_FILE)
+    write_forecast(resolved, scratch)
     for name in (tso.name, *(dso for dso, each in operation.day_ahead.items() if not each.absent)):
         own, kept = operator_folder(files.folder, name), planned_energy_file(resolved, name)
         kept.parent.mkdir(parents=True)
@@ -115,6 +126,12 @@ def _write_inputs(
             shutil.copyfile(own / ENERGY_FILE, kept)
     (inputs / OPERATION_FILE).write_text(operation.model_dump_json(exclude_none=True), "utf-8")
     return inputs
+
+
+def write_forecast(resolved: Path, scratch: Path) -> None:
+    """Beside an operated day's scenario, the same with none of the actual weather."""
+    unseen = resolve_inputs(resolved, [actual_override({})], scratch / "forecast")
+    shutil.copyfile(unseen, resolved.with_name(FORECAST_FILE))
 
 
 def _write_market(files: RunFiles, tso: TsoCase, scenario: Path, path: Path) -> Path:

@@ -10,8 +10,11 @@ from typing import Any
 
 import tomlkit
 
+from ...federates.coordinator.loop import OPERATION_FILE
+from ...launch.operate import write_forecast
 from ...launch.processes.manager import Processes
 from ...launch.run_folder import make_folder
+from ...operators.planning.periods import PLAN_FOLDER
 from ...scenarios.federation import Federation, Member, MemberKind
 from ...scenarios.files import SCENARIO_FILE
 from ...scenarios.load import load_federation, resolve_inputs
@@ -115,7 +118,10 @@ def claim_folder(out: Path, recorded: Path | None = None) -> Path:
 def federation_from(scenario: Path, overrides: Sequence[str], scratch: Path) -> Federation:
     """Without overrides, no operator's file is read here, so the others' need not exist."""
     if overrides:
-        scenario = resolve_inputs(scenario, overrides, scratch / "resolved")
+        stored, scenario = scenario, resolve_inputs(scenario, overrides, scratch / "resolved")
+        if (stored.parent / OPERATION_FILE).is_file():
+            copy_inputs(stored.with_name(PLAN_FOLDER), scenario.with_name(PLAN_FOLDER))
+            write_forecast(scenario, scratch)
     return load_federation(scenario)
 
 

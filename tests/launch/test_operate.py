@@ -10,6 +10,7 @@ from support.replays import exported
 from support.windy_line import windy_line, write_wind
 
 import gridpact
+from gridpact.reports.audit.run import audit_run
 from gridpact.reports.run_files import RunFiles
 
 QUIET = {"jobs": 1, "progress": False}
@@ -71,7 +72,7 @@ def test_a_gust_beyond_every_scenario_is_bought_beyond_the_reservation(day):
     assert_allclose(stored_mwh(day), [5, 5, 10, 5], atol=0.03)
     assert record.setpoints["town"].p_reserved.up[2] == pytest.approx(6, abs=0.02)
     assert summary.costs.saving_eur == pytest.approx(12 * 120 - 5 * 4 - 7 * 50, abs=4)
-    assert summary.joined.secure and gridpact.audit(day).passed
+    assert summary.joined.secure and audit_run(day).passed
 
 
 def test_later_weather_changes_nothing_earlier(plan, day, tmp_path):
@@ -146,8 +147,8 @@ def test_a_killed_day_resumes_to_the_same_result(plan, day, tmp_path):
     [
         ("wind,wnd\n" + "0.3,0.3\n" * 4, "No profile has this column's name"),
         ("period,wind\n1,0.3\n2,\n3,0.3\n4,0.3\n", "line 3"),
-        ("wind\n" + "0.3\n" * 3, "3 rows"),
-        ("wind\n" + "0.3\n" * 5, "5 rows"),
+        ("wind\n" + "0.3\n" * 3, "has 3"),
+        ("wind\n" + "0.3\n" * 5, "has 5"),
         ("wind\n0.3\n0.3\n30\n0.3\n", "30"),
     ],
 )
@@ -174,5 +175,5 @@ def test_moved_load_is_made_up_and_the_day_stands_without_its_plan(tmp_path):
     assert_allclose(
         RunFiles(tmp_path / "day").states("town").shift_mw[:, 0], [0, 0, 2, -2], atol=0.02
     )
-    assert gridpact.audit(tmp_path / "day").passed
+    assert audit_run(tmp_path / "day").passed
     assert np.isfinite(gridpact.load_run(tmp_path / "day").summary.costs.saving_eur)

@@ -9,7 +9,7 @@ from ..grids.naming import listing
 from ..schemas.errors import InputError
 from .assembly.cases import CaseBuilder
 from .assembly.profiles import ProfileSet
-from .assembly.series import open_series
+from .assembly.series import open_table, timed_rows
 from .files import ScenarioFiles
 from .reading.document import Place, locate
 from .reading.faults import Findings, choose_from
@@ -35,7 +35,7 @@ def read_actual(scenario: Path, table: Path, keys: Mapping[str, Any]) -> Actual:
 
     source = profile()
     findings.raise_faults()
-    series = open_series(source, day, names)
+    series = timed_rows(open_table(source, names), source, day, names)
     found = {name: series.table.find(name) for name in names}
     columns = {name: column for name, column in found.items() if column in series.value_columns}
     if unknown := [column for column in series.value_columns if column not in columns.values()]:

@@ -28,3 +28,13 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; may be repeated."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def conditions(texts: list[str] | None) -> dict[str, str]:
+    """From each `--where COLUMN=VALUE`."""
+    parts = [text.partition("=") for text in texts or ()]
+    values = {column.strip(): value for column, sign, value in parts if sign and column}
+    if len(values) < len(parts):
+        remedy = "Write it like psrType=Solar, and name each column once."
+        raise typer.BadParameter(remedy, param_hint="--where")
+    return values

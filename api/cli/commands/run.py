@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from ..options import Jobs, NewFolder, Overrides, Scenario, Solver
+from ..options import Jobs, NewFolder, Overrides, Scenario, Solver, conditions
 
 if TYPE_CHECKING:
     from ....reports.summary import Summary
 
 Resume = Annotated[bool, Option("--resume", help="Go on with the run in --out.")]
-_TABLE = "Reading the table"
+
+
+def _table(help_text: str) -> typer.models.OptionInfo:
+    return Option(help=help_text, rich_help_panel="Reading the table")
 
 
 def register(app: typer.Typer) -> None:
@@ -67,23 +70,19 @@ def operate(
         int | None, Option(metavar="N", help="Periods that each period's offers cover.")
     ] = None,
     resume: Resume = False,
-    day: Annotated[
-        str | None, Option(help="The date to take from a longer table.", rich_help_panel=_TABLE)
-    ] = None,
-    step_hours: Annotated[
-        float | None, Option(help="A row's length, if it has no time.", rich_help_panel=_TABLE)
-    ] = None,
-    sheet: Annotated[
-        str | None, Option(help="The sheet of a workbook.", rich_help_panel=_TABLE)
-    ] = None,
-    decimal: Annotated[
-        str | None, Option(help="The decimal mark, if in doubt.", rich_help_panel=_TABLE)
-    ] = None,
+    day: Annotated[str | None, _table("The date to take from a longer table.")] = None,
+    step_hours: Annotated[float | None, _table("A row's length, if not a period's.")] = None,
+    time_column: Annotated[str | None, _table("The clock, if there are two.")] = None,
+    stamps: Annotated[str | None, _table("A time is its row's start or end.")] = None,
+    where: Annotated[list[str] | None, _table("COLUMN=VALUE: only such rows.")] = None,
+    sheet: Annotated[str | None, _table("The sheet of a workbook.")] = None,
+    decimal: Annotated[str | None, _table("The decimal mark, if in doubt.")] = None,
 ) -> None:
     """Operate a planned day, period by period, in the weather that came."""
     from ....launch.operate import operate as operate_plan
 
     given = {"day": day, "step_hours": step_hours, "sheet": sheet, "decimal": decimal}
+    given |= {"time_column": time_column, "stamps": stamps, "where": conditions(where) or None}
     table_keys = {key: value for key, value in given.items() if value is not None}
     _answer(
         out,

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from ..options import conditions
+
 _WIND, _SOLAR, _MODEL, _TABLES = "Wind", "Solar", "Model", "Both histories"
 
 
@@ -38,15 +40,6 @@ def _numbers(text: str, option: str, example: str) -> list[float]:
     ):
         raise typer.BadParameter(f"Write it like {example}.", param_hint=option)
     return [float(part) for part in parts]
-
-
-def _conditions(texts: list[str] | None) -> dict[str, str]:
-    parts = [text.partition("=") for text in texts or ()]
-    conditions = {column.strip(): value for column, sign, value in parts if sign and column}
-    if len(conditions) < len(parts):
-        remedy = "Write it like psrType=Solar, and name each column once."
-        raise typer.BadParameter(remedy, param_hint="--where")
-    return conditions
 
 
 def _as_in_scenario(path: Path) -> str:
@@ -121,7 +114,7 @@ def weather(
     for kind, path, column, capacity, own_where in given:
         if path is None:
             continue
-        rows = _conditions(where) | _conditions(own_where)
+        rows = conditions(where) | conditions(own_where)
         timing = Timing(None, time_column, stamps, rows, step_hours)
         quantity = Quantity.SPEED if kind == "wind_speed" else Quantity.SHARE
         scale = speed_scale if kind == "wind_speed" and speed_scale != 1 else None

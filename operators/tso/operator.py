@@ -28,7 +28,7 @@ from ..planning.workers import Workers
 from ..roles import Assessment, Offers, Workspace
 from .assessment import MarketAssessment
 from .buying.flows import Flows, baseline_flows, setpoints
-from .confirmation import plan_at, secure_at, start_from
+from .confirmation import plan_at, secure_at
 from .market import clear_market
 from .operation import TsoDayEnd, TsoPeriod
 from .procurement import hold_baselines, open_market, procure
@@ -95,9 +95,9 @@ class BuiltinTso:
         case, baselines = self.case, baseline_flows(self.case, offers, stages)
         agreed, near = baselines, None
         if stages:
-            last = load_schedule(self.folder, stages[-1])
-            active = load_schedule(self.folder, "p") if stages == ("p", "q") else last
-            agreed, near = last.flows, start_from(last, active)
+            agreed = load_schedule(self.folder, stages[-1]).flows
+            # A reactive stage cannot redispatch, and its optimum leads to a dearer local one here.
+            near = load_schedule(self.folder, "p" if "p" in stages else "q").days
         market_mw, delivered = (
             clear_market(case, baselines.mw),
             Delivered.of(case, deliveries, agreed.mva),

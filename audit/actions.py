@@ -7,6 +7,7 @@ import numpy as np
 
 from ..grids.grid import Floats, Ints
 from ..scenarios.case import Network
+from ..scenarios.prices import in_periods, side_by_side
 from .states import States
 
 
@@ -23,7 +24,7 @@ class Actions:
         return np.flatnonzero(sheddable)
 
     @cached_property
-    def _columns(self) -> list[tuple[str, float]]:
+    def _columns(self) -> list[tuple[str, float | Floats]]:
         network = self.network
         return [
             *[("curtailment", plant.curtail_eur_per_mwh) for plant in network.plants],
@@ -34,7 +35,8 @@ class Actions:
 
     @cached_property
     def eur_per_mwh(self) -> Floats:
-        return np.array([price for _, price in self._columns], dtype=float)
+        """[action], or [period, action] if any is given by period."""
+        return side_by_side([price for _, price in self._columns])
 
     def columns_of(self, part: str) -> Ints:
         return np.flatnonzero([name == part for name, _ in self._columns])
@@ -66,7 +68,7 @@ class Actions:
     def eur_per_hour(self, states: States) -> dict[str, Floats]:
         """What the devices cost in each state, by part: (48)."""
         network = self.network
-        priced = self.amounts_mw(states) * self.eur_per_mwh
+        priced = self.amounts_mw(states) * in_periods(self.eur_per_mwh, states.period)
         parts = ("curtailment", "storage", "flexible_load", "shedding")
         costs = {part: priced[:, self.columns_of(part)].sum(axis=1) for part in parts}
         neutral = network.grid.branches.ratio[[tap.branch for tap in network.tap_changers]]

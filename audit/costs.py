@@ -7,6 +7,7 @@ import numpy as np
 
 from ..grids.grid import Floats
 from ..scenarios.case import DsoCase, TsoCase
+from ..scenarios.prices import eur_per_hour
 from .actions import Actions
 from .devices import LinkedStates
 from .outcomes import Shed, Shedding
@@ -17,7 +18,8 @@ LEAST_SHED_MW = 1e-3
 
 
 def market_cost_eur(case: TsoCase, market_mw: Floats) -> float:
-    return float((market_mw @ case.terms.energy_eur_per_mwh).sum() * case.horizon.period_hours)
+    per_hour = eur_per_hour(market_mw, case.terms.energy_eur_per_mwh, slice(None))
+    return float(per_hour.sum() * case.horizon.period_hours)
 
 
 def tso_cost_eur(case: TsoCase, market_mw: Floats, states: States) -> dict[str, float]:
@@ -27,13 +29,13 @@ def tso_cost_eur(case: TsoCase, market_mw: Floats, states: States) -> dict[str, 
     per_hour = {part: cost * normal for part, cost in actions.eur_per_hour(states).items()}
     move_mw = states.generator_mw - market_mw[states.period]
     per_hour["redispatch"] = normal * (
-        np.maximum(move_mw, 0.0) @ terms.up_eur_per_mwh
-        + np.maximum(-move_mw, 0.0) @ terms.down_eur_per_mwh
+        eur_per_hour(np.maximum(move_mw, 0.0), terms.up_eur_per_mwh, states.period)
+        + eur_per_hour(np.maximum(-move_mw, 0.0), terms.down_eur_per_mwh, states.period)
     )
     amounts_mw = actions.amounts_mw(states)
     before_mw = LinkedStates.of(states, case.horizon).normal(amounts_mw)
-    beyond_mw = np.maximum(amounts_mw - before_mw, 0.0)
-    per_hour["post_outage"] = case.outage_weight * beyond_mw @ actions.eur_per_mwh
+    beyond_mw = case.outage_weight * np.maximum(amounts_mw - before_mw, 0.0)
+    per_hour["post_outage"] = eur_per_hour(beyond_mw, actions.eur_per_mwh, states.period)
     reactive_eur = np.abs(states.generator_mvar) @ terms.reactive_eur_per_mvarh
     per_hour["generator_reactive"] = np.where(normal, 1, case.outage_reactive_weight) * reactive_eur
     hours = np.array(case.horizon.probabilities)[states.scenario] * case.horizon.period_hours

@@ -10,12 +10,15 @@ from .grid import Floats
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """A wind or solar plant; `available_mw` is [scenario, period]."""
+    """A wind or solar plant; `available_mw` is [scenario, period].
+
+    The price of curtailment is a number, or [period] if it is given by period.
+    """
 
     name: str
     bus: int
     available_mw: Floats
-    curtail_eur_per_mwh: float
+    curtail_eur_per_mwh: float | Floats
     power_factor: float
     reactive_eur_per_mvarh: float
     rating_mva: float | None

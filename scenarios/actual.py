@@ -8,6 +8,7 @@ from typing import Any
 from ..grids.naming import listing
 from ..schemas.errors import InputError
 from .assembly.cases import CaseBuilder
+from .assembly.prices import IS_NO_WEATHER
 from .assembly.profiles import ProfileSet
 from .assembly.series import open_table, timed_rows
 from .files import ScenarioFiles
@@ -27,7 +28,8 @@ class Actual:
 def read_actual(scenario: Path, table: Path, keys: Mapping[str, Any]) -> Actual:
     """`keys` are those of any table with times, such as `day`. It has a column per profile."""
     files, findings = ScenarioFiles(scenario), Findings()
-    names, day = sorted(CaseBuilder(files).profile_names()), files.day
+    builder = CaseBuilder(files)
+    names, day = sorted(builder.profile_names()), files.day
 
     def profile(**more: Any) -> Profile:
         written = {"table": str(table), **keys, **more}
@@ -36,6 +38,9 @@ def read_actual(scenario: Path, table: Path, keys: Mapping[str, Any]) -> Actual:
     source = profile()
     findings.raise_faults()
     series = timed_rows(open_table(source, names), source, day, names)
+    for name in sorted(builder.price_names()):
+        if series.table.find(name) in series.value_columns:
+            raise series.table.error(f"'{name}' {IS_NO_WEATHER}", "Remove its column")
     found = {name: series.table.find(name) for name in names}
     columns = {name: column for name, column in found.items() if column in series.value_columns}
     if unknown := [column for column in series.value_columns if column not in columns.values()]:

@@ -4,14 +4,15 @@ Buses, branches and generators are positions in the operator's grid.
 A DSO's grid and devices describe one of its `copies` feeders.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from ..grids.devices import FlexibleLoad as FlexibleLoad
 from ..grids.devices import Plant as Plant
 from ..grids.devices import Store as Store
 from ..grids.devices import TapChanger as TapChanger
-from ..grids.grid import Floats, Grid
+from ..grids.grid import Floats, Grid, Ints
+from .prices import in_periods
 
 Order: TypeAlias = Literal["pq", "qp", "p", "q", "auto"]
 OfferKind: TypeAlias = Literal["paper", "envelope", "reserve"]
@@ -113,7 +114,10 @@ class Interface:
 
 @dataclass(frozen=True, eq=False)
 class GeneratorTerms:
-    """One value per generator. Up plus down price is never negative; no limit is infinite."""
+    """One value per generator. Up plus down price is never negative; no limit is infinite.
+
+    A price of energy or redispatch is [period, generator] if any generator's is given by period.
+    """
 
     energy_eur_per_mwh: Floats
     up_eur_per_mwh: Floats
@@ -121,6 +125,14 @@ class GeneratorTerms:
     reactive_eur_per_mvarh: Floats
     ramp_mw_per_hour: Floats
     corrective_mw: Floats
+
+    def in_periods(self, periods: Ints | slice) -> "GeneratorTerms":
+        return replace(
+            self,
+            energy_eur_per_mwh=in_periods(self.energy_eur_per_mwh, periods),
+            up_eur_per_mwh=in_periods(self.up_eur_per_mwh, periods),
+            down_eur_per_mwh=in_periods(self.down_eur_per_mwh, periods),
+        )
 
 
 @dataclass(frozen=True, eq=False)

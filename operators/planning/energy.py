@@ -10,7 +10,7 @@ import numpy as np
 
 from ...audit.states import NORMAL, States
 from ...grids.grid import Bools, Floats
-from ...scenarios.case import Horizon, Network
+from ...scenarios.case import Horizon, Network, Plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +85,15 @@ def expected_energy_mwh(horizon: Horizon, states: States) -> Floats:
     return np.hstack([by_period @ normal.energy_mwh, shifted_mwh])
 
 
+def _plant_window(plant: Plant, periods: slice) -> Plant:
+    price = plant.curtail_eur_per_mwh
+    return replace(
+        plant,
+        available_mw=plant.available_mw[:, periods],
+        curtail_eur_per_mwh=price[periods] if isinstance(price, np.ndarray) else price,
+    )
+
+
 def network_window(network: Network, periods: slice, start_mwh: Floats, end_mwh: Floats) -> Network:
     """These periods alone, in which the devices go from one energy to the other."""
     count, ends = len(network.stores), list(zip(start_mwh.tolist(), end_mwh.tolist(), strict=True))
@@ -92,7 +101,7 @@ def network_window(network: Network, periods: slice, start_mwh: Floats, end_mwh:
         network,
         load_mw=network.load_mw[periods],
         load_mvar=network.load_mvar[periods],
-        plants=tuple(replace(p, available_mw=p.available_mw[:, periods]) for p in network.plants),
+        plants=tuple(_plant_window(plant, periods) for plant in network.plants),
         stores=tuple(
             replace(store, initial_mwh=start, final_mwh=end)
             for store, (start, end) in zip(network.stores, ends[:count], strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -202,14 +203,20 @@ class NetworkModel:
             *self.shed,
         ]
 
-    @property
-    def action_prices(self) -> Floats:
-        return np.maximum(self.actions.eur_per_mwh, LEAST_PRICE_EUR)
+    def price(self, eur: float | Floats) -> Value:
+        """In each instance, from a number or from one for each period of the day."""
+        if isinstance(eur, np.ndarray):
+            return self.model.parameter(eur[self.selection.period])
+        return eur
+
+    @cached_property
+    def action_prices(self) -> list[Value]:
+        return [self.price(eur) for eur in np.maximum(self.actions.eur_per_mwh, LEAST_PRICE_EUR).T]
 
     @property
     def action_cost(self) -> Expr:
         """EUR per hour."""
-        prices = self.action_prices * self.unit_mva
+        prices = [price * self.unit_mva for price in self.action_prices]
         return total(price * x for price, x in zip(prices, self.action_variables, strict=True))
 
     @property

@@ -15,6 +15,7 @@ from ...grids.grid import Floats
 from ...scenarios.assembly.devices import build_store
 from ...scenarios.assembly.dso import POWER_FACTOR
 from ...scenarios.assembly.loads import MAX_LOAD_FACTOR
+from ...scenarios.assembly.prices import curtailment_price_for_the_day
 from ...scenarios.reading.faults import choose_from
 from ...scenarios.spec.base import Section
 from ..roles import Context
@@ -141,7 +142,7 @@ class ToolDso(SimulatedDso):
                     0.0 if switches.curtailment else available,
                     available,
                     neutral=available,
-                    price_eur=terms.curtail_eur_per_mwh,
+                    price_eur=curtailment_price_for_the_day(terms),
                     is_generation=True,
                 )
                 price = terms.reactive_eur_per_mvarh

@@ -54,7 +54,7 @@ class GridModel(NetworkModel):
             held_mwh=day.held_mwh(known),
             held_ratio=known.tap_ratio[:: day.states_per_period],
         )
-        self.dearest = max(1.0, *day.actions.eur_per_mwh, *np.abs(case.terms.up_eur_per_mwh))
+        self.dearest = max(1.0, *day.actions.eur_per_mwh.flat, *abs(case.terms.up_eur_per_mwh).flat)
         super().__init__(
             day.actions,
             case.horizon,

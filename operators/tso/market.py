@@ -32,6 +32,9 @@ def clear_market(case: TsoCase, interface_mw: Floats) -> Floats:
 
 
 def _fill(wanted_mw: Floats, room_mw: Floats, rank: Floats) -> Floats:
+    if rank.ndim == 2:
+        periods = zip(wanted_mw[:, None], rank, strict=True)
+        return np.vstack([_fill(wanted, room_mw, own) for wanted, own in periods])
     taken = np.zeros((len(wanted_mw), len(room_mw)))
     for level in np.unique(rank[room_mw > 0]):
         room = np.where(rank == level, room_mw, 0.0).clip(min=0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...opf.algebra import Expr, total
 from ...opf.equations.devices import Signed
+from ...scenarios.prices import in_periods
 from .grid_model import GridModel
 
 # An action that the user does not price after an outage is still taken only where it is needed.
@@ -14,16 +15,18 @@ def redispatch_cost(grid: GridModel) -> Expr:
     """Moving generators from the market schedule, with a price for each direction."""
     model, time, terms = grid.model, grid.time, grid.day.case.terms
     in_normal_state, costs = model.parameter(time.normal.astype(float)), []
+    spreads = terms.up_eur_per_mwh + terms.down_eur_per_mwh
     for index in np.flatnonzero(grid.network.grid.generators.in_service):
         power = grid.generator_p[index]
-        costs.append(in_normal_state * power * -terms.down_eur_per_mwh[index])
-        spread = terms.up_eur_per_mwh[index] + terms.down_eur_per_mwh[index]
-        if spread > 0 and grid.movable[index]:
+        costs.append(in_normal_state * power * grid.price(-terms.down_eur_per_mwh.T[index]))
+        if (spreads[..., index] > 0).any() and grid.movable[index]:
             raised = model.variable(0.0)
             market = grid.day.market_mw[time.period, index] / grid.unit_mva
             model.within(power - raised, upper=market)
-            # It means nothing after an outage, but needs a price there to stay bounded.
-            costs.append(raised * model.parameter(np.where(time.normal, spread, 1e-6)))
+            spread = in_periods(spreads, time.period)[..., index]
+            # After an outage or with no spread it means nothing, but needs a price to stay bounded.
+            price = np.where(time.normal & (spread > 0), spread, 1e-6)
+            costs.append(raised * model.parameter(price))
     return total(costs)
 
 

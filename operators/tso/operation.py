@@ -59,6 +59,7 @@ class TsoPeriod:
                 replace(e, fallback_mw=e.fallback_mw[window], fallback_mvar=e.fallback_mvar[window])
                 for e in day.interfaces
             ),
+            terms=day.terms.in_periods(window),
             market_mw=day.market_mw[window],
             output_before_mw=before_mw,
         )

@@ -23,8 +23,8 @@ TOTALS = {
 
 def redispatch_table(case: TsoCase, market_mw: Floats, states: States) -> pd.DataFrame:
     """A row per scenario, period and generator in service, before any outage."""
-    generators, terms = case.network.grid.generators, case.terms
     normal = states.take(states.outage == NORMAL)
+    generators, terms = case.network.grid.generators, case.terms.in_periods(normal.period)
     move_mw = normal.generator_mw - market_mw[normal.period]
     price = np.where(move_mw > 0, terms.up_eur_per_mwh, terms.down_eur_per_mwh)
     rows, columns = np.nonzero(np.broadcast_to(generators.in_service, move_mw.shape))

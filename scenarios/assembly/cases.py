@@ -2,7 +2,9 @@
 
 import contextlib
 import glob
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ...grids.naming import listing
 from ...schemas.errors import InputError
@@ -20,6 +22,7 @@ from ..spec.scenario import MemberEntry
 from ..spec.tso import TsoFile
 from .dso import build_dso
 from .network import GridCache
+from .prices import IS_NO_WEATHER, price_profiles
 from .profiles import ProfileSet
 from .tso import build_tso
 
@@ -41,18 +44,17 @@ class CaseBuilder:
             tso = TsoFile.read(document, files.findings)
             note_placeholders(Path(document.place.file), files.findings)
             return build_tso(
-                member.name, tso, files.scenario.dsos, self._profiles_of(tso), self._grids
+                member.name, tso, files.scenario.dsos, self._profiles_of(tso, document), self._grids
             )
         dso = DsoFile.read(document, files.findings)
         return build_dso(
-            member.name, dso, files.scenario.offer, self._profiles_of(dso), self._grids
+            member.name, dso, files.scenario.offer, self._profiles_of(dso, document), self._grids
         )
 
     def all_cases(self) -> list[TsoCase | DsoCase]:
         """Those of the built-in operators; it raises every fault of the scenario."""
         cases: list[TsoCase | DsoCase] = []
         values = 0
-        self._shared.check(self.files.scenario.profiles)
         for entry, member in self.files.members:
             with self.files.findings.collecting():
                 if member.kind == "builtin":
@@ -64,29 +66,39 @@ class CaseBuilder:
                 problem = f"All loads and plants pass the limit of {MAX_DEVICE_VALUES:,} values"
                 self.files.scenario.fault("dsos", problem, "Use fewer periods, scenarios or DSOs")
                 break
-        actual = self.files.scenario.actual
-        for name in sorted(actual.keys() - self.profile_names()) if actual else ():
-            remedy = choose_from(name, sorted(self.profile_names()))
-            self.files.scenario.fault("actual", f"There is no profile '{name}'", remedy)
+        self._shared.check(self.files.scenario.profiles, price_profiles(self.documents.values()))
+        if self.files.scenario.actual:
+            self._check_actual(self.files.scenario.actual)
         self.files.findings.raise_faults()
         self._note_what_misses_outside_dsos()
         return cases
 
     def profile_names(self) -> set[str]:
-        """The shared ones, and those in the files of the operators that are here."""
-        names = set(self.files.scenario.profiles)
+        """Those of weather and load, shared or in the files of the operators that are here."""
+        documents = self._documents_here()
+        own = (keys["profiles"] for keys in documents if isinstance(keys.get("profiles"), dict))
+        return set(self.files.scenario.profiles).union(*own) - price_profiles(documents)
+
+    def price_names(self) -> set[str]:
+        return price_profiles(self._documents_here())
+
+    def _documents_here(self) -> list[Mapping[str, Any]]:
+        documents = []
         for entry, member in self.files.members:
-            own = [member.options]
+            documents.append(member.options)
             if member.kind != "remote" and member.file and member.file.suffix == ".toml":
                 with contextlib.suppress(InputError):
-                    own.append(self.files.operator_document(entry, member))
-            names.update(
-                str(name)
-                for keys in own
-                if isinstance(keys.get("profiles"), dict)
-                for name in keys["profiles"]
-            )
-        return names
+                    documents.append(self.files.operator_document(entry, member))
+        return documents
+
+    def _check_actual(self, given: Iterable[str]) -> None:
+        scenario, weather = self.files.scenario, self.profile_names()
+        for name in sorted(set(given) - weather):
+            if name in self.price_names():
+                scenario.fault("actual", f"'{name}' {IS_NO_WEATHER}", "Remove it")
+            else:
+                remedy = choose_from(name, sorted(weather))
+                scenario.fault("actual", f"There is no profile '{name}'", remedy)
 
     def _note_what_misses_outside_dsos(self) -> None:
         files, offer = self.files, self.files.scenario.offer
@@ -101,13 +113,13 @@ class CaseBuilder:
         for override in files.overrides_of_all_dsos:
             files.findings.notice(f"--set {override.name}: {text}.")
 
-    def _profiles_of(self, file: OperatorFile) -> ProfileSet:
+    def _profiles_of(self, file: OperatorFile, document: Node) -> ProfileSet:
         if not file.profiles and not file.lost("profiles"):
             return self._shared
         scenario = self.files.scenario
         in_doubt = scenario.lost("profiles") or file.lost("profiles")
         profile_set = ProfileSet(scenario.profiles | file.profiles, self.files.day, in_doubt)
-        profile_set.check(file.profiles)
+        profile_set.check(file.profiles, price_profiles([document]))
         return profile_set
 
     def _check_outside(self, entry: MemberEntry, member: Member) -> None:

@@ -13,6 +13,7 @@ from ..spec.devices import PlantTerms, StoreTerms, TapChangerTerms
 from ..spec.network import OperatorFile
 from .elements import Elements, branch_label, live_bus
 from .file_day import FileDay
+from .prices import curtailment_price
 from .profiles import ProfileSet
 
 
@@ -63,7 +64,7 @@ class DeviceBuilder:
                 name=name,
                 bus=bus,
                 available_mw=np.broadcast_to(mw, shape).copy(),
-                curtail_eur_per_mwh=terms.curtail_eur_per_mwh,
+                curtail_eur_per_mwh=curtailment_price(terms, profile_set),
                 power_factor=terms.power_factor or power_factor,
                 reactive_eur_per_mvarh=terms.reactive_eur_per_mvarh,
                 rating_mva=mva,

@@ -5,10 +5,14 @@ import numpy as np
 from ...grids.grid import Bools, BusKind, Cost, Floats, Grid, PolynomialCost
 from ...grids.naming import listing
 from ..case import GeneratorTerms
+from ..prices import side_by_side
+from ..spec.prices import KEYS_BY_PERIOD
 from ..spec.tso import TsoFile
 from .elements import Elements
 from .horizon import WholeDay
 from .loads import element_columns
+from .prices import price_of
+from .profiles import ProfileSet
 
 # What grid files hold where their author gave no limit.
 NO_LIMIT_MW = (9999.0, 99999.0, np.inf)
@@ -52,25 +56,31 @@ def lacking_limits(grid: Grid) -> Bools:
     return movable & needs_limit & np.isin(generators.p_max_mw, NO_LIMIT_MW)
 
 
-def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:
+def build_terms(grid: Grid, file: TsoFile, profile_set: ProfileSet) -> GeneratorTerms:
     generators, section, elements = grid.generators, file.generation, Elements.generators(grid)
     count = len(generators)
 
     def column(key: str, default: Floats | float) -> Floats:
-        values, given = np.full(count, default, dtype=float), getattr(section, key)
+        values: list[float | Floats] = list(np.transpose(default * np.ones(count)))
+        given = getattr(section, key)
         if isinstance(given, list) and len(given) != count:
             problem = f"There are {len(given)} values for the grid's {count} generators"
-            section.fault(key, problem, "Give one for each, or one number for all")
-            values[:] = 0.0
+            remedy = "Give one for each, or one number for all"
+            if key in KEYS_BY_PERIOD:
+                remedy += ". For a price by period, write { values = [...] }"
+            section.fault(key, problem, remedy)
+            values = [0.0] * count
         elif given is not None:
-            values[:] = given
+            each = given if isinstance(given, list) else [given] * count
+            values = [price_of(own, section, key, profile_set) for own in each]
         for entry in file.generators:
             if (own := getattr(entry, key)) is not None:
-                values[elements.several(entry, "id")] = own
-        return values
+                for generator in elements.several(entry, "id"):
+                    values[generator] = price_of(own, entry, key, profile_set)
+        return side_by_side(values)
 
     def names(which: np.ndarray) -> str:
-        return listing(generators.id[i] for i in np.flatnonzero(which))
+        return listing(generators.id[i] for i in np.flatnonzero(np.atleast_2d(which).any(axis=0)))
 
     ranges = zip(generators.p_cost, generators.p_min_mw, generators.p_max_mw, strict=True)
     costs = np.array([mean_marginal_cost(*generator) for generator in ranges])
@@ -94,9 +104,10 @@ def build_terms(grid: Grid, file: TsoFile) -> GeneratorTerms:
     energy, up = np.nan_to_num(energy), np.nan_to_num(up)
     down = column("down_eur_per_mwh", -up)
     if (gaining := up + down < -1e-9).any() and not section.lost():
+        when = f" in period {profile_set.day.numbers(gaining)}" if gaining.ndim == 2 else ""
         section.fault(
             "down_eur_per_mwh",
-            f"Moving generator {names(gaining)} up and down at once would earn money",
+            f"Moving generator {names(gaining)} up and down at once would earn money{when}",
             "Keep the down price at or above minus the up price",
         )
     return GeneratorTerms(

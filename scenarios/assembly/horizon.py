@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ...grids.grid import Bools
+from ...grids.naming import listing
 from ...schemas.control import ACTUAL
 from ...schemas.errors import InputError
 from ..case import Horizon
@@ -53,6 +55,11 @@ class WholeDay:
     @property
     def hours(self) -> float:
         return self.periods * self.period_hours
+
+    def numbers(self, flags: Bools) -> str:
+        """The periods with a flag in [period that is run, ...], as the whole day counts them."""
+        numbers = range(1, self.periods + 1)[self.run_periods]
+        return listing(n for n, own in zip(numbers, flags, strict=True) if own.any())
 
 
 def build_day(section: HorizonSection) -> WholeDay:

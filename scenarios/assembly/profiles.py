@@ -1,7 +1,7 @@
 """Named profiles as numbers."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,14 @@ from ...grids.naming import listing
 from ...schemas.errors import InputError
 from ..reading.faults import choose_from
 from ..spec.base import Section
+from ..spec.prices import MAX_PRICE
 from ..spec.profiles import Profile
 from ..tables.series import Series
 from ..tables.table import Table
 from ..tables.units import Quantity, unit_in
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
 from .horizon import WholeDay
+from .price_column import price_column
 from .series import fit_to_day, open_table, read_columns, timed_rows
 
 MAX_DRAWN_VALUES = 20_000_000
@@ -30,6 +32,8 @@ class ProfileSet:
         self._profiles = profiles
         self._in_doubt = in_doubt
         self._values: dict[str, Floats | None] = {}
+        # By identity. The profile is kept beside its prices, so that its id is not used again.
+        self._prices: dict[int, tuple[Profile, Floats | None]] = {}
 
     def for_whole_day(self) -> "ProfileSet":
         """As planned, so that what it sizes is the same whatever the weather comes to."""
@@ -43,19 +47,17 @@ class ProfileSet:
     def as_expected(self) -> "ProfileSet":
         return ProfileSet(self._profiles, self.day.as_it_came({}), self._in_doubt)
 
-    def check(self, names: Iterable[str]) -> None:
+    def check(self, names: Iterable[str], of_prices: Container[str] = ()) -> None:
         """Report the faults of these profiles, whether or not anything uses them."""
         for name in names:
-            self._evaluate(name)
+            if name in of_prices:
+                self.prices(name, self._profiles[name], name)
+            else:
+                self._evaluate(name)
 
     def get(self, name: str, user: Section, key: str, most: float) -> Floats | None:
         """None after a fault. `most` catches per cent and MW where shares are meant."""
-        if name not in self._profiles:
-            remedy = f"Define it, as in [profiles] {name} = [...]"
-            if self._profiles:
-                remedy = f"{choose_from(name, self._profiles)}; or define it under [profiles]"
-            if not self._in_doubt:
-                user.fault(key, f"There is no profile '{name}'", remedy)
+        if self._named(name, user, key) is None:
             return None
         values, came = self._evaluate(name), (self.day.actual or {}).get(name) or [0.0]
         if min(came) < 0 or max(came) > most + 1e-9:
@@ -70,6 +72,27 @@ class ProfileSet:
             )
             return None
         return values
+
+    def prices(self, given: str | Profile, user: Section, key: str) -> Floats | None:
+        """[period] in EUR/MWh, whatever the weather comes to. None after a fault."""
+        name = given if isinstance(given, str) else key
+        profile = self._named(given, user, key) if isinstance(given, str) else given
+        if profile is None:
+            return None
+        if id(profile) not in self._prices:
+            prices = None
+            with profile.findings.collecting():
+                prices = _whole_day_prices(name, profile, self.day)[self.day.run_periods]
+            self._prices[id(profile)] = profile, prices
+        return self._prices[id(profile)][1]
+
+    def _named(self, name: str, user: Section, key: str) -> Profile | None:
+        if name not in self._profiles and not self._in_doubt:
+            remedy = f"Define it, as in [profiles] {name} = [...]"
+            if self._profiles:
+                remedy = f"{choose_from(name, self._profiles)}; or define it under [profiles]"
+            user.fault(key, f"There is no profile '{name}'", remedy)
+        return self._profiles.get(name)
 
     def _evaluate(self, name: str) -> Floats | None:
         if name not in self._values:
@@ -117,6 +140,18 @@ def whole_day(
             profile.clear_sky, day.start_hour, day.periods, day.period_hours
         )
     return values
+
+
+def _whole_day_prices(name: str, profile: Profile, day: WholeDay) -> Floats:
+    by_scenario = "values" if any(isinstance(row, list) for row in profile.values or ()) else None
+    weather = (key for key in ("arima", "turbine", "clear_sky", "columns") if profile.given(key))
+    if key := next(weather, by_scenario):
+        problem = "A price is set a day ahead, and is the same in all weather"
+        raise profile.error(key, problem, "Give one list of values, or one column of a table")
+    (prices,) = whole_day(name, profile, day, Quantity.PRICE)
+    if not np.abs(prices).max() <= MAX_PRICE:
+        raise profile.error(None, f"A price is beyond {MAX_PRICE:g} EUR/MWh", "Correct it")
+    return prices
 
 
 def _check_keys(profile: Profile) -> None:
@@ -193,6 +228,8 @@ def _from_table(
         problem = f"There are {len(wanted)} columns for {len(day.scenarios)} scenarios"
         raise profile.error("columns", problem, "Name one per scenario")
     columns = [table.column(column) for column in wanted]
+    if quantity is Quantity.PRICE:
+        columns = [price_column(name, profile, series)]
     columns = columns or _default_columns(name, profile, series, day)
     quantity = Quantity.SPEED if profile.turbine else quantity
     absolute = [table.names[c] for c in columns if _is_absolute(table.names[c])]

@@ -38,7 +38,7 @@ def build_tso(
         horizon=profile_set.day.horizon,
         network=network,
         interfaces=interfaces,
-        terms=build_terms(grid, file),
+        terms=build_terms(grid, file, profile_set),
         outages=outages,
         market_mw=market_mw,
         shed_eur_per_mwh=None if file.shed_eur_per_mwh is False else file.shed_eur_per_mwh,

@@ -1,9 +1,9 @@
 """The keys of plants, stores, flexible loads and tap changers."""
 
 from .base import ElementId, Label, Section, required, setting, subsection
+from .prices import MAX_PRICE, ChargeByPeriod
 
 MAX_MW = 1e6
-MAX_PRICE = 1e9
 
 
 def price(default: float | None, description: str, unit: str = "EUR/MWh") -> float:
@@ -21,7 +21,9 @@ class PlantTerms(Section):
         None, "Output where the profile is 1. Needed here or under defaults.", "MW", ge=0, le=MAX_MW
     )
     profile: str | None = setting(None, "Its output, from 0 to 1. Needed here or under defaults.")
-    curtail_eur_per_mwh: float = price(30.0, "The price of curtailed energy.")
+    curtail_eur_per_mwh: ChargeByPeriod = setting(
+        30.0, "The price of curtailed energy, for the day or by period.", "EUR/MWh"
+    )
     power_factor: float | None = setting(
         None, "The lowest power factor: 0.9 for a DSO and 1 for the TSO by default.", ge=0.1, le=1
     )

@@ -24,6 +24,9 @@ class _ForToml(GenerateJsonSchema):
     def nullable_schema(self, schema: Any) -> dict[str, Any]:
         return self.generate_inner(schema["schema"])
 
+    def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
+        return {"anyOf": [self.generate_inner(form) for form in schema["choices"].values()]}
+
     def model_schema(self, schema: Any) -> dict[str, Any]:
         table = super().model_schema(schema)
         keys: dict[str, Any] = table["properties"]

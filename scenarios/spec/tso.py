@@ -1,31 +1,26 @@
 """The keys of the TSO's file."""
 
-from typing import Annotated, ClassVar, Literal
-
-from pydantic import Field
+from typing import ClassVar, Literal
 
 from ..reading.document import Items, Text
 from ..reading.limits import MAX_DEVICES
 from .base import ElementIds, Limit, Section, setting, subsection
-from .devices import MAX_PRICE
 from .network import GeneratorChange, OperatorFile
+from .prices import MAX_PRICE, Charge, GeneratorPrices, PriceByPeriod
 from .profiles import SeriesTable, TableSource
-
-Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
-Charge = Annotated[float, Field(ge=0, le=MAX_PRICE)]
 
 
 class Generation(Section):
-    """Each price and limit is one number, or a list with one per generator of the grid file."""
+    """Each price and limit is one for all, or a list with one per generator of the grid file."""
 
     cost_scale: float = setting(1.0, "Multiplies the grid file's costs.", ge=0, le=MAX_PRICE)
-    energy_eur_per_mwh: Price | list[Price] | None = setting(
+    energy_eur_per_mwh: GeneratorPrices | None = setting(
         None, "The market price. By default, the mean marginal cost over its range.", "EUR/MWh"
     )
-    up_eur_per_mwh: Price | list[Price] | None = setting(
+    up_eur_per_mwh: GeneratorPrices | None = setting(
         None, "The price of raising output. The market price by default.", "EUR/MWh"
     )
-    down_eur_per_mwh: Price | list[Price] | None = setting(
+    down_eur_per_mwh: GeneratorPrices | None = setting(
         None, "The price of lowering output. Minus the up price by default.", "EUR/MWh"
     )
     reactive_eur_per_mvarh: Charge | list[Charge] = setting(
@@ -45,9 +40,11 @@ class Generation(Section):
 class TsoGeneratorChange(GeneratorChange):
     """Changes to some generators, their prices and limits included."""
 
-    energy_eur_per_mwh: Price | None = setting(None, "Its market price.", "EUR/MWh")
-    up_eur_per_mwh: Price | None = setting(None, "Its price of raising output.", "EUR/MWh")
-    down_eur_per_mwh: Price | None = setting(None, "Its price of lowering output.", "EUR/MWh")
+    energy_eur_per_mwh: PriceByPeriod | None = setting(None, "Its market price.", "EUR/MWh")
+    up_eur_per_mwh: PriceByPeriod | None = setting(None, "Its price of raising output.", "EUR/MWh")
+    down_eur_per_mwh: PriceByPeriod | None = setting(
+        None, "Its price of lowering output.", "EUR/MWh"
+    )
     reactive_eur_per_mvarh: Charge | None = setting(None, "Its reactive price.", "EUR/MVArh")
     ramp_mw_per_hour: Limit | None = setting(None, "Its ramp limit; inf for none.", "MW/h")
     corrective_mw: Limit | None = setting(None, "Its corrective limit; inf for none.", "MW")

@@ -64,7 +64,7 @@ class FeederDay:
     @cached_property
     def dearest_eur_per_mwh(self) -> float:
         reactive = [plant.reactive_eur_per_mvarh for plant in self.case.network.plants]
-        return max([1.0, *self.actions.eur_per_mwh, *reactive])
+        return max([1.0, *self.actions.eur_per_mwh.flat, *reactive])
 
     def der_cost_eur(self, dispatch: States) -> Floats:
         """(48), per period."""

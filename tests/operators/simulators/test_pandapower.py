@@ -170,6 +170,12 @@ def test_all_wrong_devices_are_reported_at_once(context, example):
         assert words in str(caught.value)
 
 
+def test_a_curtailment_price_by_period_is_refused(context, example):
+    plants = [{"element": "turbine", "curtail_eur_per_mwh": [30.0, 40.0]}]
+    with pytest.raises(InputError, match=r"curtail_eur_per_mwh.*Only the built-in TSO and DSO"):
+        PandapowerDso(context(periods=2, base=example, grid="feeder.json", plants=plants))
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

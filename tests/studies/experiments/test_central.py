@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.small_grids import CIRCUIT_MW, store, two_area_grid, two_bus_feeder
+from support.small_grids import CIRCUIT_MW, plant, store, two_area_grid, two_bus_feeder
 from support.steps import BACK_ENDS
 
 import gridpact
@@ -31,6 +31,22 @@ def test_the_joint_optimum_by_hand(solver):
     assert alone.total_eur - together.total_eur == pytest.approx(10 * (30 - 2 * 5), abs=0.1)
     assert together.dso_eur == pytest.approx(100.0, abs=0.1)
     assert not alone.violations.total and not together.violations.total
+
+
+def test_the_joint_optimum_has_each_period_s_prices():
+    """Power at -40 EUR/MWh is worth curtailing 2 MW for at 10, and is not at 70."""
+    energy = np.array([[-40.0, 50.0]] * 2)
+    tso = two_area_grid([50.0, 50.0], town=True)
+    tso = replace(tso, terms=replace(tso.terms, up_eur_per_mwh=energy, down_eur_per_mwh=-energy))
+    farm = plant([2.0, 2.0], power_factor=1.0, curtail_eur_per_mwh=np.array([70.0, 10.0]))
+    town, workers = two_bus_feeder([3.0, 3.0], plants=(farm,)), Workers("casadi")
+    system = System(tso, [town], clear_market(tso, np.ones((2, 1))))
+    market = gridpact.Setpoint(p_mw=[1.0] * 2, q_mvar=[0.0] * 2, v_pu=[1.0] * 2)
+    own = gridpact.dispatch(replace(town, binding=False), market, solver="casadi")
+    alone = at_dispatches(system, [own.states], {"town": own.delivery}, workers)
+    together = joint_optimum(system, alone, workers)
+    assert together.feeders[0].plant_mw[:, 0] == pytest.approx([2, 0], abs=1e-3)
+    assert (together.tso_eur, together.dso_eur) == pytest.approx((-80, 20), abs=0.1)
 
 
 def test_on_the_storage_feeder_envelopes_capture_nine_tenths(tmp_path):

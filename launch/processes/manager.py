@@ -16,7 +16,7 @@ from typing import Any, Self
 from ...federates.client.config import PREFIX
 from ...schemas.errors import GridpactError, InputError, OperatorError
 from ...schemas.files import write_error
-from .reaper import end_process_trees, remove_folder
+from .reaper import Identity, end_process_trees, remove_folder
 
 LOCK_FILE = ".lock"
 # The cores are shared out by --jobs; threads inside each process would only fight for them.
@@ -45,6 +45,7 @@ class ProcessSpec:
 class Child:
     spec: ProcessSpec
     process: "subprocess.Popen[bytes]"
+    identity: Identity
 
     def next_report(self) -> dict[str, Any]:
         """Wait for a line from the process; empty if it ends without one."""
@@ -67,7 +68,7 @@ class Processes:
     def __init__(self, folder: Path) -> None:
         self.scratch = Path(tempfile.gettempdir()).resolve() / f"gridpact-{secrets.token_hex(4)}"
         self._folder = folder
-        self._children: dict[int, Child] = {}
+        self._children: dict[Identity, Child] = {}
         self._started = 0
 
     def __enter__(self) -> Self:
@@ -125,8 +126,9 @@ class Processes:
                 )
         except OSError as error:
             raise GridpactError(f"{spec.name} cannot be started: {error}.") from error
-        self._children[process.pid] = child = Child(spec, process)
-        _tell(self._reaper, f"+{process.pid}")
+        child = Child(spec, process, Identity.of(process.pid))
+        self._children[child.identity] = child
+        _tell(self._reaper, f"+{child.identity}")
         _tell(process, json.dumps({**spec.job, "launcher": os.getpid()}))
         _close_input(process)
         return child
@@ -134,12 +136,12 @@ class Processes:
     def end(self, children: Iterable[Child]) -> list[dict[str, Any]]:
         """End processes, or tidy up after ones that died, and return their last reports."""
         children = list(children)
-        end_process_trees(child.process.pid for child in children)
+        end_process_trees(child.identity for child in children)
         reports = []
         for child in children:
             child.process.wait()
-            del self._children[child.process.pid]
-            _tell(self._reaper, f"-{child.process.pid}")
+            del self._children[child.identity]
+            _tell(self._reaper, f"-{child.identity}")
             reports.append(_last_report(child))
         return reports
 

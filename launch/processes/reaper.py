@@ -1,11 +1,12 @@
 """Ending processes with all that they started, and a process that does so when its parent dies.
 
 Run as a module with the arguments SCRATCH and LOCK, it takes the lock on a run's folder and
-reads lines "+PID" and "-PID". When its input ends, as it does even if the launcher is killed,
-it ends those processes, removes SCRATCH, and only then lets go of the lock.
+reads lines "+PID CREATED" and "-PID CREATED". When its input ends, as it does even if the launcher
+is killed, it ends those processes, removes SCRATCH, and only then lets go of the lock.
 """
 
 import contextlib
+import math
 import os
 import shutil
 import signal
@@ -13,6 +14,7 @@ import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -21,25 +23,52 @@ _GRACE_S = 0.5
 _KILL_WAIT_S = 5.0
 
 
-def process_trees(leaders: Iterable[int]) -> list[psutil.Process]:
+class Identity(NamedTuple):
+    """An id alone does not name a process: the system gives it out again, Windows very soon."""
+
+    pid: int
+    created_s: float
+
+    @staticmethod
+    def of(pid: int) -> "Identity":
+        """One that cannot be read counts as made last of all, and so as nobody's parent."""
+        try:
+            return Identity(pid, _created_s(psutil.Process(pid)))
+        except psutil.Error:
+            return Identity(pid, math.inf)
+
+    def is_reused(self) -> bool:
+        return Identity.of(self.pid) != self and psutil.pid_exists(self.pid)
+
+    def __str__(self) -> str:
+        return f"{self.pid} {self.created_s}"
+
+
+def process_trees(leaders: Iterable[Identity]) -> list[psutil.Process]:
     """The running processes that descend from `leaders` or share their process groups."""
-    tree = set(leaders)
-    children: dict[int, list[int]] = {}
-    for pid in psutil.pids() if tree else ():
+    queue = [leader for leader in leaders if not leader.is_reused()]
+    groups = {leader.pid for leader in queue}
+    processes: dict[Identity, psutil.Process] = {}
+    children: dict[int, list[Identity]] = {}
+    for pid in psutil.pids() if queue else ():
         with contextlib.suppress(psutil.Error, OSError):
+            process = psutil.Process(pid)
+            identity = Identity(pid, _created_s(process))
+            processes[identity] = process
             group = os.getpgid(pid) if os.name == "posix" else None
-            parent = group if group in tree and group != pid else psutil.Process(pid).ppid()
-            children.setdefault(parent, []).append(pid)
-    found, queue = [], list(tree)
+            parent = group if group in groups and group != pid else process.ppid()
+            children.setdefault(parent, []).append(identity)
+    found = []
     while queue:
-        pid = queue.pop()
-        queue += children.pop(pid, [])
-        with contextlib.suppress(psutil.Error):
-            found.append(psutil.Process(pid))
-    return [process for process in dict.fromkeys(found) if _is_alive(process)]
+        one = queue.pop()
+        # On Windows an orphan keeps its parent's id, which one of ours may have been given since.
+        queue += [each for each in children.pop(one.pid, []) if each.created_s >= one.created_s]
+        if one in processes:
+            found.append(processes.pop(one))
+    return list(filter(_is_alive, found))
 
 
-def end_process_trees(leaders: Iterable[int]) -> None:
+def end_process_trees(leaders: Iterable[Identity]) -> None:
     """Ask first, which lets multiprocessing's tracker tidy up, and then kill."""
     leaders = list(leaders)
     tree = process_trees(leaders)
@@ -51,7 +80,8 @@ def end_process_trees(leaders: Iterable[int]) -> None:
         # A whole group at once, so that a child that was forked a moment ago goes too.
         for leader in leaders:
             with contextlib.suppress(OSError):
-                os.killpg(leader, signal.SIGKILL)
+                if not leader.is_reused():
+                    os.killpg(leader.pid, signal.SIGKILL)
     for process in survivors:
         with contextlib.suppress(psutil.Error):
             process.kill()
@@ -64,6 +94,12 @@ def remove_folder(folder: Path) -> None:
         if not folder.exists():
             return
         time.sleep(0.05)
+
+
+def _created_s(process: psutil.Process) -> float:
+    # Linux counts from its start, and psutil adds a time of boot that moves when the clock is set.
+    boot_s = psutil.boot_time() if psutil.LINUX else 0.0
+    return round(process.create_time() - boot_s, 3)
 
 
 def _wait(processes: list[psutil.Process], timeout_s: float) -> list[psutil.Process]:
@@ -90,11 +126,13 @@ def main() -> None:
     except filelock.Timeout:
         print("busy", flush=True)
         return
-    watched: set[int] = set()
+    watched: set[Identity] = set()
     try:
         print("ready", flush=True)
         for line in sys.stdin:
-            (watched.add if line[0] == "+" else watched.discard)(int(line[1:]))
+            pid, created_s = line[1:].split()
+            identity = Identity(int(pid), float(created_s))
+            (watched.add if line[0] == "+" else watched.discard)(identity)
     finally:
         end_process_trees(watched)
         remove_folder(scratch)

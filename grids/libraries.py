@@ -5,6 +5,7 @@ import functools
 import importlib
 import importlib.util
 import inspect
+import logging
 import random
 import warnings
 from collections.abc import Callable, Collection
@@ -53,10 +54,18 @@ def pandapower_network(name: str, source: str) -> Any:
     # The Kerber networks draw their cables at random, and every process must see the same grid.
     state = random.getstate()
     random.seed(0)
+    # Some networks run a power flow as they are made, for which numba would save no time.
+    log = logging.getLogger("pandapower.auxiliary")
+    log.addFilter(_is_not_about_numba)
     try:
         return makers[name]()
     finally:
+        log.removeFilter(_is_not_about_numba)
         random.setstate(state)
+
+
+def _is_not_about_numba(record: logging.LogRecord) -> bool:
+    return not record.getMessage().startswith("numba cannot be imported")
 
 
 def pandapower_networks() -> dict[str, Callable[[], Any]]:

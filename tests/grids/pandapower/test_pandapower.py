@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import json
+import logging
 import random
 from datetime import date
 
@@ -17,7 +18,7 @@ from support.pypower_flow import pypower_flow
 
 from gridpact.grids.ac.report import flow_document
 from gridpact.grids.grid import PiecewiseCost, PolynomialCost
-from gridpact.grids.libraries import simbench_network
+from gridpact.grids.libraries import pandapower_network, simbench_network
 from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid, read_grid_file
@@ -281,3 +282,17 @@ def test_a_file_of_version_1_opens_once_converted_as_the_message_says(tmp_path, 
         read_grid(old)
     pp.to_json(pp.from_json(str(old)), str(new))
     assert read_grid(new).buses.load_mw[1] == pytest.approx(0.3)
+
+
+def test_only_the_warning_about_numba_is_silenced(monkeypatch, caplog):
+    def noisy():
+        logging.getLogger("pandapower.auxiliary").warning("something else")
+        return networks.mv_oberrhein()
+
+    monkeypatch.setattr("pandapower.auxiliary.NUMBA_INSTALLED", False)
+    monkeypatch.setattr("gridpact.grids.libraries.pandapower_networks", lambda: {"noisy": noisy})
+    net = pandapower_network("noisy", "")
+    assert "something else" in caplog.text
+    assert "numba" not in caplog.text
+    pp.runpp(net)
+    assert "numba cannot be imported" in caplog.text

@@ -1,11 +1,15 @@
 """CURVE keys on disk: NAME.key is public, and NAME.key_secret is its owner's alone."""
 
 import json
+import logging
 import os
 import re
+import subprocess
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import psutil
 import zmq
 
 from ..schemas.codec import BROKER, EVERYONE, MAX_NAME_CHARACTERS, is_name
@@ -15,6 +19,9 @@ FORMAT_VERSION = 1
 PUBLIC_SUFFIX = ".key"
 SECRET_SUFFIX = ".key_secret"
 _Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+_NO_WINDOWS_FILE = re.compile(r'[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
+
+log = logging.getLogger("gridpact")
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,8 @@ def create_keys(folder: Path, name: str) -> tuple[Path, Path]:
             "cannot name a key",
             f"Use the member's name: at most {MAX_NAME_CHARACTERS} characters, and no slash",
         )
+    if sys.platform == "win32" and _NO_WINDOWS_FILE.search(name):
+        raise InputError.at(repr(name), "", "cannot name a file on Windows", "Choose another name")
     paths = folder / (name + PUBLIC_SUFFIX), folder / (name + SECRET_SUFFIX)
     for path in paths:
         if path.exists():
@@ -73,6 +82,8 @@ def create_keys(folder: Path, name: str) -> tuple[Path, Path]:
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(paths[1], os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            if sys.platform == "win32":
+                _restrict_to_user(paths[1])
             json.dump(content | {"secret_key": secret}, file, indent=1)
         paths[0].write_text(json.dumps(content, indent=1), encoding="utf-8")
     except OSError as error:
@@ -95,6 +106,21 @@ def public_keys(folder: Path) -> dict[str, str]:
                 path, "", f"holds the same key as {names[key]}", "Give each name a key of its own"
             )
     return names
+
+
+def _restrict_to_user(path: Path) -> None:
+    """Windows ignores a file's mode, and gives it the access list of its folder."""
+    # By its full path, since Windows looks for a program in the working directory first.
+    icacls = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32", "icacls.exe")
+    try:
+        access = ["/inheritance:r", "/grant:r", f"{psutil.Process().username()}:F"]
+        subprocess.run([icacls, path.absolute(), *access], capture_output=True, check=True)
+    except (OSError, psutil.Error, subprocess.CalledProcessError):
+        log.warning(
+            "%s may be open to other users, since icacls could not restrict it. "
+            "Remove their access under Properties, Security, or make the key on an NTFS disk.",
+            path,
+        )
 
 
 def _read_secret(folder: Path, name: str) -> str:

@@ -29,6 +29,8 @@ Result = TypeVar("Result")
 FIRST_CORE_POLL_S = 0.05
 FURTHER_CORE_POLL_S = 0.5
 DASK_CONNECT_S = 20
+# ProcessPoolExecutor refuses more there.
+MAX_WORKERS_ON_WINDOWS = 61
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,12 @@ class Workers:
             self._run_here(tasks, finish)
         return [results[index] for index in range(len(tasks))]
 
+    @property
+    def _pool_size(self) -> int:
+        """This process takes one job itself."""
+        wanted = self.jobs - 1
+        return min(wanted, MAX_WORKERS_ON_WINDOWS) if sys.platform == "win32" else wanted
+
     def _run_here(
         self, tasks: Sequence[Task[Result]], finish: Callable[[int, Result], None]
     ) -> None:
@@ -112,7 +120,7 @@ class Workers:
         def in_worker(task: Task[Result]) -> Result:
             with guard:
                 context = multiprocessing.get_context("spawn")
-                pool = self._pool = self._pool or ProcessPoolExecutor(self.jobs - 1, context)
+                pool = self._pool = self._pool or ProcessPoolExecutor(self._pool_size, context)
             try:
                 with guard, _main_module_hidden():
                     future = pool.submit(task)
@@ -127,7 +135,7 @@ class Workers:
                 with self._core(FURTHER_CORE_POLL_S, drained):
                     work(in_worker)
 
-        count = min(self.jobs, len(tasks)) - 1
+        count = min(self._pool_size, len(tasks) - 1)
         helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(count)]
         with self._core(FIRST_CORE_POLL_S, drained):
             for helper in helpers:

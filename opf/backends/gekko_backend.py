@@ -8,6 +8,7 @@ Gekko has one pair of bounds per variable, so bounds that differ between instanc
 `lower + width * z` with z in [0, 1].
 """
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...grids.grid import Bools, Floats
-from ...schemas.errors import SolveError
+from ...schemas.errors import InputError, SolveError
 from ..evaluate import evaluator_of
 from ..model import Program
 from .attempt import Attempt, IpoptOptions
@@ -45,7 +46,7 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
         except Exception as error:  # Gekko raises nothing narrower.
             failure = " ".join(str(error).split())
         log_file = Path(gekko.path, "ipopt.log")
-        log = log_file.read_text(errors="replace") if log_file.exists() else ""
+        log = log_file.read_text("utf-8", "replace") if log_file.exists() else ""
         if IPOPT_BANNER not in log:
             raise NoIpoptError(
                 f"Gekko did not run IPOPT ({failure or 'another solver answered'}). "
@@ -114,6 +115,7 @@ class _Translation:
         options.SCALING = 0
         options.MAX_MEMORY = 6
         options.TIME_SHIFT = 0
+        options.WSL_EXE = _wsl_executable()
         if self._repeated:
             self._gekko.time = np.arange(self._program.size + 1)
 
@@ -203,6 +205,15 @@ class _Translation:
 
     def _series(self, values: Floats) -> list[float] | float:
         return [float(values[0]), *values.tolist()] if self._repeated else float(values[0])
+
+
+def _wsl_executable() -> int:
+    """Under WSL, Gekko would start its Windows program (1) in place of the Linux one (0)."""
+    choice = os.environ.get("WSL_EXE") or "0"
+    if choice not in ("0", "1"):
+        remedy = "Set it to 0 for Gekko's Linux program, or 1 for its Windows program"
+        raise InputError.at("WSL_EXE", "", f"is {choice!r}", remedy)
+    return int(choice)
 
 
 def _uniform(values: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Only an optimum that IPOPT really found comes back, and nothing is left on the disk."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -115,3 +116,22 @@ print(list(ThreadPoolExecutor(4).map(reach, range(1, 25))) == list(range(1, 25))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300)
     assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"True", b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_under_wsl_gekko_starts_its_linux_program_unless_told_otherwise(monkeypatch):
+    system = os.uname_result(("Linux", "pc", "5.15.167.4-microsoft-standard-WSL2", "", "x86_64"))
+    monkeypatch.setattr(os, "uname", lambda: system)
+    monkeypatch.delenv("WSL_EXE", raising=False)
+    assert Solver("gekko").solve(disc()).objective == pytest.approx(-2, abs=1e-5)
+
+    def refuse(words, **_):
+        raise OSError(words[0])
+
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    monkeypatch.setenv("WSL_EXE", "1")
+    with pytest.raises(SolveError, match=r"apm\.exe"):
+        Solver("gekko").solve(disc())
+    monkeypatch.setenv("WSL_EXE", "yes")
+    with pytest.raises(InputError, match="WSL_EXE"):
+        Solver("gekko").solve(disc())

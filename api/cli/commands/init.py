@@ -1,6 +1,7 @@
 """`gridpact init`: a commented scenario to start from."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -49,5 +50,11 @@ def init(
     for notice in notices:
         typer.echo(f"Note: {notice}")
     check(str(folder))
-    quoted, out = shlex.quote(str(folder)), shlex.quote(f"runs/{folder.resolve().name}")
+    quoted, out = _quoted(str(folder)), _quoted(f"runs/{folder.resolve().name}")
     typer.echo(f"\nEdit them, then: gridpact run {quoted} --out {out}")
+
+
+def _quoted(word: str) -> str:
+    quoted = shlex.quote(word)
+    # Windows' command prompt takes single quotes as part of the name.
+    return f'"{word}"' if sys.platform == "win32" and quoted != word else quoted

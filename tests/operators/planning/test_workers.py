@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -178,3 +179,11 @@ def test_a_scheduler_that_cannot_be_reached_is_a_clear_error(monkeypatch, form):
         address = form.format(deaf.getsockname()[1])
         with pytest.raises(GridpactError, match=f"(?s){address} cannot be reached.*dask_scheduler"):
             Workers(dask_scheduler=address).map([Task("", os.getpid)], "")
+
+
+def test_on_windows_a_pool_has_no_more_workers_than_python_allows(tmp_path, monkeypatch):
+    windows = SimpleNamespace(platform="win32", modules=sys.modules)
+    monkeypatch.setattr(workers_module, "sys", windows)
+    with Workers(jobs=128) as workers:
+        pids = workers.map([Task("", partial(worker_tasks.meet, tmp_path, 2))] * 2, "")
+        assert (len(set(pids)), workers._pool._max_workers) == (2, 61)

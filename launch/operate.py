@@ -46,12 +46,14 @@ def operate(
     lookahead: int | None = None,
     resume: bool = False,
     progress: bool = True,
+    compare: bool = False,
     **table_keys: Any,
 ) -> Summary:
     """Operate the day that the run in `plan` planned, period by period, into the folder `out`.
 
     `actual` is a table with a row per period and a column per profile, and `table_keys` are those
     of any table, such as `day`. `lookahead` counts the periods that each period's offers cover.
+    With `compare`, the day with no coordination is solved even if the plan left that out.
     """
     files, folder = RunFiles(Path(plan).resolve()), Path(out).resolve()
     federation, tso = federation_of(files.folder), _planned_tso(files)
@@ -73,7 +75,7 @@ def operate(
         day_ahead=day_ahead_terms(files.record, federation),
     )
     with tempfile.TemporaryDirectory(prefix="gridpact-operate-") as scratch:
-        inputs = _write_inputs(files, tso, federation.path, operation, Path(scratch))
+        inputs = _write_inputs(files, tso, federation.path, operation, compare, Path(scratch))
         run_folder.make_folder(folder)
         with Processes(folder), open_display(progress) as display:
             run_folder.take_inputs(
@@ -105,13 +107,20 @@ def _require_fit(scenario: Path, table: Path, actual: Mapping[str, Sequence[floa
 
 
 def _write_inputs(
-    files: RunFiles, tso: TsoCase, scenario: Path, operation: Operation, scratch: Path
+    files: RunFiles,
+    tso: TsoCase,
+    scenario: Path,
+    operation: Operation,
+    compare: bool,
+    scratch: Path,
 ) -> Path:
     """The plan's inputs with its market schedule and the actual weather, and what it settled."""
     record, inputs = files.record, scratch / "inputs"
     # A plan that saw no need to trade can still meet weather that calls for it.
     order = "pq" if record.terms.order == "auto" else record.terms.order
     overrides = [f"order={order}", "faults.on_silent_dso=stop"]
+    if compare:
+        overrides.append("tso.compare_without_flexibility=true")
     if tso.market_mw is None:
         table = _write_market(files, tso, scenario, scratch / "market.csv")
         overrides.append(f"tso.generation.market={json.dumps(str(table), ensure_ascii=False)}")

@@ -15,6 +15,7 @@ class StudyInfo:
     dso_help: str | None = None
 
 
+BACKTEST = "backtest"
 _ONE_DSO = "The DSO to study; the first built-in one by default."
 
 STUDIES = {
@@ -48,5 +49,9 @@ STUDIES = {
     "central": StudyInfo(
         "The cost of privacy",
         "The total cost with no coordination, each kind of offer, and the joint optimum.",
+    ),
+    BACKTEST: StudyInfo(
+        "Backtest",
+        "Days of a history, planned and operated with each kind of offer, against hindsight.",
     ),
 }

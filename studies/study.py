@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ from ..scenarios.load import check_scenario
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import GridpactError, InputError, LimitsError
 from ..schemas.files import write_error, write_text
-from .catalog import STUDIES, StudyInfo
+from .backtest.options import BacktestOptions
+from .catalog import BACKTEST, STUDIES, StudyInfo
 from .output import results_text, write_results
 from .results import Results
 from .variants.runs import Run, finished_run
@@ -46,30 +48,38 @@ def study(
     overrides: Sequence[str] = (),
     dso: str | None = None,
     progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Conduct a study, and write its tables and its page to the new folder `out`.
 
     `scenario` is as for `run`, or the folder of a finished run, which is used again where it is
     the run that the study needs. A variant that fails is a row that says so; bad input raises.
+    `options` are for the backtest alone, such as `history`, `days` and `resume`.
     """
     info = _info(name, dso)
+    if options and name != BACKTEST:
+        problem = f"The study '{name}' has no such option"
+        raise InputError.at(next(iter(options)), "", problem, "Leave it out")
+    backtest, folder = BacktestOptions(**options), Path(out).resolve()
+    begun_with = _solver_at_start(folder, solver) if backtest.resume else None
     overrides = (overrides,) if isinstance(overrides, str) else tuple(overrides)
     cores = cores_for(jobs)
     given = finished_run(Path(scenario))
     checked = check_scenario(given.scenario if given else scenario, overrides)
-    choice = choose_solver(solver or (given.summary.solver if given else None))
+    choice = choose_solver(begun_with or solver or (given.summary.solver if given else None))
     why_not_reused = given and _why_not_reused(given, choice.name, overrides)
     setup = StudySetup(
         checked=checked,
         overrides=overrides,
-        folder=Path(out).resolve(),
+        folder=folder,
         solver=choice.name,
         jobs=cores,
         dso=dso,
         finished=None if why_not_reused else given,
         progress=progress,
+        backtest=backtest,
     )
-    with _claimed(setup.folder):
+    with contextlib.nullcontext() if begun_with else _claimed(folder, name):
         _write_record(setup, name, None)
         for text in filter(None, (*checked.notices, choice.notice, why_not_reused)):
             setup.notice(text)
@@ -101,11 +111,26 @@ def _why_not_reused(given: Run, solver: str, overrides: Sequence[str]) -> str | 
     return f"Using only the inputs of {given.folder}, since {reason}"
 
 
+def _solver_at_start(folder: Path, requested: str | None) -> str | None:
+    """That of the backtest in the folder, or None if it holds none to go on with."""
+    try:
+        record = json.loads((folder / STUDY_FILE).read_bytes())
+        name, solver = record["study"], record["solver"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    if name != BACKTEST:
+        return None
+    if requested not in (None, solver):
+        raise InputError.at("--solver", "", f"the study began with {solver}", "Leave --solver out")
+    return solver
+
+
 @contextlib.contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
+def _claimed(folder: Path, name: str) -> Iterator[None]:
     """Hold an empty folder against other studies, and give it back if nothing came of this one."""
     record = folder / STUDY_FILE
-    taken = InputError.at(folder, "", "is not empty", "Choose a new folder with --out")
+    go_on = ", or go on with a backtest in it with --resume" if name == BACKTEST else ""
+    taken = InputError.at(folder, "", "is not empty", f"Choose a new folder with --out{go_on}")
     try:
         is_new = not folder.exists()
         if not is_new and any(folder.iterdir()):

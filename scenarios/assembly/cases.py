@@ -75,9 +75,11 @@ class CaseBuilder:
 
     def profile_names(self) -> set[str]:
         """Those of weather and load, shared or in the files of the operators that are here."""
-        documents = self._documents_here()
-        own = (keys["profiles"] for keys in documents if isinstance(keys.get("profiles"), dict))
-        return set(self.files.scenario.profiles).union(*own) - price_profiles(documents)
+        return self.own_profile_names().union(self.files.scenario.profiles) - self.price_names()
+
+    def own_profile_names(self) -> set[str]:
+        tables = (keys.get("profiles") for keys in self._documents_here())
+        return {str(name) for table in tables if isinstance(table, dict) for name in table}
 
     def price_names(self) -> set[str]:
         return price_profiles(self._documents_here())

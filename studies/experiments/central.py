@@ -11,15 +11,15 @@ from ...operators.tso.buying.flows import baseline_flows
 from ...operators.tso.market import clear_market
 from ...reports.page.study import Axis, Chart
 from ...reports.record import operator_folder
-from ...schemas.errors import GridpactError, InputError
+from ...schemas.errors import GridpactError
 from ...schemas.market import DispatchFlows
+from ..backtest.options import KINDS
 from ..results import CENT_EUR, Outcome, Results, Row, axis_labels, table
 from ..variants.disclosure import grid_bytes, sent_bytes
 from ..variants.runs import Run
 from ..variants.study_setup import StudySetup
 
 NONE, JOINT = "none", "joint"
-KINDS = ("paper", "envelope", "reserve")
 _METHOD = (
     "Each total is the DSOs' own dispatch cost, plus the TSO's cheapest secure day at the flows "
     "that they really deliver in each scenario. Payments between them cancel out."
@@ -27,10 +27,7 @@ _METHOD = (
 
 
 def conduct(setup: StudySetup) -> Results:
-    tso, dsos = setup.tso_case(), setup.dso_cases()
-    if outside := [name for name in setup.dso_names() if name not in {each.name for each in dsos}]:
-        problem = f"The joint problem needs every grid, and {outside[0]} is not built in"
-        raise InputError.at(setup.federation.path, "dsos", problem, "Use built-in DSOs only")
+    tso, dsos = setup.all_cases()
     runs = {kind: _run(setup, kind) for kind in KINDS}
     finished = [run for run in runs.values() if isinstance(run, Run)]
     rows: dict[str, Row] = {}

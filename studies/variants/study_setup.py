@@ -11,6 +11,7 @@ from ...scenarios.federation import Federation
 from ...scenarios.load import CheckedScenario
 from ...scenarios.reading.faults import choose_from
 from ...schemas.errors import GridpactError, InputError
+from ..backtest.options import BacktestOptions
 from ..results import Outcome
 from .runs import Run
 
@@ -31,6 +32,7 @@ class StudySetup:
     dso: str | None
     finished: Run | None
     progress: bool
+    backtest: BacktestOptions = field(default_factory=BacktestOptions)
     runs: dict[Path, Outcome] = field(default_factory=dict)
     caveats: list[str] = field(default_factory=list)
     _display: PlainDisplay = field(default_factory=PlainDisplay, init=False)
@@ -72,14 +74,24 @@ class StudySetup:
             raise InputError.at(self.federation.path, "dsos", problem, "Choose a built-in DSO")
         return cases
 
+    def all_cases(self) -> tuple[TsoCase, list[DsoCase]]:
+        """For a study that solves the joint problem."""
+        tso, dsos = self.tso_case(), self.dso_cases()
+        if outside := [name for name in self.dso_names() if name not in {c.name for c in dsos}]:
+            problem = f"The joint problem needs every grid, and {outside[0]} is not built in"
+            raise InputError.at(self.federation.path, "dsos", problem, "Use built-in DSOs only")
+        return tso, dsos
+
     def reuse(self, finished: Run) -> Run:
         self.notice(f"Using the finished run in {finished.folder}")
-        return self._used(finished)
+        return self.used(finished)
 
-    def _used(self, used: Run) -> Run:
+    def used(self, used: Run) -> Run:
         self.runs[used.folder] = used.outcome
+        is_own = used.folder.is_relative_to(self.folder)
+        name = used.folder.relative_to(self.folder) if is_own else used.folder.name
         self.caveats.extend(
-            f"The run in {used.folder.name} went on without {dso}, which offers it no flexibility."
+            f"The run in {name} went on without {dso}, which offers it no flexibility."
             for dso in used.record.left_out
         )
         return used
@@ -108,7 +120,7 @@ class StudySetup:
         except GridpactError as error:
             self.runs[folder] = Outcome.of_error(error)
             return self.runs[folder]
-        return self._used(Run(folder))
+        return self.used(Run(folder))
 
     def workers(self, case: DsoCase | TsoCase) -> Workers:
         """For solving an operator's problems in this process, in a `with` block."""

@@ -1,0 +1,1 @@
+"""Planning and operating the days of a history, against hindsight."""

@@ -27,7 +27,8 @@ check: .venv/dev
 	$(BIN)/pyright
 
 benchmarks: .venv/dev
-	$(BIN)/python benchmarks/run.py --out runs/benchmarks-$(STAMP) $(if $(AUTHORS),--authors "$(AUTHORS)") $(PARTS)
+	$(BIN)/python benchmarks/run.py --out runs/benchmarks-$(STAMP) $(if $(AUTHORS),--authors "$(AUTHORS)") \
+		$(if $(RTS_GMLC),--rts-gmlc "$(RTS_GMLC)") $(PARTS)
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -12,7 +12,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from harness.measuring import Benchmark, Figures
-from parts import envelopes, scaling, screening, whole_runs
+from parts import backtest, envelopes, scaling, screening, whole_runs
 
 
 def bus(benchmark: Benchmark) -> Figures:
@@ -46,7 +46,7 @@ OTHERS: list[Callable[[Benchmark], Figures]] = [
     envelopes.confidence,
     bus,
 ]
-PARTS = {part.__name__: part for part in (*OTHERS, *NEED_AUTHORS)}
+PARTS = {part.__name__: part for part in (*OTHERS, *NEED_AUTHORS, backtest.backtest)}
 
 
 def main() -> None:
@@ -54,19 +54,25 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--out", type=Path, required=True, help="a folder for runs and figures")
     parser.add_argument("--authors", type=Path, help="the folder of the authors' scenarios")
+    parser.add_argument("--rts-gmlc", type=Path, help="the table of RTS-GMLC's wind and sun")
     options = parser.parse_args()
     if unknown := [name for name in options.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
     parts = [PARTS[name] for name in options.parts or PARTS]
-    if not options.parts and not options.authors:
-        print("Left out, for want of --authors:", *(part.__name__ for part in NEED_AUTHORS))
-        parts = OTHERS
+    for flag, given, needing in (
+        ("--authors", options.authors, NEED_AUTHORS),
+        ("--rts-gmlc", options.rts_gmlc, [backtest.backtest]),
+    ):
+        if not options.parts and not given:
+            print(f"Left out, for want of {flag}:", *(part.__name__ for part in needing))
+            parts = [part for part in parts if part not in needing]
     if done := [part for part in parts if (options.out / part.__name__).exists()]:
         parser.error(f"{options.out / done[0].__name__} exists; remove it or choose another --out")
+    authors = options.authors and options.authors.resolve()
     for part in parts:
         folder = options.out.resolve() / part.__name__
         folder.mkdir(parents=True)
-        figures = part(Benchmark(folder, options.authors and options.authors.resolve()))
+        figures = part(Benchmark(folder, authors, options.rts_gmlc))
         text = json.dumps(figures, indent=1, default=float)
         (folder / "figures.json").write_text(text)
         print(part.__name__, text, flush=True)

@@ -80,7 +80,8 @@ def study(
         backtest=backtest,
     )
     with contextlib.nullcontext() if begun_with else _claimed(folder, name):
-        _write_record(setup, name, None)
+        if not begun_with:
+            _write_record(setup, name, None)
         for text in filter(None, (*checked.notices, choice.notice, why_not_reused)):
             setup.notice(text)
         module = importlib.import_module(f".experiments.{name.replace('-', '_')}", __package__)

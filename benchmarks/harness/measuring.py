@@ -26,10 +26,13 @@ _AUTHORS_FILES = {
 
 @dataclass(frozen=True)
 class Benchmark:
-    """`authors` is the folder of the paper's authors' scenarios, if the user has it."""
+    """`authors` is the folder of the paper's authors' scenarios, and `rts_gmlc` the table of
+    that system's weather, if the user has them.
+    """
 
     folder: Path
     authors: Path | None
+    rts_gmlc: Path | None = None
 
     def authors_overrides(self) -> list[str]:
         if self.authors is None:

@@ -81,7 +81,9 @@ class BacktestDay:
             step = "Hindsight"
             hindsight = self._hindsight(RunFiles(operated.folder))
         except GridpactError as error:
-            outcome = Outcome.of_error(error)
+            # The inputs were checked, so only this day's weather can be at fault.
+            is_input = error.exit_code == InputError.exit_code
+            outcome = Outcome("failed", str(error)) if is_input else Outcome.of_error(error)
             return row | Outcome(outcome.status, f"{step} stopped. {outcome.detail}").cells
         return row | _against(hindsight, operated)
 

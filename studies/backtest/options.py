@@ -1,4 +1,4 @@
-"""What a backtest is asked for. `--help` reads this, so it imports nothing heavy."""
+"""What a backtest is asked for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -49,16 +49,18 @@ def test_the_joint_optimum_has_each_period_s_prices():
     assert (together.tso_eur, together.dso_eur) == pytest.approx((-80, 20), abs=0.1)
 
 
-def test_on_the_storage_feeder_envelopes_capture_nine_tenths(tmp_path):
+def test_on_the_storage_feeder_envelopes_and_reserves_capture_nine_tenths(tmp_path):
     done = gridpact.study("central", STORAGE, out=tmp_path / "out", solver="casadi", jobs=1)
     costs = done.tables["costs"].set_index("coordination")
-    assert costs.index.tolist() == ["none", "paper", "envelope", "joint"]
-    assert costs["total_eur"].is_monotonic_decreasing
-    assert costs["disclosed_bytes"].is_monotonic_increasing
+    assert costs.index.tolist() == ["none", "paper", "envelope", "reserve", "joint"]
+    assert costs["total_eur"].drop("reserve").is_monotonic_decreasing
+    assert costs["disclosed_bytes"].drop("reserve").is_monotonic_increasing
     assert costs.loc["paper", "share_of_joint_saving"] < 0.5
     assert 0.9 <= costs.loc["envelope", "share_of_joint_saving"] < 1.0
+    assert 0.9 <= costs.loc["reserve", "share_of_joint_saving"] < 1.0
+    assert costs.loc["reserve", "disclosed_bytes"] > costs.loc["envelope", "disclosed_bytes"]
 
-    for kind in ("paper", "envelope"):
+    for kind in ("paper", "envelope", "reserve"):
         run = gridpact.Summary.load(tmp_path / "out" / kind)
         assert run.costs.system_eur == pytest.approx(costs.loc[kind, "total_eur"], abs=1.0)
 

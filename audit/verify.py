@@ -15,10 +15,12 @@ from . import devices
 from .delivered import Delivered
 from .devices import LinkedStates
 from .flows import check_generator_power, check_power_flow
+from .outcomes import Violations
 from .states import NORMAL, States
 from .violations import LimitChecker, Measure, Verdict
 
 _KEPT_PER_CHECK = 1000
+_ACROSS_PERIODS = ("ramp", "storage_balance", "storage_end", "flexible_energy")
 _STORED = ["the stored states"]
 
 
@@ -43,6 +45,17 @@ def verify_tso(case: TsoCase, states: States, delivered: Delivered | None = None
     checker.equal(Measure(kind, "MW", names), states, flows.real, wanted.real)
     checker.equal(Measure(kind, "MVAr", names), states, flows.imag, wanted.imag)
     return checker.verdict()
+
+
+def within_periods(found: Violations) -> Violations:
+    """For a stage of an operated day, whose periods each follow the final states of the one before.
+
+    What links two periods can be judged only in those final states.
+    """
+    return Violations(
+        counts={kind: n for kind, n in found.counts.items() if kind not in _ACROSS_PERIODS},
+        worst=tuple(each for each in found.worst if each.kind not in _ACROSS_PERIODS),
+    )
 
 
 def check_generator_moves(

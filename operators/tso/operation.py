@@ -11,7 +11,7 @@ from ...audit.costs import stage_cost_eur
 from ...audit.delivered import Delivered
 from ...audit.outcomes import Effort, Plan, Stage, TsoResult, Violations, stage_file
 from ...audit.states import States
-from ...audit.verify import verify_tso
+from ...audit.verify import verify_tso, within_periods
 from ...grids.grid import Floats
 from ...scenarios.case import TsoCase
 from ...schemas.control import Now
@@ -34,8 +34,6 @@ if TYPE_CHECKING:
     from .operator import BuiltinTso
 
 CONFIRMED = "confirmed"
-# A stage's states follow the final ones of the period before, so only these can be judged.
-_WITHIN_A_PERIOD = ("voltage", "flow", "generator", "corrective", "balance", "collapse")
 
 
 class TsoPeriod:
@@ -149,12 +147,12 @@ class TsoDayEnd:
         payments = {
             dso: tuple(part.payments_eur[dso][0] for part in parts) for dso in parts[0].payments_eur
         }
-        found = (
-            verify_tso(case, schedule.states).violations if schedule.insecure_periods.any() else []
-        )
+        violations = Violations()
+        if schedule.insecure_periods.any():
+            violations = within_periods(verify_tso(case, schedule.states).condensed())
         plan = Plan(
             cost_eur={**cost_eur, "dso_flexibility": sum(map(sum, payments.values()))},
-            violations=Violations.of([each for each in found if each.kind in _WITHIN_A_PERIOD]),
+            violations=violations,
             states_in_nlp=int(schedule.days[0].joined.sum()),
             effort=sum((part.plan.effort for part in parts), Effort()),
         )

@@ -11,7 +11,7 @@ from ...audit.costs import dso_cost_eur, market_cost_eur, stage_cost_eur, tso_co
 from ...audit.delivered import Delivered
 from ...audit.outcomes import RESULT_FILE, UNCOORDINATED_FILE, Plan, Violations, stage_file
 from ...audit.states import States
-from ...audit.verify import usable_states, verify_tso
+from ...audit.verify import usable_states, verify_tso, within_periods
 from ...brokers.journal import JOURNAL_FILE
 from ...operators.tso.buying.flows import baseline_flows
 from ...operators.tso.market import clear_market
@@ -59,6 +59,7 @@ def tso_faults(files: RunFiles, case: TsoCase, final: States) -> Faults:
     if record.confirmation and stages and result.stages:
         last = record.stages[-1]
         found = violations_in(verify_stage(files, case, stages[last]))
+        found = within_periods(found) if record.terms.operation else found
         faults[folder / stage_file(last)] = _unreported(found, result.stages[-1].plan)
     if record.confirmation and case.compare_without_flexibility:
         states = states_in(UNCOORDINATED_FILE)

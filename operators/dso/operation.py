@@ -45,7 +45,9 @@ class DsoPeriod(Generic[Detail]):
         return active_offer(offer)
 
     def offer_q(self, agreed: Setpoint | None) -> ReactiveOffer:
-        return reactive_offer(firm_offer(self._window(self._energies_mwh[1]), "q", agreed))
+        """After active power, only this period's is ordered, so the devices may move to serve it."""
+        window = self._window(self._energies_mwh[1])
+        return reactive_offer(firm_offer(window, "q", agreed, pins=agreed is None))
 
     def dispatch(self, agreed: Setpoint) -> Delivery:
         model, stages = self._window(self._energies_mwh[1]), self.now.stages

@@ -73,7 +73,7 @@ class TsoPeriod:
             market = Market(clear_market(case, flows.mw), flows, None)
         periods = self._first if earlier and quantity == "q" else None
         near = self._looked_ahead(flows) if quantity == stages[0] == "p" else None
-        turn = Turn(case, market, quantity, stages, periods)
+        turn = Turn(case, market, quantity, stages, periods, co_optimises=True)
         procured = procure(turn, offers, earlier, self._workers, near)
         save_schedule(self._folder, quantity, procured.schedule)
         write_text(_report_file(self._folder, quantity), procured.report.model_dump_json())

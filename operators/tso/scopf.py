@@ -58,6 +58,24 @@ def reactive_scopf(
     grid.limit_flows()  # (45)
 
 
+def co_optimised_scopf(grid: GridModel, offers: Supplies) -> None:
+    """Step 4 of an operated period: reactive power is also worth the redispatch that it saves."""
+    grid.limit_taps()  # (24), (25)
+    grid.limit_voltages()  # (36)
+    grid.add_branches()  # the flows in (28), (29)
+    grid.limit_generators()  # (30)
+    grid.limit_plants()  # (35)
+    grid.limit_storage()  # (18) to (22)
+    grid.limit_load_shifting(made_up=True)  # (16), (17)
+    grid.limit_load_shedding()  # (34)
+    grid.buy_reactive_power(offers)  # (42), (46), (47)
+    grid.limit_ramps()  # (32)
+    grid.limit_corrective_moves()  # (33)
+    grid.minimize(redispatch_cost, action_cost, reactive_cost, purchase_cost)  # (27) and (39)
+    grid.balance_power()  # (28), (29)
+    grid.limit_flows()  # (26)
+
+
 def confirming_scopf(grid: GridModel, delivered: Delivered) -> None:
     """Step 6: secure the grid at what the DSOs deliver, with both powers of its own free again."""
     grid.limit_taps()  # (24), (25)

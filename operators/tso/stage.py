@@ -18,6 +18,7 @@ from .assessment import MarketAssessment
 from .buying.flows import Flows, Supplies
 from .day import GridDay, flat_start
 from .outage_search import Problem, SecuredDay, secure_day
+from .scopf import co_optimised_scopf
 from .stage_limits import case_of_stage
 
 # A scenario whose own flow is this close to the setpoint has already been solved at it.
@@ -68,7 +69,8 @@ class Schedule:
 class Turn:
     """One stage of a run whose whole order is `stages`.
 
-    If it has `periods`, the others stay as the stage before left them.
+    If it has `periods`, the others stay as the stage before left them. If it `co_optimises`,
+    each stage prices and moves both of the TSO's own powers, whichever it buys.
     """
 
     case: TsoCase
@@ -76,6 +78,7 @@ class Turn:
     quantity: Quantity
     stages: tuple[Quantity, ...]
     periods: Bools | None = None
+    co_optimises: bool = False
 
 
 class StageSolver:
@@ -83,7 +86,9 @@ class StageSolver:
 
     def __init__(self, turn: Turn, before: Schedule | None, workers: Workers) -> None:
         self.turn, self.before, self.workers = turn, before, workers
-        self.case = case_of_stage(turn.case, turn.quantity, turn.stages)
+        self.case = turn.case
+        if not turn.co_optimises:
+            self.case = case_of_stage(turn.case, turn.quantity, turn.stages)
         self.effort = Effort()
 
     def solve(
@@ -96,7 +101,7 @@ class StageSolver:
         """An interface with a supply is traded, by each scenario for itself."""
         problems = self._problems(flows, supplies)
         start = start or self.before
-        if start and self.turn.quantity == "q":
+        if start and self.turn.quantity == "q" and not self.turn.co_optimises:
             # The outages that the active stage had to pay for have their actions by now.
             unjoined = [
                 replace(each, joined=(each.states.outage == NORMAL) | (each.excess_pu > 0))
@@ -195,6 +200,10 @@ class StageSolver:
         day = GridDay(self.case, scenario, market.generator_mw, flows)
         if self.turn.quantity == "p":
             return Problem.active(day, supplies)
+        if self.turn.co_optimises:
+            return replace(
+                Problem.active(day), statement=partial(co_optimised_scopf, offers=supplies)
+            )
         if self.before:
             active = self.before.days[scenario].states
         else:

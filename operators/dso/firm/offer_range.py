@@ -59,12 +59,16 @@ class _OtherPower:
 
 
 def firm_offer(
-    model: DsoModel, quantity: Quantity, agreed: Setpoint | None, owed_mwh: Floats | None = None
+    model: DsoModel,
+    quantity: Quantity,
+    agreed: Setpoint | None,
+    owed_mwh: Floats | None = None,
+    pins: bool = True,
 ) -> Offer:
     """With `owed_mwh`, the shifts must leave that much more in each device by the end."""
     terms, copies = model.terms, model.terms.copies
     other = _other_power(model, quantity, agreed)
-    firm = _firm_range(model, quantity, other.by_scenario)
+    firm = _firm_range(model, quantity, other.by_scenario, pins)
     effort = effort_by_problem([*firm.superseded, *firm.explored, *other.explored])
     envelope, shared = None, firm.shared
     if quantity == "p" and terms.kind == "envelope":
@@ -117,11 +121,17 @@ def _other_power(model: DsoModel, quantity: Quantity, agreed: Setpoint | None) -
     return _OtherPower(list(base + active.spread), base * copies, {"p": active.spread}, explored)
 
 
-def _firm_range(model: DsoModel, quantity: Quantity, others: Sequence[Floats | None]) -> _FirmRange:
+def _firm_range(
+    model: DsoModel, quantity: Quantity, others: Sequence[Floats | None], pins: bool = True
+) -> _FirmRange:
     terms, tolerance = model.terms, model.firm_tolerance_mva
     probabilities, negligible = np.array(terms.horizon.probabilities), NEGLIGIBLE_SHARE * tolerance
     job = partial(
-        explore_pinned, quantity=quantity, tolerance_mva=tolerance, cost_points=terms.cost_points
+        explore_pinned,
+        quantity=quantity,
+        tolerance_mva=tolerance,
+        cost_points=terms.cost_points,
+        pins=pins,
     )
 
     def run(scenarios: Sequence[int], aim: Floats | None) -> list[Exploration]:

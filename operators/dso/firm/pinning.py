@@ -26,8 +26,12 @@ def explore_pinned(
     aim: Floats | None,
     tolerance_mva: float,
     cost_points: int,
+    pins: bool = True,
 ) -> Exploration:
-    """The devices are pinned where the cheapest dispatch has them, at `other` and at `aim`."""
+    """The devices are pinned where the cheapest dispatch has them, at `other` and at `aim`.
+
+    An offer of which only one period will be ordered needs no `pins`, and is wider without.
+    """
     wanted: dict[Quantity, Floats | None] = {OTHER[quantity]: other, quantity: aim}
     flows: dict[Quantity, Floats] = {key: flow for key, flow in wanted.items() if flow is not None}
     cheapest = feeder.solve(Goal(promise=Promise(flows, tolerance_mva)))
@@ -37,7 +41,7 @@ def explore_pinned(
         in_reach = np.clip(other, reached - tolerance_mva, reached + tolerance_mva)
         promise = Promise({OTHER[quantity]: in_reach}, tolerance_mva)
     reference = {reference_name(quantity, other): cheapest}
-    along = Goal(promise=promise, pinned=cheapest)
+    along = Goal(promise=promise, pinned=cheapest if pins else None)
     return explore(feeder, quantity, reference, along, firm_end, cost_points)
 
 

@@ -45,7 +45,7 @@ class DsoPeriod(Generic[Detail]):
         return active_offer(offer)
 
     def offer_q(self, agreed: Setpoint | None) -> ReactiveOffer:
-        """After active power, only this period's is ordered, so the devices may move to serve it."""
+        """In a second stage only this period is ordered, so the devices may move to serve it."""
         window = self._window(self._energies_mwh[1])
         return reactive_offer(firm_offer(window, "q", agreed, pins=agreed is None))
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support.federation import TOY_OPERATORS, finish, start, wait_until
 from support.replays import exported
-from support.windy_line import windy_line, write_wind
+from support.windy_line import FILES, windy_line, write_wind
 
 import gridpact
 from gridpact.reports.audit.run import audit_run
@@ -73,6 +73,26 @@ def test_a_gust_beyond_every_scenario_is_bought_beyond_the_reservation(day):
     assert record.setpoints["town"].p_reserved.up[2] == pytest.approx(6, abs=0.02)
     assert summary.costs.saving_eur == pytest.approx(12 * 120 - 5 * 4 - 7 * 50, abs=4)
     assert summary.joined.secure and audit_run(day).passed
+
+
+def test_reactive_power_is_bought_for_the_curtailment_that_it_saves(tmp_path):
+    """With 30 MVAr on it the line takes 40 MW, so 34 are over. At 1 EUR/MVArh it takes 10 more."""
+    study = windy_line(tmp_path / "scenario")
+    study.write("town.m", FILES["town.m"].replace("2 1 10 0", "2 1 10 30"))
+    plant = ("town.plants.1.power_factor=0.3", "town.plants.1.reactive_eur_per_mvarh=1")
+    overrides = ("order=pq", "horizon.first_period=3", "horizon.last_period=3", *plant)
+    gridpact.run(study.folder, tmp_path / "plan", solver="casadi", overrides=overrides, **QUIET)
+    summary = operate(tmp_path / "plan", tmp_path / "day", [0.7])
+    assert summary.costs.saving_eur == pytest.approx(14 * (120 - 50) + 10 * 120 - 30, abs=5)
+
+
+def test_a_stage_ramps_from_what_was_confirmed_and_not_from_itself(tmp_path):
+    plan = plan_in(tmp_path, "offer.kind=paper", "tso.generation.ramp_mw_per_hour=5")
+    summary = operate(plan, tmp_path / "day", (0.3, 0.35, 0.5, 0.5))
+    files = RunFiles(tmp_path / "day")
+    assert np.diff(files.states("tso", "stage_p.npz").generator_mw[:, 0]).min() < -5.05
+    assert np.diff(files.states("tso").generator_mw[:, 0]).min() == pytest.approx(-5, abs=1e-3)
+    assert summary.audit.passed and summary.secure
 
 
 def test_later_weather_changes_nothing_earlier(plan, day, tmp_path):

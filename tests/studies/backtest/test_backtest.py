@@ -5,21 +5,20 @@ import sys
 from datetime import date
 
 import pytest
+from support.windy_line import windy_line
 
-import gridpact
 from gridpact import InputError
 from gridpact.scenarios.files import ScenarioFiles
 from gridpact.scenarios.load import check_scenario
 from gridpact.studies.backtest.options import BacktestOptions
 from gridpact.studies.backtest.weather import Weather
 
-# The forecast is always 0.4. Seven days teach errors of 0.1 each way, and the last is far off.
-CAME = [0.3, 0.5, 0.3, 0.5, 0.3, 0.5, 0.3, 0.5, 0.4, 0.9]
-# The tiny scenario's day is the first two rows of each date.
+# The forecast is always 0.3. This is what came at 02:00 on each day, in the third period.
+CAME = [0.3, 0.55, 0.3, 0.55, 0.3, 0.55, 0.3, 0.55, 0.3, 0.6]
 HISTORY = "time,wind_forecast,wind_actual\n" + "".join(
-    f"2024-05-{day:02} {hour:02}:00,0.4,{came}\n"
+    f"2024-05-{day:02} {hour:02}:00,0.3,{came if hour == 2 else 0.3}\n"
     for day, came in enumerate(CAME, start=1)
-    for hour in range(0, 24, 2)
+    for hour in range(24)
 )
 
 
@@ -29,53 +28,49 @@ def history(tmp_path):
     return tmp_path / "history.csv"
 
 
-def test_two_days_then_one_more_kind(tiny, history, conduct, tmp_path):
+def test_two_days_by_hand_and_then_resumed(history, conduct, tmp_path):
+    """The line is 6 and 12 MW over, at 120 EUR/MWh alone. The store takes 5 at 4, the rest 50."""
+    line = windy_line(tmp_path / "line").folder
     options = {"history": history, "days": "2024-05-08", "worst_days": 1}
-    done = conduct("backtest", tiny, kinds="reserve", **options)
-    days = done.tables["days"].set_index("day")
-    assert days.index.tolist() == ["2024-05-08", "2024-05-10"]
-    assert days["forecast_error"].tolist() == pytest.approx([0.1, 0.5])
+    done = conduct("backtest", line, kinds="reserve", **options)
+    days = done.tables["days"]
+    assert days["day"].tolist() == ["2024-05-08", "2024-05-10"]
+    assert days["forecast_error"].tolist() == pytest.approx([0.25 / 4, 0.3 / 4])
+    for column in ("saving_eur", "hindsight_saving_eur"):
+        assert days[column].tolist() == pytest.approx([720 - 20 - 50, 1440 - 20 - 350], abs=3)
+    assert days["p_beyond_mwh"][1] > 12 - 6 - 0.1
+    (total,) = done.tables["totals"].to_dict("records")
+    assert total["share_of_hindsight"] == pytest.approx(1.0, abs=0.005)
+    assert (total["compared_days"], total["states"], total["insecure_states"]) == (2, 8, 0)
+    (band,) = done.tables["reservations"].to_dict("records")
+    assert (band["periods"], band["days"]) == (8, 2)
+    assert band["sufficed_periods"] == days["p_sufficed_periods"].sum() < 8
     assert done.exit_code == 0
 
-    plan = gridpact.load_run(done.folder / "2024-05-08" / "reserve" / "plan")
-    assert plan.summary.secure
-    # The other study's way to the same two savings: a plan that knows the weather.
-    known = ("horizon.only_scenarios=windy", "profiles.wind=[0.9, 0.9]")
-    market = done.folder / "2024-05-10/reserve/operated/inputs/files/market.csv"
-    central = conduct(
-        "central", tiny, *known, f"tso.generation.market={market}", out=tmp_path / "c"
-    )
-    costs = central.tables["costs"].set_index("coordination")["total_eur"]
-    last = days.loc["2024-05-10"]
-    assert last["uncoordinated_eur"] == pytest.approx(costs["none"], abs=0.1)
-    assert last["hindsight_eur"] == pytest.approx(costs["joint"], abs=0.1)
-
-    (total,) = done.tables["totals"].to_dict("records")
-    share = days["saving_eur"].sum() / days["hindsight_saving_eur"].sum()
-    assert 0.9 < total["share_of_hindsight"] == pytest.approx(share)
-    assert share <= 1.0
-    assert (total["compared_days"], total["states"], total["insecure_states"]) == (2, 4, 0)
-
-    journals = {path: path.stat().st_mtime_ns for path in done.folder.rglob("summary.json")}
-    command = [sys.executable, "-m", "gridpact", "study", "backtest", tiny, "--out", done.folder]
-    command += ["--history", history, "--days=2024-05-10", "--kinds=paper,reserve", "--jobs=1"]
+    # Now the first day cannot be operated, and the second is not operated again.
+    (done.folder / "2024-05-08/reserve/operated/run.json").unlink()
+    (done.folder / "2024-05-08/reserve/operated/summary.json").unlink()
+    written = {path: path.stat().st_mtime_ns for path in done.folder.rglob("summary.json")}
+    command = [sys.executable, "-m", "gridpact", "study", "backtest", line, "--out", done.folder]
+    command += ["--history", history, "--days=2024-05-08,2024-05-10", "--kinds=reserve"]
     again = subprocess.run([*command, "--resume"], capture_output=True, text=True, timeout=600)
-    assert again.returncode == 0, again.stderr
-    assert f"reserve offers capture {last['share_of_hindsight']:.1%}" in again.stdout
-    assert "The paper offers capture" in again.stdout
-    assert {path: path.stat().st_mtime_ns for path in journals} == journals
+    assert again.returncode == 1, again.stderr
+    assert "on 1 of 2 days" in again.stdout
+    assert "Failed: 2024-05-08." in again.stdout
+    assert "2024-05-08 reserve: Operating stopped." in again.stdout
+    assert {path: path.stat().st_mtime_ns for path in written} == written
 
     for overrides, changes, message in (
         ((), {"resume": False}, "--resume"),
         ((), {"solver": "gekko"}, "began with casadi"),
-        (("town.copies=11",), {}, "town.toml changed"),
+        (("town.copies=2",), {}, "town.toml changed"),
         ((), {"scenarios": 1}, "scenario.toml changed"),
     ):
         with pytest.raises(InputError, match=message):
-            conduct("backtest", tiny, *overrides, **options | {"resume": True} | changes)
-    history.write_text(HISTORY.replace("0.9", "0.8"))
+            conduct("backtest", line, *overrides, **options | {"resume": True} | changes)
+    history.write_text(HISTORY.replace("0.6", "0.7"))
     with pytest.raises(InputError, match="not the history's outcome"):
-        conduct("backtest", tiny, resume=True, **options)
+        conduct("backtest", line, resume=True, **options)
 
 
 def test_the_made_up_history_suits_the_demo():

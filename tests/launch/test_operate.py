@@ -76,14 +76,17 @@ def test_a_gust_beyond_every_scenario_is_bought_beyond_the_reservation(day):
 
 
 def test_reactive_power_is_bought_for_the_curtailment_that_it_saves(tmp_path):
-    """With 30 MVAr on it the line takes 40 MW, so 34 are over. At 1 EUR/MVArh it takes 10 more."""
+    """With 30 MVAr on it the line takes 40 MW, so 34 are over. At 1 EUR/MVArh it takes 10 more.
+
+    The generator then also saves its own reactive power, at 0.5 EUR/MVArh.
+    """
     study = windy_line(tmp_path / "scenario")
     study.write("town.m", FILES["town.m"].replace("2 1 10 0", "2 1 10 30"))
     plant = ("town.plants.1.power_factor=0.3", "town.plants.1.reactive_eur_per_mvarh=1")
     overrides = ("order=pq", "horizon.first_period=3", "horizon.last_period=3", *plant)
     gridpact.run(study.folder, tmp_path / "plan", solver="casadi", overrides=overrides, **QUIET)
     summary = operate(tmp_path / "plan", tmp_path / "day", [0.7])
-    assert summary.costs.saving_eur == pytest.approx(14 * (120 - 50) + 10 * 120 - 30, abs=5)
+    assert summary.costs.saving_eur == pytest.approx(14 * (120 - 50) + 10 * 120 - 30 + 15, abs=5)
 
 
 def test_a_stage_ramps_from_what_was_confirmed_and_not_from_itself(tmp_path):

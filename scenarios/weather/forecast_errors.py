@@ -3,18 +3,21 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from ...grids.grid import Floats
+from ...grids.grid import Floats, Ints
 from ...schemas.errors import InputError
 from ..assembly.horizon import WholeDay
 from ..reading.faults import choose_from
 from ..tables.series import Series, in_time_order
 from ..tables.table import Table
-from ..tables.units import MEGA_PER_ENERGY, MEGA_PER_POWER
+from ..tables.times import clocks_go_forward
+from ..tables.timing import Timing
+from ..tables.units import Quantity
+from ..tables.values import read_values, unit_of
 from .draw import period_means
 from .history import MIN_DAYS
 from .reduce import reduce_scenarios
@@ -71,21 +74,23 @@ class ForecastHistory:
 
 def read_forecast_history(
     table: Table,
+    timing: Timing,
     day: WholeDay,
     known: Collection[str],
     chosen: Sequence[str],
     capacities_mw: Mapping[str, float],
 ) -> ForecastHistory:
     """Of the `chosen` among the scenario's `known` profiles, or else of all the table's columns."""
-    series = in_time_order(table)
+    series = in_time_order(table, timing, column_names(chosen))
     columns = _columns(series, known, chosen)
     for name in capacities_mw.keys() - columns.keys():
         problem = f"No profile of the history is named '{name}'"
         raise InputError.at("--capacity", "", problem, choose_from(name, columns))
-    step, starts = _day_starts(series, day)
+    step, clock_rows, first = _on_the_clock(series)
+    starts = _day_starts(table, step, first, len(clock_rows), day)
     shares = np.array(
         [_shares(series.table, n, pair, capacities_mw.get(n), step) for n, pair in columns.items()]
-    )
+    )[..., clock_rows]
     rows = math.ceil(day.hours / step - 1e-9)
     whole = {each: row for each, row in starts.items() if 0 <= row <= shares.shape[2] - rows}
     means = [
@@ -124,24 +129,38 @@ def _columns(series: Series, known: Collection[str], chosen: Sequence[str]) -> d
     return {name: [table.column(each) for each in column_names([name])] for name in sorted(chosen)}
 
 
-def _day_starts(series: Series, day: WholeDay) -> tuple[float, dict[date, int]]:
-    """The length of a row, and the row at which the scenario's day starts on each date."""
-    table, step = series.table, series.step_hours
-    if step is None or series.start_day is None or series.start_hour is None:
+def _on_the_clock(series: Series) -> tuple[float, Ints, datetime]:
+    """The length of a step, the row for each step of the table's own clock, and the first's time.
+
+    If the clocks change, the row before a skipped hour stands in, and a repeated one counts once.
+    """
+    table, clock, step = series.table, series.clock, series.step_hours
+    if step is None or clock is None or clock.days is None or not clock.in_hours:
         remedy = "Give each row its date and time, like 2024-03-31 14:00"
         raise table.error("The table does not tell the date and time of its rows", remedy)
+    steps = np.rint((clock.wall - clock.wall[0]) / step).astype(np.int64)
+    for row in np.flatnonzero((np.diff(steps) > 1) | (series.skipped[1:] > 0)) + 1:
+        is_spring = clocks_go_forward(date.fromordinal(int(clock.days[row])))
+        if series.skipped[row] or not (is_spring or clock.offsets[row] != clock.offsets[row - 1]):
+            raise table.error("Rows are missing before this one", "Add them", table.rows[row])
+    rows = np.searchsorted(np.maximum.accumulate(steps), np.arange(steps[-1] + 1), "right") - 1
+    return step, rows, datetime.min + timedelta(days=-1, minutes=round(clock.wall[0] * 60))
+
+
+def _day_starts(
+    table: Table, step: float, first: datetime, count: int, day: WholeDay
+) -> dict[date, int]:
+    """Of `count` steps from the time `first`, that at which the scenario's day starts, by date."""
     if day.hours > 24 + 1e-9:
         problem = f"The scenario's day lasts {day.hours:g} h, so the history's days would overlap"
         raise table.error(problem, "Use a horizon of at most 24 h")
-    per_day, first = 24 / step, (day.start_hour - series.start_hour) / step
-    if per_day < 1 or max(abs(rows - round(rows)) for rows in (per_day, first)) > 1e-3:
-        problem = (
-            f"With rows of {step:g} h, not every day has one that starts at {day.start_hour:g} h"
-        )
+    per_day, lead = 24 / step, (day.start_hour - first.hour - first.minute / 60) / step
+    if per_day < 1 or max(abs(rows - round(rows)) for rows in (per_day, lead)) > 1e-3:
+        problem = f"With rows of {step:g} h, not every day has one at {day.start_hour:g} h"
         raise table.error(problem, "Give rows that divide the day, or set horizon.start_hour")
-    numbers = range(-1, len(table.rows) // round(per_day) + 2)
-    return step, {
-        series.start_day + timedelta(days=n): round(first) + n * round(per_day) for n in numbers
+    return {
+        first.date() + timedelta(days=number): round(lead) + number * round(per_day)
+        for number in range(count // round(per_day) + 2)
     }
 
 
@@ -151,12 +170,14 @@ def _shares(
     """[forecast or actual, row]."""
     remedy = f"Give shares from 0 to 1, or MW with the capacity or peak in --capacity {name}=MW"
     if capacity_mw is not None:
-        values = table.megawatts(columns, step_hours) / capacity_mw
+        values = read_values(table, columns, Quantity.POWER, step_hours=step_hours)[0] / capacity_mw
         remedy = f"Correct it, or --capacity {name}={capacity_mw:g}"
-    elif absolute := [c for c in columns if table.unit(c) in MEGA_PER_POWER | MEGA_PER_ENERGY]:
-        raise InputError([table.fault("It does not hold shares", remedy, column=absolute[0])])
     else:
-        values = table.numbers(columns)
+        for column in columns:
+            unit = unit_of(table, column, Quantity.SHARE)
+            if unit and unit.quantity is not Quantity.SHARE:
+                raise InputError([table.fault("It does not hold shares", remedy, column=column)])
+        values = read_values(table, columns, Quantity.SHARE)[0]
     for row, side in np.argwhere((values < 0) | (values > 1 + 1e-9)):
         problem = f"This is {values[row, side]:g} times the capacity"
         raise InputError([table.fault(problem, remedy, table.rows[row], columns[side])])

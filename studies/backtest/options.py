@@ -28,6 +28,9 @@ class BacktestOptions:
     capacities_mw: Mapping[str, float] = field(default_factory=dict)
     sheet: str | None = None
     decimal: str | None = None
+    time_column: str | None = None
+    stamps: str | None = None
+    where: Mapping[str, str] = field(default_factory=dict)
     resume: bool = False
 
     def __post_init__(self) -> None:
@@ -38,6 +41,8 @@ class BacktestOptions:
             raise InputError.at("--worst-days", "", f"is {self.worst_days}", "Give 0 or more")
         if self.decimal not in (None, ".", ","):
             raise InputError.at("--decimal", "", f"is '{self.decimal}'", "Give . or ,")
+        if self.stamps not in (None, "start", "end"):
+            raise InputError.at("--stamps", "", f"is '{self.stamps}'", "Give start or end")
         for kind in items(self.kinds) or [""]:
             if kind not in KINDS:
                 problem = f"No kind of offer is named '{kind}'"

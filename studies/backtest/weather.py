@@ -14,6 +14,7 @@ from ...scenarios.assembly.cases import CaseBuilder
 from ...scenarios.assembly.profiles import ProfileSet
 from ...scenarios.files import ScenarioFiles
 from ...scenarios.tables.table import read_table
+from ...scenarios.tables.timing import Timing
 from ...scenarios.weather.forecast_errors import (
     ForecastHistory,
     column_names,
@@ -44,7 +45,8 @@ class Weather:
         path = MADE_UP_HISTORY if options.history is None else Path(options.history)
         table = read_table(path, options.sheet, options.decimal, column_names(profiles))
         chosen = items(options.profiles)
-        history = read_forecast_history(table, day, profiles, chosen, options.capacities_mw)
+        timing = Timing(None, options.time_column, options.stamps, options.where, history=True)
+        history = read_forecast_history(table, timing, day, profiles, chosen, options.capacities_mw)
         if hidden := CaseBuilder(files).own_profile_names().intersection(history.profiles):
             problem = f"An operator's own {listing(sorted(hidden))} would hide the history's"
             raise InputError.at(files.path, "profiles", problem, "Remove it there, or rename it")

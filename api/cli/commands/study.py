@@ -12,7 +12,7 @@ from typer import Option
 
 from ....schemas.errors import InputError
 from ....studies.catalog import BACKTEST, STUDIES, StudyInfo
-from ..options import Jobs, NewFolder, Overrides, Solver
+from ..options import Jobs, NewFolder, Overrides, Solver, conditions
 
 _SCENARIO_HELP = "A scenario's file or folder, demo, nordic, or the folder of a finished run."
 Studied = Annotated[str, typer.Argument(help=_SCENARIO_HELP)]
@@ -74,6 +74,9 @@ def backtest(
     ] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, if in doubt.")] = None,
+    time_column: Annotated[str | None, Option(help="The clock, if there are two.")] = None,
+    stamps: Annotated[str | None, Option(help="A time is its row's start or end.")] = None,
+    where: Annotated[list[str] | None, Option(help="COLUMN=VALUE: only such rows.")] = None,
     solver: Solver = None,
     jobs: Jobs = None,
     overrides: Overrides = None,
@@ -92,6 +95,9 @@ def backtest(
         capacities_mw=dict(map(_capacity_mw, capacity or ())),
         sheet=sheet,
         decimal=decimal,
+        time_column=time_column,
+        stamps=stamps,
+        where=conditions(where),
         solver=solver,
         jobs=jobs,
         overrides=overrides,

@@ -8,6 +8,7 @@ import pytest
 from gridpact import InputError
 from gridpact.scenarios.files import ScenarioFiles
 from gridpact.scenarios.tables.table import read_table
+from gridpact.scenarios.tables.timing import Timing
 from gridpact.scenarios.weather.forecast_errors import read_forecast_history
 
 HEADER = "time,wind_forecast,wind_actual"
@@ -30,7 +31,9 @@ def read(tmp_path):
         path.write_text("\n".join([header, *rows]))
         day = ScenarioFiles("demo", overrides).day
         known = ["load", "wind", "solar"]
-        return read_forecast_history(read_table(path), day, known, chosen, capacities or {})
+        return read_forecast_history(
+            read_table(path), Timing(history=True), day, known, chosen, capacities or {}
+        )
 
     return read
 
@@ -82,14 +85,24 @@ def test_the_date_and_the_hour_may_each_have_a_column(read):
     assert history.came(date(2024, 5, 2)) == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize(("day", "twos"), [(date(2024, 3, 31), 0), (date(2024, 10, 27), 2)])
+def test_noon_stays_noon_when_the_clocks_change(day, twos, read):
+    hours = [(day, hour) for hour in (0, 1, *[2] * twos, *range(3, 24))]
+    hours += [(day + timedelta(days=1), hour) for hour in range(24)]
+    history = read([f"{each} {hour:02}:00,0.5,{hour / 100}" for each, hour in hours])
+    assert history.actual[:, 0, 3] == pytest.approx([0.135, 0.135])
+
+
 GOOD = lines([(0.5, 0.6)] * 54)
+HOURLY = lines([(0.5, 0.6)] * 216, 1)
 WIDE = lines([(0.5, 0.6, 0.1)] * 54)
 
 
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
-        (GOOD[:9] + GOOD[10:], {}, "line 11.*Time does not advance"),
+        (GOOD[:9] + GOOD[10:], {}, "line 11.*Rows are missing"),
+        (HOURLY[:26] + HOURLY[27:], {}, "line 28.*Rows are missing"),
         ([*GOOD[:9], GOOD[9][:-3], *GOOD[10:]], {}, "line 11, column 'wind_actual'.*empty"),
         (GOOD, {"header": "time,wind_forecast,wind_actaul"}, "Write 'wind_actual'"),
         (WIDE, {"header": f"{HEADER},solar_actual"}, "no column 'solar_forecast'"),
@@ -100,7 +113,7 @@ WIDE = lines([(0.5, 0.6, 0.1)] * 54)
         (lines([(40, 50)] * 54), {}, "40 times.*--capacity wind=MW"),
         (GOOD, {"header": "time,wind_forecast [MW],wind_actual [MW]"}, "does not hold shares"),
         (["0.5,0.6"] * 54, {"header": "wind_forecast,wind_actual"}, "date and time"),
-        (GOOD, {"overrides": ["horizon.start_hour=1"]}, "starts at 1 h"),
+        (GOOD, {"overrides": ["horizon.start_hour=1"]}, "has one at 1 h"),
         (GOOD, {"overrides": ["horizon.period_hours=8"]}, "would overlap"),
         (GOOD[:5], {}, "It has 0 whole days"),
         (GOOD[:42], {}, "It has 7 whole days, and a day needs 7 earlier"),

@@ -12,7 +12,6 @@ from ...audit.delivered import Delivered
 from ...audit.outcomes import Effort, Plan, Stage, TsoResult, Violations, stage_file
 from ...audit.states import States
 from ...audit.verify import verify_tso, within_periods
-from ...grids.grid import Floats
 from ...scenarios.case import TsoCase
 from ...schemas.control import Now
 from ...schemas.files import write_text
@@ -135,7 +134,7 @@ class TsoDayEnd:
 
     def _whole_day(self, name: str) -> Schedule:
         parts = [load_schedule(folder, name) for folder in self._folders]
-        mva: Floats = np.concatenate([part.flows.mva[:, :1] for part in parts], axis=1)
+        mva = np.concatenate([part.flows.mva[:, :1] for part in parts], axis=1)
         day = _from_periods([(part.days[0], 0) for part in parts])
         return Schedule(Flows.by_scenario(mva.real, mva.imag), [day])
 

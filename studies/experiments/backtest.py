@@ -86,7 +86,7 @@ def _reservations(days: pd.DataFrame, periods: int) -> list[Row]:
             "sufficed_days": int((sufficed == periods).sum()),
         }
         for power, sufficed in by_power.items()
-        if sufficed.count()
+        if len(sufficed.dropna())
     ]
 
 

@@ -38,7 +38,9 @@ class Weather:
 
     @staticmethod
     def read(files: ScenarioFiles, options: BacktestOptions) -> "Weather":
-        profiles, day = files.scenario.profiles, files.day
+        builder, day = CaseBuilder(files), files.day
+        prices = builder.price_names()
+        profiles = {n: each for n, each in files.scenario.profiles.items() if n not in prices}
         if day.actual is not None:
             problem = "This day's weather has come already"
             raise InputError.at(files.path, "actual", problem, "Give the scenario of a plan")
@@ -47,7 +49,7 @@ class Weather:
         chosen = items(options.profiles)
         timing = Timing(None, options.time_column, options.stamps, options.where, history=True)
         history = read_forecast_history(table, timing, day, profiles, chosen, options.capacities_mw)
-        if hidden := CaseBuilder(files).own_profile_names().intersection(history.profiles):
+        if hidden := builder.own_profile_names().intersection(history.profiles):
             problem = f"An operator's own {listing(sorted(hidden))} would hide the history's"
             raise InputError.at(files.path, "profiles", problem, "Remove it there, or rename it")
         expected = ProfileSet(profiles, replace(day, run_periods=slice(None)), False).as_expected()
@@ -78,14 +80,14 @@ class Weather:
         names = json.dumps([f"s{number + 1}" for number in range(len(values))])
         by_profile = dict(zip(self.history.profiles, values.swapaxes(0, 1), strict=True))
         profiles = (
-            f"{json.dumps(name, ensure_ascii=False)} = {each.round(8).tolist()}"
+            f'profiles."{name}"={each.round(8).tolist()}'
             for name, each in {**self.others, **by_profile}.items()
         )
         return [
             f"horizon.scenarios={names}",
             f"horizon.only_scenarios={names}",
             f"horizon.probabilities={list(probabilities)}",
-            f"profiles={{{', '.join(profiles)}}}",
+            *profiles,
         ]
 
     def actual_csv(self, day: date) -> str:

@@ -81,6 +81,15 @@ def test_the_made_up_history_suits_the_demo():
     assert weather.others["solar"][2] == pytest.approx(0.6 * 0.62 + 0.4 * 0.54)
 
 
+def test_a_profile_of_prices_stays_as_it_is():
+    price = "profiles.price=[-5, 10, 20, 30, 40, 50]"
+    own = [price, "tso.defaults.plants.curtail_eur_per_mwh=price"]
+    weather = Weather.read(ScenarioFiles("demo", own), BacktestOptions())
+    assert list(weather.others) == ["load"]
+    files = ScenarioFiles("demo", [*own, *weather.overrides(date(2030, 4, 21))])
+    assert files.scenario.profiles["price"].values == [-5, 10, 20, 30, 40, 50]
+
+
 @pytest.mark.parametrize(
     ("overrides", "options", "message"),
     [

@@ -60,9 +60,12 @@ def test_on_the_storage_feeder_envelopes_and_reserves_capture_nine_tenths(tmp_pa
     assert 0.9 <= costs.loc["reserve", "share_of_joint_saving"] < 1.0
     assert costs.loc["reserve", "disclosed_bytes"] > costs.loc["envelope", "disclosed_bytes"]
 
+    # A run counts from its own market schedule, and the study from that of its first run.
+    market_eur = gridpact.Summary.load(tmp_path / "out" / "paper").costs.market_eur
     for kind in ("paper", "envelope", "reserve"):
-        run = gridpact.Summary.load(tmp_path / "out" / kind)
-        assert run.costs.system_eur == pytest.approx(costs.loc[kind, "total_eur"], abs=1.0)
+        run = gridpact.Summary.load(tmp_path / "out" / kind).costs
+        in_study_eur = market_eur + costs.loc[kind, "total_eur"]
+        assert run.market_eur + run.system_eur == pytest.approx(in_study_eur, abs=1.0)
 
     flows = gridpact.load_run(tmp_path / "out" / "envelope").interface
     half_mw = 24 * 1.5 / 2

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..operators.roles import Context, Workspace
-from ..scenarios.federation import Federation
+from ..scenarios.federation import SIMULATOR_ADAPTERS, Federation
 from ..scenarios.load import load_federation, resolve_inputs
 from ..scenarios.reading.faults import Findings
 from .client.loading import load_class
 from .coordinator.loop import terms_of
 
-ADAPTERS = ("gridpact:PandapowerDso", "gridpact:OpenDssDso", "gridpact:HelicsDso")
+ADAPTERS = (*SIMULATOR_ADAPTERS, "gridpact:HelicsDso")
 
 
 def check_adapters(federation: Federation, overrides: Sequence[str] = ()) -> list[str]:

@@ -72,6 +72,11 @@ class FlexibleLoad:
     forecast_mw: tuple[float, ...] | None = None
 
 
+def movable_mw(share: float, load_mw: Floats, forecast_mw: Floats) -> Floats:
+    """How far a flexible load can move, either way."""
+    return (share * load_mw.clip(min=forecast_mw)).clip(max=load_mw)
+
+
 @dataclass(frozen=True)
 class TapChanger:
     """A branch's ratio as a continuous control, priced per hour away from the grid's own ratio."""

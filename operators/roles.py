@@ -1,11 +1,11 @@
 """What an operator does, with no word of sockets: the bus calls these methods in turn."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..schemas.control import Day
+from ..schemas.control import ACTUAL, Day
 from ..schemas.market import (
     ActiveCost,
     ActiveRange,
@@ -81,6 +81,7 @@ class Context:
     """What an operator's class is made with.
 
     `options` and `file` come from its entry in `scenario`; relative paths start at `base`.
+    `actual` has the values that stand in for the start of each profile, where some are known.
     """
 
     name: str
@@ -90,6 +91,11 @@ class Context:
     base: Path
     file: Path | None = None
     scenario: Path | None = None
+    actual: Mapping[str, Sequence[float]] | None = None
+
+    def as_it_came(self, actual: Mapping[str, Sequence[float]]) -> "Context":
+        day = self.day.model_copy(update={"scenarios": (ACTUAL,), "probabilities": (1.0,)})
+        return replace(self, day=day, actual=actual)
 
 
 class Dso(Protocol):

@@ -7,10 +7,13 @@ A DSO's grid and devices describe one of its `copies` feeders.
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from ..grids.devices import FlexibleLoad as FlexibleLoad
 from ..grids.devices import Plant as Plant
 from ..grids.devices import Store as Store
 from ..grids.devices import TapChanger as TapChanger
+from ..grids.devices import movable_mw
 from ..grids.grid import Floats, Grid, Ints
 from .prices import in_periods
 
@@ -63,8 +66,8 @@ class Network:
         reach_mw = self.load_mw[:, [load.bus for load in self.flexible_loads]].clip(min=0)
         for column, load in enumerate(self.flexible_loads):
             own_mw = reach_mw[:, column]
-            expected_mw = own_mw if load.forecast_mw is None else own_mw.clip(min=load.forecast_mw)
-            reach_mw[:, column] = (load.share * expected_mw).clip(max=own_mw)
+            expected_mw = own_mw if load.forecast_mw is None else np.array(load.forecast_mw)
+            reach_mw[:, column] = movable_mw(load.share, own_mw, expected_mw)
         return reach_mw * self.controls.flexible_load
 
 

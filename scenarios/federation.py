@@ -8,6 +8,8 @@ from .case import Horizon, Order
 
 MemberKind: TypeAlias = Literal["builtin", "class", "command", "remote"]
 
+SIMULATOR_ADAPTERS = ("gridpact:PandapowerDso", "gridpact:OpenDssDso")
+
 
 @dataclass(frozen=True)
 class Member:
@@ -27,6 +29,10 @@ class Member:
     options: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None
     replaces_load: bool = True
+
+    @property
+    def is_simulator_adapter(self) -> bool:
+        return self.python_class in SIMULATOR_ADAPTERS
 
 
 @dataclass(frozen=True)

@@ -90,12 +90,19 @@ class ScenarioFiles:
         return [override for target, override in self._pending if target == "dsos"]
 
     def overrides_of(self, member: Member) -> list[Override]:
-        """`dsos.KEY` is for built-in DSOs, since only their keys are known."""
-        is_tso = member is self.federation.tso
-        targets = {"tso"} if is_tso else {member.name}
-        if member.kind == "builtin" and not is_tso:
-            targets.add("dsos")
-        return [override for target, override in self._pending if target in targets]
+        """`dsos.KEY` is for the DSOs that are known to have that key."""
+        if member is self.federation.tso:
+            return [override for target, override in self._pending if target == "tso"]
+        has_keys = member.is_simulator_adapter and member.file and member.file.suffix == ".toml"
+
+        def knows(key: str) -> bool:
+            return member.kind == "builtin" or bool(has_keys and key == "offer")
+
+        return [
+            override
+            for target, override in self._pending
+            if target == member.name or (target == "dsos" and knows(override.keys[0]))
+        ]
 
     def operator_document(self, entry: MemberEntry, member: Member) -> Node:
         """The member's file on top of what it is based on, with its overrides."""

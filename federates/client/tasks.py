@@ -23,7 +23,8 @@ def answer_as_dso(dso: Dso, day: Day, grant: Grant) -> tuple[Body, ...]:
     elif grant.task == "dispatch" and grant.agreed is not None:
         delivery = _returned(dso.dispatch(grant.agreed), Delivery, grant.task)
         check_answer(delivery, grant, day)
-        return (delivery.model_copy(update={"operates": (operates and not grant.now) or None}),)
+        operates = operates and delivery.operates is not False and not grant.now
+        return (delivery.model_copy(update={"operates": operates or None}),)
     else:
         raise ProtocolError("out_of_turn", f"a DSO cannot answer this grant of '{grant.task}'")
     if {offer.range.quantity, offer.cost.quantity} != {quantity_of(grant.task)}:

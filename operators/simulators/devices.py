@@ -11,11 +11,13 @@ from typing import TypeVar
 import numpy as np
 
 from ...grids.ac.admittance import Complexes
+from ...grids.devices import movable_mw
 from ...grids.grid import Floats
 from ...scenarios.assembly.devices import build_store
 from ...scenarios.assembly.dso import POWER_FACTOR
 from ...scenarios.assembly.loads import MAX_LOAD_FACTOR
 from ...scenarios.assembly.prices import curtailment_price_for_the_day
+from ...scenarios.assembly.profiles import ProfileSet
 from ...scenarios.reading.faults import choose_from
 from ...scenarios.spec.base import Section
 from ..roles import Context
@@ -67,7 +69,10 @@ class ToolDso(SimulatedDso):
         self._shifts: list[tuple[str, list[int], Complexes]] = []
         self._taps: list[str] = []
         nominal = np.array([load.mva for load in self.tool.loads], dtype=complex)
-        self._loads_mva = nominal * self._load_factors()
+        book = self.profile_book
+        self._loads_mva = self._forecast_mva = nominal * self._load_factors(book)
+        if book.day.actual:
+            self._forecast_mva = nominal * self._load_factors(book.as_expected())
         return [
             *self._plant_controls(),
             *self._store_controls(),
@@ -102,19 +107,24 @@ class ToolDso(SimulatedDso):
     def reset(self) -> None:
         self.tool.reset()
 
-    def _shares(self, name: str | None, user: Section, key: str, most: float) -> Floats:
+    def _takes_weather_from_profiles(self) -> bool:
+        return True
+
+    def _shares(
+        self, book: ProfileSet, name: str | None, user: Section, key: str, most: float
+    ) -> Floats:
         """[scenario, period]; flat without a profile, or after a fault."""
-        values = None if name is None else self.profile_book.get(name, user, key, most)
+        values = None if name is None else book.get(name, user, key, most)
         shape = len(self.context.day.scenarios), self.context.day.periods
         return np.broadcast_to(1.0 if values is None else values, shape)
 
-    def _load_factors(self) -> Floats:
+    def _load_factors(self, book: ProfileSet) -> Floats:
         """[scenario, period, load]."""
         section, loads = self.settings.loads, self.tool.loads
-        common = self._shares(section.profile, section, "profile", MAX_LOAD_FACTOR)
+        common = self._shares(book, section.profile, section, "profile", MAX_LOAD_FACTOR)
         factors = np.where([load.follows_profile for load in loads], common[:, :, None], 1.0)
         for pattern, profile in section.own_profiles.items():
-            own = self._shares(profile, section, "own_profiles", MAX_LOAD_FACTOR)
+            own = self._shares(book, profile, section, "own_profiles", MAX_LOAD_FACTOR)
             for load in _matching(pattern, loads, "load", section, "own_profiles"):
                 factors[:, :, loads.index(load)] = own
         return factors * section.scale
@@ -128,7 +138,7 @@ class ToolDso(SimulatedDso):
                     remedy = "Add it here or under [defaults.plants]"
                     terms.fault("capacity_mw", f"This key is missing for {plant.name}", remedy)
                     continue
-                shares = self._shares(terms.profile, terms, "profile", 1.0)
+                shares = self._shares(self.profile_book, terms.profile, terms, "profile", 1.0)
                 available = terms.capacity_mw * shares
                 if plant.output_mw and terms.rating_mva and not given.given("capacity_mw"):
                     available = plant.output_mw(shares, terms.rating_mva)
@@ -188,7 +198,9 @@ class ToolDso(SimulatedDso):
                 shares = self._loads_mva[:, :, loads].astype(np.complex128)
                 shares /= np.where(total_mw > 0, total_mw, 1.0)[:, :, None]
                 self._shifts.append((f"{name} shift_mw", loads, shares))
-                reach = total_mw * terms.share * self.settings.controls.flexible_load
+                forecast_mw = self._forecast_mva[:, :, loads].real.sum(axis=2)
+                reach = movable_mw(terms.share, total_mw, forecast_mw)
+                reach = reach * self.settings.controls.flexible_load
                 yield Control(
                     f"{name} shift_mw",
                     -reach,

@@ -1,6 +1,6 @@
 """A goal as a search on a simulator, in one scenario. Controls with a reservoir are its devices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -69,7 +69,8 @@ class SimulatedFeeder:
         size_mw = np.abs(push_mw).sum(axis=1)
         table = _pinned_table(own.table, pinned.detail.values, size_mw)
         devices = [own.table.names[column] for column in own.table.reservoirs]
-        simulator = _Pushed(own.simulator, devices, push_mw, table.names[-1])
+        by_period = dict(enumerate(push_mw, start=table.first_period))
+        simulator = _Pushed(own.simulator, devices, by_period, table.names[-1])
         probe = Probe(simulator, table, own.scenario, own.scenario_name)
         extended = leverage._replace(mva_per_unit=_with_refused(leverage.mva_per_unit, 0.0))
         objective = Objective.of(goal, table, lambda: extended)
@@ -105,7 +106,7 @@ def _pinned_table(table: ControlTable, values: Floats, size_mw: Floats) -> Contr
     # Longer than any other name, so that it is none of them.
     refused = Control("refused " + max(table.names, key=len, default=""), 0.0, size_mw)
     controls = [*(replace(control, reservoir=None) for control in table.controls), refused]
-    return ControlTable(controls, table.period_hours, low, high, neutral)
+    return ControlTable(controls, table.period_hours, low, high, neutral, table.first_period)
 
 
 def _with_refused(by_column: Floats, refused: Floats | float) -> Floats:
@@ -118,7 +119,7 @@ class _Pushed:
 
     simulator: Simulator
     devices: Sequence[str]
-    push_mw: Floats
+    push_mw: Mapping[int, Floats]
     refused: str
 
     def reset(self) -> None:

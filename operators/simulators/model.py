@@ -14,7 +14,8 @@ from ..dso.model import Devices, Feeder, Result, Terms
 from .feeder import SimulatedFeeder, devices_of
 from .search.controls import ControlTable
 from .search.objective import COLUMN
-from .search.probe import Iterate, Probe
+from .search.probe import DivergedError, Iterate, Probe
+from .search.search import measure_leverage
 from .simulator import Simulator
 
 log = logging.getLogger("gridpact")
@@ -26,6 +27,7 @@ class SimulatedModel:
     tables: Sequence[ControlTable]
     terms: Terms
     progress: Callable[[int, int, str], None]
+    whole_day: "SimulatedModel | None" = None
 
     def run(
         self, jobs: Mapping[int, Callable[[Feeder[Iterate]], Result]], step: str, activity: str
@@ -49,10 +51,25 @@ class SimulatedModel:
     def devices(self) -> Devices:
         return devices_of(self.tables)
 
+    def window(
+        self, terms: Terms, periods: slice, start_mwh: Floats, end_mwh: Floats
+    ) -> "SimulatedModel":
+        tables = [table.window(periods, start_mwh, end_mwh) for table in self.tables]
+        return SimulatedModel(self.simulator, tables, terms, self.progress, self)
+
     @property
     def size_mva(self) -> float:
-        """The peak load. A feeder with no load at all is measured in MVA."""
-        return max(float(self.load_flows["p"].max()), 0.0) or 1.0
+        return (self.whole_day or self)._peak_load_mw
+
+    @cached_property
+    def _peak_load_mw(self) -> float:
+        """A feeder with no load at all is measured in MVA."""
+        try:
+            return max(float(self.load_flows["p"].max()), 0.0) or 1.0
+        except DivergedError:
+            # It needs its generation to have a power flow, so its schedule sizes it.
+            sized = self._probe_each(self.terms.scenarios, measure_leverage, "baseline")
+            return max(each.size_mva for each in sized)
 
     @property
     def firm_tolerance_mva(self) -> float:

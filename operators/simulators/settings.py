@@ -6,13 +6,14 @@ from typing import Any, Literal, TypeVar
 from ...scenarios.assembly.horizon import WholeDay
 from ...scenarios.assembly.profiles import ProfileSet
 from ...scenarios.case import Horizon
-from ...scenarios.files import ScenarioFiles
+from ...scenarios.files import ScenarioFiles, actual_override
 from ...scenarios.reading.document import Node, Place, locate, plain, read_document
 from ...scenarios.reading.faults import Findings
 from ...scenarios.spec.base import Section, subsection
 from ...scenarios.spec.dso import DsoFile, InterfaceSection
 from ...scenarios.spec.network import voltage
 from ...scenarios.spec.profiles import Profile
+from ...scenarios.spec.scenario import OfferSection
 from ...schemas.errors import InputError
 from ..roles import Context
 
@@ -37,6 +38,7 @@ class Settings(Section):
     p_deviation_eur_per_mw2h: float = _as_built_in("p_deviation_eur_per_mw2h")
     q_deviation_eur_per_mvar2h: float = _as_built_in("q_deviation_eur_per_mvar2h")
     v_deviation_eur_per_pu2h: float = _as_built_in("v_deviation_eur_per_pu2h")
+    offer: OfferSection = _as_built_in("offer")
     interface: InterfaceSection = subsection(InterfaceSection, "Limits at the interface.")
     profiles: dict[str, Profile] = _as_built_in("profiles")
 
@@ -52,7 +54,8 @@ class Sources:
     def of(context: Context) -> "Sources":
         if context.scenario is None:
             return Sources(context, None)
-        files = ScenarioFiles(context.scenario)
+        overrides = [] if context.actual is None else [actual_override(context.actual)]
+        files = ScenarioFiles(context.scenario, overrides)
         files.findings.raise_faults()
         return Sources(context, files)
 
@@ -80,6 +83,11 @@ class Sources:
                 raise InputError([options.place_of("grid").fault(problem, "Remove one of them")])
             options.put("grid", locate(str(file), place, {}), Place(str(file), "", "", file.parent))
         return model.read(options, Findings())
+
+    def offer(self, settings: Settings) -> OfferSection:
+        """Its own keys win over the scenario's. A subclass may have given `offer` another use."""
+        own = settings.offer if isinstance(settings.offer, OfferSection) else OfferSection()
+        return own.with_defaults(self.scenario.scenario.offer) if self.scenario else own
 
     def profiles(self, settings: Settings) -> ProfileSet:
         day = self.context.day

@@ -104,16 +104,18 @@ class CaseBuilder:
 
     def _note_what_misses_outside_dsos(self) -> None:
         files, offer = self.files, self.files.scenario.offer
-        outside = listing(dso.name for dso in files.federation.dsos if dso.kind != "builtin")
-        if not outside:
-            return
-        text = f"This is for built-in DSOs, and does not reach {outside}"
-        if offer.kind != "paper":
-            offer.notice("kind", text)
-        if offer.confidence is not None:
-            offer.notice("confidence", text)
+        outside = [dso for dso in files.federation.dsos if dso.kind != "builtin"]
+        if unknown := listing(dso.name for dso in outside if not dso.is_simulator_adapter):
+            text = (
+                f"Unless it is a SimulatedDso that reads this file, this does not reach {unknown}"
+            )
+            if offer.kind != "paper":
+                offer.notice("kind", text)
+            if offer.confidence is not None:
+                offer.notice("confidence", text)
         for override in files.overrides_of_all_dsos:
-            files.findings.notice(f"--set {override.name}: {text}.")
+            if missed := listing(d.name for d in outside if override not in files.overrides_of(d)):
+                files.findings.notice(f"--set {override.name}: This does not reach {missed}.")
 
     def _profiles_of(self, file: OperatorFile, document: Node) -> ProfileSet:
         if not file.profiles and not file.lost("profiles"):

@@ -25,7 +25,10 @@ MAX_DRAWN_VALUES = 20_000_000
 
 
 class ProfileSet:
-    """Each profile is worked out once, as [1 or scenario, period] for the part that is run."""
+    """Each profile is worked out once, as [1 or scenario, period] for the part that is run.
+
+    `used` has those that were asked for.
+    """
 
     def __init__(self, profiles: Mapping[str, Profile], day: WholeDay, in_doubt: bool) -> None:
         self.day = day
@@ -34,6 +37,7 @@ class ProfileSet:
         self._values: dict[str, Floats | None] = {}
         # By identity. The profile is kept beside its prices, so that its id is not used again.
         self._prices: dict[int, tuple[Profile, Floats | None]] = {}
+        self.used: set[str] = set()
 
     def for_whole_day(self) -> "ProfileSet":
         """As planned, so that what it sizes is the same whatever the weather comes to."""
@@ -46,6 +50,15 @@ class ProfileSet:
 
     def as_expected(self) -> "ProfileSet":
         return ProfileSet(self._profiles, self.day.as_it_came({}), self._in_doubt)
+
+    def drawn_again(self, random: np.random.Generator) -> "ProfileSet":
+        """Those from a model get other seeds."""
+        profiles = dict(self._profiles)
+        for name, profile in self._profiles.items():
+            if profile.arima is not None:
+                arima = profile.arima.model_copy(update={"seed": int(random.integers(2**32))})
+                profiles[name] = profile.model_copy(update={"arima": arima})
+        return ProfileSet(profiles, self.day, self._in_doubt)
 
     def check(self, names: Iterable[str], of_prices: Container[str] = ()) -> None:
         """Report the faults of these profiles, whether or not anything uses them."""
@@ -71,6 +84,13 @@ class ProfileSet:
                 f"Give shares from 0 to {most:g}; scale = 0.01 turns per cent into shares",
             )
             return None
+        self.used.add(name)
+        return values
+
+    def values_of(self, name: str) -> Floats:
+        """Of a profile that is known to be sound."""
+        values = self._evaluate(name)
+        assert values is not None
         return values
 
     def prices(self, given: str | Profile, user: Section, key: str) -> Floats | None:

@@ -1,6 +1,7 @@
 """DSOs on simulators that are one line of arithmetic."""
 
 from gridpact import Control, SimulatedDso
+from gridpact.operators.simulators.simulated import model_of as model_of
 
 
 def simulated(context, controls, power_flow):
@@ -12,10 +13,6 @@ def simulated(context, controls, power_flow):
             return power_flow(state, **state.controls)
 
     return Dso(context)
-
-
-def model_of(dso):
-    return dso._simulated_model
 
 
 def wind(available, price=30.0):

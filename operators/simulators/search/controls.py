@@ -1,8 +1,8 @@
 """A simulator's controls as checked arrays. The last column is the interface voltage."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,13 +29,19 @@ class TapControls:
 
 @dataclass(frozen=True, eq=False)
 class ControlTable:
-    """One scenario's controls; `low`, `high` and `neutral` are [period, column]."""
+    """One scenario's controls; `low`, `high` and `neutral` are [period, column].
+
+    A table for a part of the day begins at its `first_period`. `owed_mwh` is, by column, what a
+    reservoir must gain by the end.
+    """
 
     controls: Sequence[Control]
     period_hours: float
     low: Floats
     high: Floats
     neutral: Floats
+    first_period: int = 0
+    owed_mwh: Mapping[int, float] = field(default_factory=dict)
 
     @staticmethod
     def of(
@@ -60,6 +66,27 @@ class ControlTable:
             ControlTable(controls, day.period_hours, *arrays)
             for arrays in zip(low, high, neutral, strict=True)
         ]
+
+    def window(self, periods: slice, start_mwh: Floats, end_mwh: Floats) -> "ControlTable":
+        """These periods alone. Each reservoir's energy then counts from what it starts with."""
+        controls = list(self.controls)
+        for (column, store), held in zip(self.reservoirs.items(), start_mwh.tolist(), strict=True):
+            low, high = store.min_mwh - held, store.max_mwh - held
+            from_now = replace(store, min_mwh=low, max_mwh=high, initial_mwh=0.0)
+            controls[column] = replace(controls[column], reservoir=from_now)
+        owed_mwh = dict(zip(self.reservoirs, (end_mwh - start_mwh).tolist(), strict=True))
+        arrays = self.low[periods], self.high[periods], self.neutral[periods]
+        return ControlTable(controls, self.period_hours, *arrays, periods.start, owed_mwh)
+
+    def schedule(self) -> Floats:
+        """The neutral values, with what each reservoir owes spread over the room that it has."""
+        values, (lost_above, lost_below) = self.neutral.copy(), self.losses
+        for column, owed_mwh in self.owed_mwh.items():
+            room = (self.high if owed_mwh > 0 else self.low)[:, column] - self.neutral[:, column]
+            stored = 1 - lost_above[column] if owed_mwh > 0 else 1 + lost_below[column]
+            if most_mwh := room.sum() * stored * self.period_hours:
+                values[:, column] += room * min(owed_mwh / most_mwh, 1.0)
+        return values
 
     @cached_property
     def names(self) -> list[str]:

@@ -133,7 +133,8 @@ class Probe:
 
     def sample(self, period: int, values: Floats, positions: object = None) -> Sample:
         controls = dict(zip(self.table.names, values[:VOLTAGE].tolist(), strict=True))
-        state = State(self.scenario, period, float(values[VOLTAGE]), controls, positions)
+        of_day = self.table.first_period + period
+        state = State(self.scenario, of_day, float(values[VOLTAGE]), controls, positions)
         self.power_flows += 1
         try:
             sample = _sample_of(self.simulator.power_flow(state))
@@ -141,7 +142,7 @@ class Probe:
                 raise PowerFlowError("its result is not a number")
         except PowerFlowError as error:
             self.simulator.reset()
-            where = f"period {period + 1} of scenario {self.scenario_name}"
+            where = f"period {of_day + 1} of scenario {self.scenario_name}"
             raise DivergedError(f"The power flow failed in {where}: {error}", period) from error
         if self._rows not in (None, len(sample.rows)):
             raise GridpactError(

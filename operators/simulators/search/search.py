@@ -1,9 +1,11 @@
 """The best dispatch for an objective that the simulator confirms to be within every limit."""
 
+import logging
+
 import numpy as np
 
 from ....grids.grid import Floats
-from ....schemas.errors import LimitsError
+from ....schemas.errors import LimitsError, SolveError
 from ...dso.goal import Room
 from ...dso.taps import ratios_with_room
 from .controls import VOLTAGE, ControlTable
@@ -12,7 +14,13 @@ from .objective import Leverage, Objective
 from .probe import FLOWS, TOLERANCE, DivergedError, Iterate, Probe
 
 _SHOWN = 5
+# Whole steps may cost a period this share of the largest flow, at the dearest price.
+_ROUNDING_LOSS = 0.05
+# In widths: enough play for a reservoir that is held to still end where it must.
+_PLAY = 1e-5
 _Bounds = tuple[Floats, Floats]
+
+log = logging.getLogger("gridpact")
 
 
 def search(probe: Probe, objective: Objective, start: Iterate | None = None) -> Iterate:
@@ -69,10 +77,11 @@ def first_iterate(
 ) -> Iterate:
     """Where the schedule has no power flow, its generation is halved, and then switched off."""
     table = probe.table
-    values = (table.neutral if start is None else start.values).copy()
+    values = table.schedule() if start is None else start.values.copy()
     values[:, VOLTAGE] = voltage_pu
     values, off = np.clip(values, *bounds), np.clip(table.without_generation(), *bounds)
-    off[:, VOLTAGE] = values[:, VOLTAGE]
+    kept = [*table.reservoirs, VOLTAGE]
+    off[:, kept] = values[:, kept]
     halved = set()
     while True:
         try:
@@ -102,7 +111,7 @@ def _repair(probe: Probe, objective: Objective, start: Iterate, bounds: _Bounds)
 def _in_whole_steps(
     probe: Probe, objective: Objective, relaxed: Iterate, bounds: _Bounds
 ) -> Iterate:
-    """Round to the nearest steps; where that passes a limit, try the other neighbours in turn."""
+    """Round to the nearest steps, unless others keep a promise or the TSO's voltage far better."""
     table, nearest, others = probe.table, relaxed.values.copy(), relaxed.values.copy()
     for column, step in table.steps.items():
         neutral = table.neutral[:, column]
@@ -111,6 +120,68 @@ def _in_whole_steps(
         count = np.clip(np.round(exact), fewest, most)
         nearest[:, column] = neutral + step * count
         others[:, column] = neutral + step * np.clip(count + np.sign(exact - count), fewest, most)
+    first = _from_steps(probe, objective, relaxed, nearest, others, bounds)
+    loss_eur = _cost_eur(objective, first) - _cost_eur(objective, relaxed)
+    is_slight = loss_eur.max() <= _ROUNDING_LOSS * objective.dearest_eur * np.abs(first.flows).max()
+    if is_slight or not (objective.steep.any() or objective.room):
+        return first
+    try:
+        best = _best_steps(probe, objective, relaxed, nearest, others, bounds)
+        if np.array_equal(best, nearest):
+            return first
+        second = _from_steps(probe, objective, relaxed, best, nearest, bounds)
+    except SolveError as error:
+        log.info("Only the nearest steps could be tried: %s", error)
+        return first
+    return min(first, second, key=lambda each: _cost_eur(objective, each).sum())
+
+
+def _cost_eur(objective: Objective, iterate: Iterate) -> Floats:
+    """By period, and endless where a limit is passed."""
+    return np.where(iterate.excess > TOLERANCE, np.inf, objective.at(iterate.values, iterate.flows))
+
+
+def _best_steps(
+    probe: Probe,
+    objective: Objective,
+    relaxed: Iterate,
+    nearest: Floats,
+    others: Floats,
+    bounds: _Bounds,
+) -> Floats:
+    """Each control's better neighbour. Reservoirs are held, so that each period is judged alone."""
+    table, held = probe.table, np.array(bounds)
+    for column in table.reservoirs:
+        play = _PLAY * table.width[column] * np.array([[-1.0], [1.0]])
+        held[:, :, column] = np.clip(relaxed.values[:, column] + play, *held[:, :, column])
+
+    def cost_eur(values: Floats) -> Floats:
+        fixed = _steps_fixed(probe, values, (held[0], held[1]))
+        repaired = _repair(probe, objective, probe.evaluate(values, relaxed), fixed)
+        fails = repaired.excess > TOLERANCE
+        start = probe.evaluate(np.where(fails[:, None], relaxed.values, repaired.values), repaired)
+        found = _descend(probe, objective, start, _steps_fixed(probe, start.values, fixed))
+        return np.where(fails, np.inf, _cost_eur(objective, found))
+
+    best, least_eur = nearest, cost_eur(nearest)
+    for column in table.steps:
+        values = best.copy()
+        values[:, column] = others[:, column]
+        other_eur = cost_eur(values)
+        best = np.where((other_eur < least_eur)[:, None], values, best)
+        least_eur = np.minimum(least_eur, other_eur)
+    return best
+
+
+def _from_steps(
+    probe: Probe,
+    objective: Objective,
+    relaxed: Iterate,
+    nearest: Floats,
+    others: Floats,
+    bounds: _Bounds,
+) -> Iterate:
+    """The best at the `nearest` steps. Where those pass a limit, it tries the `others` in turn."""
 
     def repaired(values: Floats, near: Iterate) -> Iterate:
         return _repair(
@@ -118,7 +189,7 @@ def _in_whole_steps(
         )
 
     iterate = repaired(nearest, relaxed)
-    for column in table.steps:
+    for column in probe.table.steps:
         if iterate.is_within_limits:
             break
         values, failing = iterate.values.copy(), iterate.excess > TOLERANCE
@@ -146,8 +217,9 @@ def _limits_passed(probe: Probe, iterate: Iterate) -> str:
         for period, sample in enumerate(iterate.samples)
         for row in np.flatnonzero(sample.excess > TOLERANCE).tolist()
     )
+    first = probe.table.first_period + 1
     lines = "".join(
-        f"\n  period {period + 1}: {iterate.samples[period].describe(row)}"
+        f"\n  period {first + period}: {iterate.samples[period].describe(row)}"
         for _, period, row in passed[:_SHOWN]
     )
     return (

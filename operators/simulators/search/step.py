@@ -125,7 +125,7 @@ class _Programme:
             unit_mwh = table.width[column] * table.period_hours
             lower[energy] = (store.min_mwh - store.initial_mwh) / unit_mwh
             upper[energy] = (store.max_mwh - store.initial_mwh) / unit_mwh
-            lower[energy[-1]] = upper[energy[-1]] = 0.0
+            lower[energy[-1]] = upper[energy[-1]] = table.owed_mwh.get(column, 0.0) / unit_mwh
         return lower, upper
 
     def _cost(self) -> tuple[sparse.csc_matrix, Floats]:

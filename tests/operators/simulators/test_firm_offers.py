@@ -7,10 +7,13 @@ import pytest
 from pytest import approx
 from support.simulators import model_of, simulated, wind
 
-from gridpact import Control, Limit, Reading, Reservoir, Setpoint
+from gridpact import Control, Limit, Reading, Reservoir, Setpoint, SimulatedDso
+from gridpact.federates.client.tasks import answer_as_dso
 from gridpact.operators.dso.delivery import deliver
+from gridpact.operators.dso.goal import Goal
 from gridpact.operators.dso.offer import active_offer
 from gridpact.operators.dso.offer_range import make_offer
+from gridpact.schemas.control import Grant
 
 
 def firm(dso, kind="envelope"):
@@ -63,6 +66,68 @@ def test_a_firm_reactive_range_holds_at_the_agreed_power(context):
     offer = make_offer(firm(dso), "q", Setpoint(p_mw=[-4.0], q_mvar=[0.0], v_pu=[1.0]))
     assert (*offer.lowest, *offer.highest) == approx((-3, 3), abs=2e-3)
     assert offer.firmness.confidence == 1.0
+
+
+def test_a_restarted_dso_keeps_the_promise_of_a_reactive_offer(context):
+    """With no promise, 1 MVAr at 30 EUR is not worth a deviation price of 1 EUR."""
+    given = context(offer={"kind": "envelope"}, q_deviation_eur_per_mvar2h=1.0)
+
+    def started():
+        controls = [wind(1.0), Control("q", -2, 2, price_eur=30)]
+        return simulated(given, controls, lambda state, wind, q: Reading(5 - wind, q))
+
+    agreed = Setpoint(p_mw=[4], q_mvar=[1], v_pu=[1])
+    started().offer_p(None)
+    assert started().dispatch(agreed).q_mvar[0] == approx([0], abs=1e-3)
+    started().offer_q(agreed)
+    assert started().dispatch(agreed).q_mvar[0] == approx([1], abs=0.05)
+
+
+def test_a_promise_is_kept_at_the_step_that_allows_it_even_if_that_is_not_the_nearest(context):
+    """The flow needs a tap of 0.3 or more, which rounds to 0."""
+
+    def flow(state, wind, tap):
+        return Reading(5 - wind, 0, [Limit("the voltage", wind - 2 * tap, high=1.4)])
+
+    dso = simulated(context(), [wind(2.0), Control("tap", -2, 2, step=1, price_eur=1)], flow)
+    agreed = Setpoint(p_mw=[3], q_mvar=[0], v_pu=[1])
+    assert deliver(firm(dso), agreed, to_confirm=False).delivery.p_mw[0] == approx([3], abs=1e-3)
+
+
+@pytest.mark.parametrize(("end_mwh", "demand_mw"), [(3.6, [1, 1]), (0.5, [-0.5, -0.25])])
+def test_a_part_of_the_day_goes_from_one_energy_to_another(context, end_mwh, demand_mw):
+    """From 2 MWh, with 0.8 of a charge stored and 0.5 of a discharge given out."""
+    store = Control("store", [0, -0.5, -0.25, 0], 1, reservoir=Reservoir(0, 4, 1, 0.8, 0.5))
+    model = firm(simulated(context(4), [store], lambda s, store: Reading(s.period + store, 0)))
+    terms = replace(model.terms, horizon=replace(model.terms.horizon, periods=2))
+    part = model.window(terms, slice(1, 3), np.array([2.0]), np.array([end_mwh]))
+    (found,) = part.run({0: lambda feeder: feeder.solve(Goal())}, "", "")
+    assert found.flows["p"] == approx(np.add([1, 2], demand_mw), abs=1e-5)
+
+
+def test_a_dso_that_cannot_follow_the_day_says_so_in_its_plan(context, tmp_path):
+    (tmp_path / "scenario.toml").write_text("horizon = { periods = 1, scenarios = 2 }")
+    given = context(probabilities=(0.5, 0.5), profiles={"wind": [[1.0], [2.0]]})
+    given = replace(given, scenario=tmp_path / "scenario.toml")
+
+    class OwnWeather(SimulatedDso):
+        def controls(self):
+            return [wind([[1.0], [2.0]])]
+
+        def power_flow(self, state):
+            return Reading(5 - state.controls["wind"], 0)
+
+    class FromProfile(OwnWeather):
+        def controls(self):
+            return [wind(self.profile("wind"))]
+
+    class OwnDispatch(FromProfile):
+        def dispatch(self, agreed):
+            return super().dispatch(agreed)
+
+    grant = Grant(task="dispatch", turn=1, agreed=Setpoint(p_mw=[4], q_mvar=[0], v_pu=[1]))
+    for source, operates in ((OwnWeather, None), (FromProfile, True), (OwnDispatch, None)):
+        assert answer_as_dso(source(given), given.day, grant)[0].operates is operates
 
 
 def test_a_promise_that_cannot_be_kept_is_missed_evenly(context):

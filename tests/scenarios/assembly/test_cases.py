@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from gridpact.scenarios.files import ScenarioFiles
 from gridpact.scenarios.load import check_scenario, load_dso, load_tso, resolve_inputs
 
 SHAPE = np.array([0.5, 0.8, 1.0, 0.6])
@@ -89,6 +90,17 @@ def test_what_cannot_reach_an_outside_dso_gets_a_notice(study, change):
     (notice,) = study.check(change).notices
     assert f"--set {change.partition('=')[0]}" in notice
     assert notice.endswith("does not reach port.")
+
+
+def test_an_offer_for_all_dsos_reaches_an_adapter(study):
+    entry = 'name = "port"\nbus = 7\nclass = "gridpact:PandapowerDso"\nfile = "port.toml"'
+    study.edit("scenario.toml", "[profiles]", f"[[dsos]]\n{entry}\n\n[profiles]")
+    study.write("port.toml", "copies = 2")
+    changes = ["offer.confidence=0.9", "dsos.offer.kind=envelope"]
+    assert study.check(*changes).notices == ()
+    files = ScenarioFiles(study.folder, changes)
+    assert files.operator_document(*files.members[-1])["offer"] == {"kind": "envelope"}
+    assert study.check("dsos.copies=3").notices[0].endswith("does not reach port.")
 
 
 def test_an_operator_reads_no_other_operators_file(study):

@@ -122,7 +122,7 @@ class Workers:
                 context = multiprocessing.get_context("spawn")
                 pool = self._pool = self._pool or ProcessPoolExecutor(self._pool_size, context)
             try:
-                with guard, _main_module_hidden():
+                with guard, main_module_hidden():
                     future = pool.submit(task)
                 return future.result()
             except BrokenProcessPool as error:
@@ -166,7 +166,7 @@ class Workers:
 
 
 @contextmanager
-def _main_module_hidden() -> Iterator[None]:
+def main_module_hidden() -> Iterator[None]:
     """A new worker would import the main module, and so run a user's script a second time."""
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     try:

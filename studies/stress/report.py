@@ -1,6 +1,6 @@
 """What a stress test found."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from pydantic import computed_field
 
@@ -37,6 +37,16 @@ class Shortfalls(Record):
     worst: Mapping[Quantity, Shortfall]
     unsolved: tuple[str, ...] = ()
 
+    @staticmethod
+    def of(results: Sequence[Shortfall | str]) -> "Shortfalls":
+        """A text stands for a redispatch with no answer."""
+        worst: dict[Quantity, Shortfall] = {}
+        for found in (each for each in results if isinstance(each, Shortfall)):
+            if found.offer not in worst or found.share > worst[found.offer].share:
+                worst[found.offer] = found
+        unsolved = tuple(each for each in results if isinstance(each, str))
+        return Shortfalls(redispatches=len(results), worst=worst, unsolved=unsolved)
+
     @computed_field
     @property
     def worst_shortfall_share(self) -> float | None:
@@ -51,7 +61,7 @@ class Shortfalls(Record):
 
 
 class DsoStress(Record):
-    """`fresh` is None where the DSO's weather is certain."""
+    """`fresh` is None where the DSO's profiles are certain, and for a reserve offer."""
 
     kind: str
     peak_load_mw: float
@@ -95,8 +105,10 @@ class StressReport(Record):
             yield from dso.covered.lines("covered scenarios")
             if dso.fresh:
                 yield from dso.fresh.lines("fresh weather")
+            elif dso.kind == "reserve":
+                yield "  Fresh weather is not tried, since it offers anew on the day."
             else:
-                yield "  There is no fresh weather to draw, since its forecast is certain."
+                yield "  There is no fresh weather to draw, since no profile of it is uncertain."
         for name, reason in self.not_stressed.items():
             yield f"{name} is not stressed: {reason}."
 

@@ -27,6 +27,6 @@ def stress(
     report = stress_run(folder, samples, seed=seed, solver=solver, jobs=cores_for(jobs))
     typer.echo(report.model_dump_json() if as_json else "\n".join(report.lines()))
     if not report.dsos:
-        raise GridpactError("This run has no built-in DSO whose offer was traded.")
+        raise GridpactError("No DSO of this run could be stressed.")
     if not report.is_complete:
         raise GridpactError("Some redispatches have no solution, so the shortfall may be larger.")

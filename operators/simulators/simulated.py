@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,14 +48,21 @@ class SimulatedDso(ABC):
     _made_with: tuple[tuple[Any, ...], dict[str, Any]]
     _as_known: "SimulatedDso | None" = None
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        """A subclass may read the weather anywhere, so each new weather gets a new object."""
-        dso = super().__new__(cls)
-        dso._made_with = args, kwargs
-        return dso
+    def __init_subclass__(cls, **options: Any) -> None:
+        """It may read the weather anywhere, so each new weather gets an object made like this."""
+        super().__init_subclass__(**options)
+        if own_init := vars(cls).get("__init__"):
+
+            @wraps(own_init)
+            def init(self: SimulatedDso, *args: Any, **kwargs: Any) -> None:
+                vars(self).setdefault("_made_with", (args, kwargs))
+                own_init(self, *args, **kwargs)
+
+            cls.__init__ = init
 
     def __init__(self, context: Context) -> None:
         self.context = context
+        vars(self).setdefault("_made_with", ((context,), {}))
         self._sources = sources = Sources.of(context)
         self.settings: Any = sources.read(self.keys)
         self.profile_book = sources.profiles(self.settings)
@@ -154,10 +162,8 @@ class SimulatedDso(ABC):
         return bool(self.profile_book.used)
 
     def _make_offer(self, quantity: Quantity, agreed: Setpoint | None) -> Offer:
-        offer, folder = (
-            make_offer(self._simulated_model, quantity, agreed),
-            self.context.workspace.folder,
-        )
+        offer = make_offer(self._simulated_model, quantity, agreed)
+        folder = self.context.workspace.folder
         if offer.firmness:
             folder.mkdir(parents=True, exist_ok=True)
             offered = sorted({*self._powers_offered(), quantity})

@@ -19,6 +19,8 @@ _ROUNDING_LOSS = 0.05
 # In widths: enough play for a reservoir that is held to still end where it must.
 _PLAY = 1e-5
 _Bounds = tuple[Floats, Floats]
+# Values in whole steps, and the same with each step's other neighbour.
+_Roundings = tuple[Floats, Floats]
 
 log = logging.getLogger("gridpact")
 
@@ -120,16 +122,16 @@ def _in_whole_steps(
         count = np.clip(np.round(exact), fewest, most)
         nearest[:, column] = neutral + step * count
         others[:, column] = neutral + step * np.clip(count + np.sign(exact - count), fewest, most)
-    first = _from_steps(probe, objective, relaxed, nearest, others, bounds)
+    first = _from_steps(probe, objective, relaxed, (nearest, others), bounds)
     loss_eur = _cost_eur(objective, first) - _cost_eur(objective, relaxed)
     is_slight = loss_eur.max() <= _ROUNDING_LOSS * objective.dearest_eur * np.abs(first.flows).max()
     if is_slight or not (objective.steep.any() or objective.room):
         return first
     try:
-        best = _best_steps(probe, objective, relaxed, nearest, others, bounds)
+        best = _best_steps(probe, objective, relaxed, (nearest, others), bounds)
         if np.array_equal(best, nearest):
             return first
-        second = _from_steps(probe, objective, relaxed, best, nearest, bounds)
+        second = _from_steps(probe, objective, relaxed, (best, nearest), bounds)
     except SolveError as error:
         log.info("Only the nearest steps could be tried: %s", error)
         return first
@@ -142,15 +144,10 @@ def _cost_eur(objective: Objective, iterate: Iterate) -> Floats:
 
 
 def _best_steps(
-    probe: Probe,
-    objective: Objective,
-    relaxed: Iterate,
-    nearest: Floats,
-    others: Floats,
-    bounds: _Bounds,
+    probe: Probe, objective: Objective, relaxed: Iterate, rounded: _Roundings, bounds: _Bounds
 ) -> Floats:
     """Each control's better neighbour. Reservoirs are held, so that each period is judged alone."""
-    table, held = probe.table, np.array(bounds)
+    table, held, (nearest, others) = probe.table, np.array(bounds), rounded
     for column in table.reservoirs:
         play = _PLAY * table.width[column] * np.array([[-1.0], [1.0]])
         held[:, :, column] = np.clip(relaxed.values[:, column] + play, *held[:, :, column])
@@ -174,14 +171,10 @@ def _best_steps(
 
 
 def _from_steps(
-    probe: Probe,
-    objective: Objective,
-    relaxed: Iterate,
-    nearest: Floats,
-    others: Floats,
-    bounds: _Bounds,
+    probe: Probe, objective: Objective, relaxed: Iterate, rounded: _Roundings, bounds: _Bounds
 ) -> Iterate:
-    """The best at the `nearest` steps. Where those pass a limit, it tries the `others` in turn."""
+    """The best at the first steps. Where those pass a limit, it tries the others in turn."""
+    nearest, others = rounded
 
     def repaired(values: Floats, near: Iterate) -> Iterate:
         return _repair(

@@ -13,7 +13,8 @@ from gridpact.operators.dso.delivery import deliver
 from gridpact.operators.dso.goal import Goal
 from gridpact.operators.dso.offer import active_offer
 from gridpact.operators.dso.offer_range import make_offer
-from gridpact.schemas.control import Grant
+from gridpact.operators.planning.periods import planned_energy_file, save_energy
+from gridpact.schemas.control import Grant, Now
 
 
 def firm(dso, kind="envelope"):
@@ -128,6 +129,29 @@ def test_a_dso_that_cannot_follow_the_day_says_so_in_its_plan(context, tmp_path)
     grant = Grant(task="dispatch", turn=1, agreed=Setpoint(p_mw=[4], q_mvar=[0], v_pu=[1]))
     for source, operates in ((OwnWeather, None), (FromProfile, True), (OwnDispatch, None)):
         assert answer_as_dso(source(given), given.day, grant)[0].operates is operates
+
+
+def test_a_subclass_is_made_anew_with_its_own_arguments_in_the_weather_so_far(context, tmp_path):
+    scenario = tmp_path / "scenario.toml"
+    scenario.write_text("horizon = {periods = 2, scenarios = 2}\nprofiles.wind = [[1, 1], [2, 2]]")
+
+    class Town(SimulatedDso):
+        def __init__(self, load_mw, *, context):
+            self.load_mw = load_mw
+            super().__init__(context)
+
+        def controls(self):
+            return [wind(self.profile("wind"))]
+
+        def power_flow(self, state):
+            return Reading(self.load_mw - state.controls["wind"], 0)
+
+    given = context(2, probabilities=(0.5, 0.5), offer={"kind": "reserve"})
+    given = replace(given, scenario=scenario).as_it_came({})
+    save_energy(planned_energy_file(scenario, "town"), np.zeros((2, 0)))
+    now = Now(period=0, day=given.day, stages=("p",), actual={"wind": [4.0]})
+    offer = Town(7, context=given).operate(now).offer_p(None)
+    assert offer.range.p_base_mw == approx([7 - 4, 7 - 1.5], abs=1e-4)
 
 
 def test_a_promise_that_cannot_be_kept_is_missed_evenly(context):

@@ -66,7 +66,7 @@ def dso_cost_eur(case: DsoCase, states: States) -> Floats:
     """(48) for all of its feeders, by scenario."""
     per_hour = np.sum(list(Actions(case.network).eur_per_hour(states).values()), axis=0)
     by_scenario = np.bincount(states.scenario, per_hour, len(case.horizon.scenarios))
-    return by_scenario * case.horizon.period_hours * case.copies
+    return by_scenario.astype(float) * (case.horizon.period_hours * case.copies)
 
 
 def shedding_in(case: TsoCase, states: States) -> Shedding:

@@ -166,7 +166,7 @@ class Setpoint(Body, _WithSpread):
         """What it comes to in that scenario alone."""
         shift_mw = self.p_shift_mw
         if self.p_reserved:
-            shift_mw = self.p_reserved.shift_mw and self.p_reserved.shift_mw[scenario]
+            shift_mw = self.p_reserved.shift_mw[scenario] if self.p_reserved.shift_mw else None
         return Setpoint(
             p_mw=self.planned("p", scenario),
             q_mvar=self.planned("q", scenario),

@@ -78,7 +78,7 @@ class JoinedSystem:
                 feeder.set_taps(switching)
             drawn = self._unattached_mva(states, voltage)
             demand = fixed_mva + sum_at(self.interface_buses, drawn, len(grid.buses))
-            supply_pu = (generated - demand) / grid.base_mva
+            supply_pu = np.asarray((generated - demand) / grid.base_mva, dtype=np.complex128)
             found = plain_power_flow(self._newton, self.roles, switching, supply_pu, voltage)
             voltage = np.where(found.converged[:, None], found.voltage, voltage)
             moves = [np.abs(self._unattached_mva(states, voltage) - drawn) / grid.base_mva]
@@ -87,7 +87,7 @@ class JoinedSystem:
             if not moving.any() or (rounds := rounds + 1) == MOST_ROUNDS:
                 break
         converged = found.converged & ~moving
-        extra = np.where(converged[:, None], found.extra, 0.0) * grid.base_mva
+        extra = np.where(converged[:, None], found.extra * grid.base_mva, 0j)
         return JoinedFlow(self._with_output(states, extra), converged, voltage, switching, demand)
 
     def _unattached_mva(self, states: States, voltage: Complexes) -> Complexes:

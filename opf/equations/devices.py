@@ -160,7 +160,7 @@ def flexible_load(model: Model, time: Timeline, reach_mw: Floats, owed_mwh: floa
     shift = Signed.within(model, -reach, reach)
     if owed_mwh is not None and time.ends_day.any() and reach_mw.any():
         most = np.where(time.ends_day, 0.0, 1.0 + reach_mw.sum() / time.unit_mva)
-        owed = time.ends_day * owed_mwh / time.hours / time.unit_mva
+        owed = np.where(time.ends_day, owed_mwh / time.hours / time.unit_mva, 0.0)
         moved = model.variable(owed - most, owed + most)
         model.equal(moved, model.follower(moved, time.previous) + shift.net)
     return shift

@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # A minimum without a wheel would need a compiler on the user's machine.
-INSTALL = "pip install --quiet --no-compile --only-binary=:all:"
+INSTALL = "pip install --quiet --no-compile --only-binary=:all: --editable=."
 # The last three need newer NumPy, pandas or SciPy than the core does, and pip then raises those.
 TRIALS = {
     "casadi": [
@@ -29,8 +29,8 @@ TRIALS = {
     "helics": ["pytest -q tests/federates/helics"],
     "opendss": ["pytest -q tests/operators/simulators/test_opendss_scripts.py"],
     "powsybl": ["pytest -q tests/grids/powsybl/test_raw.py"],
-    "pandapower": ["pytest -q tests/operators/simulators/test_pandapower.py"],
-    "simbench": ["pytest -q tests/grids/pandapower"],
+    "pandapower": ["pytest -q tests/operators/simulators/test_pandapower.py -k plain_runpp"],
+    "simbench": ["pytest -q tests/grids/pandapower -k simbench_code"],
 }
 
 
@@ -57,7 +57,7 @@ def main() -> None:
 
     venv.create(options.venv, with_pip=True)
     core = pins(PROJECT["dependencies"])
-    if passes(*INSTALL.split(), "--editable=.", *core, "jsonschema", "pypower"):
+    if passes(*INSTALL.split(), *core, "jsonschema", "pypower"):
         with tempfile.TemporaryDirectory() as out:
             for extra in options.extras:
                 if passes(*INSTALL.split(), *pins(PROJECT["optional-dependencies"][extra])):

@@ -6,6 +6,7 @@ from ..reports.audit.report import AuditReport
 from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.run_files import RunFiles
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
+from ..reports.tables.activations import ACTIVATIONS_FILE
 from ..reports.tables.decisions import DECISION_FILES, PURCHASES_FILE, Decisions, table_csv
 from ..reports.tables.interface import INTERFACE_FILE, interface_csv
 from ..reports.tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
@@ -20,7 +21,7 @@ def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary
     write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
     decisions = Decisions(files)
     _write_decisions(folder, decisions)
-    summary = summarize(record, result, _audit(folder) if with_audit else None, settlement, solver)
+    summary = summarize(files, _audit(folder) if with_audit else None, settlement, solver)
     write_summary(folder, summary, decisions)
     return summary
 
@@ -34,7 +35,9 @@ def write_summary(folder: Path, summary: Summary, decisions: Decisions | None = 
 
 def _write_decisions(folder: Path, decisions: Decisions) -> None:
     tables = {PURCHASES_FILE: decisions.purchases, **dict(decisions.own_tables())}
-    for name in DECISION_FILES:
+    if len(decisions.activations):
+        tables[ACTIVATIONS_FILE] = decisions.activations
+    for name in (*DECISION_FILES, ACTIVATIONS_FILE):
         if name in tables:
             write_text(folder / name, table_csv(tables[name]))
         else:

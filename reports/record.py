@@ -26,8 +26,8 @@ class RunRecord:
 
     `stages` are the powers that were traded, in order. A DSO in `left_out` has no delivery; its
     offers are its baseline alone, or are absent if it made none. `step_seconds` has the finished
-    steps in order, without the time between a stop and its resumption. `entries` is every message.
-    `confirmation` is None if step 6 was not run.
+    steps in order, without the time between a stop and its resumption, and summed over the periods
+    of an operated day. `entries` is every message. `confirmation` is None if step 6 was not run.
     """
 
     run: str
@@ -43,16 +43,19 @@ class RunRecord:
     confirmation: Confirmation | None = None
     too_large_to_confirm: bool = False
 
+    @property
+    def orders_by_scenario(self) -> bool:
+        return any(self.scenario_offers(dso, q) for dso in self.setpoints for q in self.stages)
+
     def band(self, dso: str, quantity: Quantity) -> Band | None:
         """Baseline and range of one power; one that was not traded has min = max = base.
 
         For orders by scenario, it is the expectation of the scenarios' own.
         """
+        if by_scenario := self.scenario_offers(dso, quantity):
+            ends = zip(*(band_of(own.range) for own in by_scenario), strict=True)
+            return Band(*map(self.expected, ends))
         if traded := self.traded_offer(dso, quantity):
-            setpoint = self.setpoints.get(dso)
-            if traded.by_scenario and setpoint and setpoint.reserved(quantity):
-                ends = zip(*(band_of(own.range) for own in traded.by_scenario), strict=True)
-                return Band(*map(self.expected, ends))
             return band_of(traded.range)
         active, reactive = self.offers.active.get(dso), self.offers.reactive.get(dso)
         own, other = (active, reactive) if quantity == "p" else (reactive, active)
@@ -67,6 +70,31 @@ class RunRecord:
     def traded_offer(self, dso: str, quantity: Quantity) -> Offer | None:
         offers = self.offers.active if quantity == "p" else self.offers.reactive
         return offers.get(dso) if quantity in self.stages else None
+
+    def scenario_offers(self, dso: str, quantity: Quantity) -> Sequence[Offer]:
+        """Each scenario's own offer, if the TSO ordered from those."""
+        traded, setpoint = self.traded_offer(dso, quantity), self.setpoints.get(dso)
+        if traded and setpoint and setpoint.reserved(quantity):
+            return traded.by_scenario or ()
+        return ()
+
+    def orders(self, dso: str, quantity: Quantity) -> Floats:
+        """[scenario, period]: the move from the baseline that is ordered, in MW or MVAr."""
+        day, setpoint, band = self.terms.day, self.setpoints.get(dso), self.band(dso, quantity)
+        orders = np.zeros((len(day.scenarios), day.periods))
+        if setpoint is None or band is None:
+            return orders
+        if by_scenario := self.scenario_offers(dso, quantity):
+            bases = np.array([band_of(own.range).base for own in by_scenario])
+            return self.planned(setpoint, quantity) - bases
+        return orders + np.subtract(
+            setpoint.p_mw if quantity == "p" else setpoint.q_mvar, band.base
+        )
+
+    def bought(self, dso: str, quantity: Quantity) -> Floats:
+        """[down or up, period]: the expected orders each way. Opposite orders do not cancel."""
+        orders = self.orders(dso, quantity)
+        return np.array([self.expected(way.clip(min=0)) for way in (-orders, orders)])
 
     def planned(self, setpoint: Setpoint, quantity: Quantity) -> Floats:
         """[scenario, period]: the setpoint, plus its spread if it has one."""
@@ -159,9 +187,14 @@ def _terms_in(entries: Sequence[Entry], path: Path) -> Terms:
     raise InputError.at(path, "", "holds no run that has started", "Run it with --resume")
 
 
+def without_period(step: str) -> str:
+    """An operated day has each step once for each period, as in "offer_p@3"."""
+    return step.partition("@")[0]
+
+
 def _step_seconds(entries: Sequence[Entry], closed_steps: Sequence[str]) -> dict[str, float]:
     seconds: dict[str, float] = {}
-    elapsed_s, previous_s = 0.0, entries[0].time_s
+    closed, elapsed_s, previous_s = 0, 0.0, entries[0].time_s
     for entry in entries:
         message = entry.message
         own = message.type if message.sender == COORDINATOR else None
@@ -171,7 +204,9 @@ def _step_seconds(entries: Sequence[Entry], closed_steps: Sequence[str]) -> dict
         elif own is not None:
             elapsed_s += max(0.0, entry.time_s - previous_s)
             previous_s = entry.time_s
-        open_step = closed_steps[len(seconds)] if len(seconds) < len(closed_steps) else None
+        open_step = closed_steps[closed] if closed < len(closed_steps) else None
         if own == "closed" and message.step == open_step:
-            seconds[message.step], elapsed_s = elapsed_s, 0.0
+            step = without_period(message.step)
+            seconds[step] = seconds.get(step, 0.0) + elapsed_s
+            closed, elapsed_s = closed + 1, 0.0
     return seconds

@@ -13,6 +13,7 @@ from ..audit.states import States
 from ..grids.ac.admittance import Complexes
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.federation import Federation, Member
+from ..scenarios.files import ScenarioFiles
 from ..scenarios.load import check_scenario, load_dso, load_federation, load_tso
 from ..schemas.errors import InputError
 from .audit.report import AUDIT_FILE, AuditReport
@@ -43,6 +44,14 @@ class RunFiles:
     @cached_property
     def record(self) -> RunRecord:
         return read_record(self.folder)
+
+    @cached_property
+    def scenario(self) -> ScenarioFiles | None:
+        if not (self.folder / STORED_SCENARIO).exists():
+            return None
+        scenario = ScenarioFiles(self.folder / STORED_SCENARIO)
+        scenario.findings.raise_faults()
+        return scenario
 
     @cached_property
     def tso_result(self) -> TsoResult | None:

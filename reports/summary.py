@@ -1,20 +1,24 @@
 """`summary.json`: a run's outcome in figures, from its journal and the TSO's result."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
 from ..audit.joined.verdict import Joined
-from ..audit.outcomes import Record, Shedding, TsoResult, Versioned, Violations
+from ..audit.outcomes import Record, Shedding, Versioned, Violations
 from ..grids.grid import Floats
 from ..grids.naming import listing
+from ..scenarios.assembly.cases import CaseBuilder
 from ..schemas.errors import InputError
 from ..schemas.market import Quantity
 from .audit.report import AuditReport, DeliveredAudit
 from .costs import Costs, costs_of
 from .record import POWERS, RunRecord
-from .tables.settlement import DEVIATION, PAID, RECEIVED, Account, Settlement
+from .run_files import RunFiles
+from .tables.activations import Activation, activations
+from .tables.settlement import DEVIATION, FEE, PAID, RECEIVED, Account, Settlement
 
 SUMMARY_FILE = "summary.json"
 FORMAT_VERSION = 2
@@ -31,6 +35,33 @@ class Gap(Record):
     by_scenario: dict[str, float]
     expected: float
     worst: float
+
+
+class Reserved(Record):
+    """In MW or MVAr: the widest reservation each way, and the activation beyond it."""
+
+    down: float
+    up: float
+    periods_beyond: int
+    most_beyond: float
+
+    @staticmethod
+    def of(activation: Activation) -> "Reserved":
+        return Reserved(
+            down=activation.reserved_down.max(),
+            up=activation.reserved_up.max(),
+            periods_beyond=int((~activation.sufficed).sum()),
+            most_beyond=activation.beyond.max(),
+        )
+
+
+class Operated(Record):
+    """The DSOs that did not offer anew or took no part, and the profiles with no actual values."""
+
+    lookahead: int
+    held: tuple[str, ...]
+    absent: tuple[str, ...]
+    unmeasured: tuple[str, ...]
 
 
 class DsoSummary(Record):
@@ -54,6 +85,8 @@ class DsoSummary(Record):
     spread_mw: float = 0.0
     spread_mvar: float = 0.0
     left_out: str | None = None
+    reserve_fee_eur: float = 0.0
+    reserved: dict[Quantity, Reserved] = Field(default_factory=dict)
 
     @property
     def paid_eur(self) -> float:
@@ -75,6 +108,7 @@ class SettlementSummary(Record):
     net_eur: float
     mismatch_count: int
     mismatches: tuple[str, ...]
+    reserve_fee_eur: float = 0.0
 
     @staticmethod
     def of(settlement: Settlement) -> "SettlementSummary":
@@ -85,6 +119,7 @@ class SettlementSummary(Record):
             net_eur=settlement.total("net_eur") or 0.0,
             mismatch_count=len(settlement.mismatches),
             mismatches=settlement.mismatches[:_MAX_MISMATCHES],
+            reserve_fee_eur=settlement.total(FEE) or 0.0,
         )
 
 
@@ -134,6 +169,11 @@ class Summary(Versioned):
     joined: Joined | None = None
     unconfirmed: tuple[str, ...] = ()
     shedding: Shedding | None = None
+    operation: Operated | None = None
+
+    @property
+    def has_reserves(self) -> bool:
+        return any(dso.reserved for dso in self.dsos.values())
 
     @staticmethod
     def load(folder: Path) -> "Summary":
@@ -145,13 +185,10 @@ class Summary(Versioned):
 
 
 def summarize(
-    record: RunRecord,
-    result: TsoResult | None,
-    audit: AuditReport | None,
-    settlement: Settlement,
-    solver: str | None,
+    files: RunFiles, audit: AuditReport | None, settlement: Settlement, solver: str | None
 ) -> Summary:
     """Of a run that has finished."""
+    record, result, activated = files.record, files.tso_result, activations(files.record)
     violations, joined = result and result.violations, audit and audit.joined
     if audit and not audit.passed:
         secure = False
@@ -178,11 +215,28 @@ def summarize(
         market_violations=result and result.market,
         violations=violations,
         audit=audit and AuditSummary.of(audit),
-        dsos={dso: _dso_summary(record, dso, each) for dso, each in settlement.accounts.items()},
+        dsos={
+            dso: _dso_summary(record, dso, each, activated)
+            for dso, each in settlement.accounts.items()
+        },
         seconds_per_step={step: round(each, 3) for step, each in record.step_seconds.items()},
         joined=joined,
         unconfirmed=_unconfirmed(record, joined),
         shedding=audit and audit.shedding,
+        operation=_operated(files),
+    )
+
+
+def _operated(files: RunFiles) -> Operated | None:
+    terms = files.record.terms
+    if terms.operation is None:
+        return None
+    profiles = CaseBuilder(files.scenario).profile_names() if files.scenario else set()
+    return Operated(
+        lookahead=terms.operation.lookahead,
+        held=tuple(dso for dso, each in terms.operation.day_ahead.items() if not each.reoffers),
+        absent=terms.absent,
+        unmeasured=tuple(sorted(profiles - terms.operation.actual.keys())),
     )
 
 
@@ -214,15 +268,20 @@ def _unconfirmed(record: RunRecord, joined: Joined | None) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _dso_summary(record: RunRecord, dso: str, account: Account) -> DsoSummary:
+def _dso_summary(
+    record: RunRecord, dso: str, account: Account, activated: Sequence[Activation]
+) -> DsoSummary:
     setpoint, delivery = record.setpoints.get(dso), record.deliveries.get(dso)
-    figures: dict[str, object] = {"net_eur": account.total("net_eur")}
+    figures: dict[str, object] = {
+        "net_eur": account.total("net_eur"),
+        FEE: account.total(FEE) or 0.0,
+        "reserved": {each.quantity: Reserved.of(each) for each in activated if each.dso == dso},
+    }
     gaps = record.gaps(dso)
     for quantity, field, unit in POWERS:
-        ordered = account.columns[f"{quantity}_ordered_{unit}h"]
-        if ordered is not None and quantity in record.stages:
-            figures[f"{quantity}_down_{unit}h"] = abs(ordered[ordered < 0].sum())
-            figures[f"{quantity}_up_{unit}h"] = ordered[ordered > 0].sum()
+        if quantity in record.stages:
+            down, up = record.bought(dso, quantity).sum(axis=1) * record.terms.day.period_hours
+            figures |= {f"{quantity}_down_{unit}h": down, f"{quantity}_up_{unit}h": up}
         paid, received = (account.total(f"{quantity}_{what}_eur") for what in ("paid", "received"))
         figures[f"{quantity}_paid_eur"] = received if paid is None else paid
         if gaps is not None:

@@ -7,6 +7,13 @@ from ..grids.naming import listing
 from ..schemas.text import counted
 from .audit.report import describe_violation, joined_line
 from .costs import Costs
+from .reserve_text import (
+    beyond_lines,
+    bound_lines,
+    operation_lines,
+    reservation_rows,
+    stand_in_lines,
+)
 from .summary import DsoSummary, Summary
 
 _MAX_DSOS = 20
@@ -22,9 +29,12 @@ def answer_text(summary: Summary) -> str:
             *(audit.lines if audit and not audit.passed else ()),
             *shedding_lines(summary),
             *saving_lines(summary),
+            *bound_lines(summary),
         ],
+        [*operation_lines(summary), *stand_in_lines(summary)],
         [*_gains(summary), *post_outage_lines(summary)],
         [*_purchases(summary), *firmness_lines(summary), *left_out_lines(summary)],
+        [*_reservations(summary), *beyond_lines(summary)],
         [
             *market_lines(summary),
             *cost_lines(summary),
@@ -62,7 +72,9 @@ def firmness_lines(summary: Summary) -> list[str]:
     line = f"{whose} with a probability of at least {100 * min(stated):.4g}%"
     if min(stated) >= 1:
         line = f"{whose} in every scenario"
-    mw, mvar = max(dso.spread_mw for dso in dsos), max(dso.spread_mvar for dso in dsos)
+    # Orders by scenario differ by choice, which says nothing of how firm an offer is.
+    mw = max((dso.spread_mw for dso in dsos if not dso.reserved), default=0.0)
+    mvar = max((dso.spread_mvar for dso in dsos if not dso.reserved), default=0.0)
     if mw or mvar:
         line += f", within a spread of up to {mw:,.2f} MW and {mvar:,.2f} MVAr around the setpoint"
     return [f"{line}."]
@@ -72,12 +84,14 @@ def cost_lines(summary: Summary) -> list[str]:
     costs = summary.costs
     if costs is None or not summary.stages:
         return []
-    lines = [_total(costs)]
+    lines = [_total(costs, "cost" if summary.operation else "expected cost")]
     if summary.secure and round(costs.gap_to_lower_bound_eur) > 0:
         lines.append(
             f"That is {_eur(costs.gap_to_lower_bound_eur)} EUR above the lower bound, "
             "where each weather scenario has setpoints of its own."
         )
+    if summary.settlement and round(fee_eur := summary.settlement.reserve_fee_eur):
+        lines.append(f"Reservation fees of {_eur(fee_eur)} EUR come on top.")
     return lines
 
 
@@ -95,7 +109,8 @@ def saving_lines(summary: Summary) -> list[str]:
             f"{_eur(costs.uncoordinated_eur)} EUR with no coordination."
         ]
     if not summary.secure:
-        return ["No saving is stated, since the plan is not secure."] if summary.dsos else []
+        what = "day" if summary.operation else "plan"
+        return [f"No saving is stated, since the {what} is not secure."] if summary.dsos else []
     if costs.secure_without_flexibility is False:
         return [f"With no coordination the grid cannot be secured. With it, {day}."]
     return [f"{day[0].upper()}{day[1:]}."]
@@ -150,7 +165,8 @@ def market_lines(summary: Summary) -> list[str]:
     before = summary.market_violations
     if before is None:
         return []
-    return [f"The market schedule had {violations_text(before)}."]
+    schedule = "In the weather that came, the" if summary.operation else "The"
+    return [f"{schedule} market schedule had {violations_text(before)}."]
 
 
 def security_line(summary: Summary) -> str:
@@ -225,10 +241,19 @@ def _purchases(summary: Summary) -> list[str]:
     if len(present) > _MAX_DSOS:
         present.sort(key=lambda each: -each[1].paid_eur)
     rows = [_header(summary), *(_row(summary, *each) for each in present[:_MAX_DSOS])]
-    lines = ["Bought from the DSOs (down is less import than the baseline):", *_aligned(rows)]
+    bought = "Expected to be bought" if bound_lines(summary) else "Bought"
+    lines = [f"{bought} from the DSOs (down is less import than the baseline):", *_aligned(rows)]
     if len(present) > _MAX_DSOS:
         lines.append(f"  and {len(present) - _MAX_DSOS} more in summary.json")
     return lines
+
+
+def _reservations(summary: Summary) -> list[str]:
+    if not summary.has_reserves:
+        return []
+    header, *rows = reservation_rows(summary)
+    more = [f"  and {len(rows) - _MAX_DSOS} more in summary.json"] * (len(rows) > _MAX_DSOS)
+    return ["Reserved a day ahead:", *_aligned([header, *rows[:_MAX_DSOS]]), *more]
 
 
 def _header(summary: Summary) -> list[str]:
@@ -246,7 +271,7 @@ def _row(summary: Summary, name: str, dso: DsoSummary) -> list[str]:
     ]
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
@@ -254,8 +279,8 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     ]
 
 
-def _total(costs: Costs) -> str:
-    total = f"At the agreed flows, the TSO's expected cost is {_eur(costs.total_eur)} EUR"
+def _total(costs: Costs, cost: str) -> str:
+    total = f"At the agreed flows, the TSO's {cost} is {_eur(costs.total_eur)} EUR"
     paid, redispatch = (costs.by_part_eur.get(p, 0.0) for p in ("dso_flexibility", "redispatch"))
     if round(redispatch) >= 0 or costs.total_eur >= paid:
         return f"{total}, of which {_eur(paid)} EUR goes to the DSOs."

@@ -27,7 +27,9 @@ Faults: TypeAlias = dict[Path, tuple[str, ...]]
 
 _SHOWN_PER_FILE = 5
 _MONEY = {"costs": True, "settlement": True, "dsos": True}
-_VERDICT = dict.fromkeys(("status", "exit_code", "secure", "shedding", "unconfirmed"), True)
+_VERDICT = dict.fromkeys(
+    ("status", "exit_code", "secure", "shedding", "unconfirmed", "operation"), True
+)
 
 
 def tso_faults(files: RunFiles, case: TsoCase, final: States) -> Faults:
@@ -95,7 +97,7 @@ def summary_faults(files: RunFiles, report: AuditReport) -> Faults:
     if not path.exists() or (stored := Summary.load(files.folder)).run is None:
         return {}
     settlement = settle(files.record, files.tso_result, files.dso_cases)
-    right = summarize(files.record, files.tso_result, report, settlement, stored.solver)
+    right = summarize(files, report, settlement, stored.solver)
     if stored.format_version > 1:
         joined = {"secure", "states", "insecure_states", "not_attached", "outages", "branches"}
         wanted = right.model_dump(include={**_MONEY, **_VERDICT, "joined": joined})

@@ -13,6 +13,7 @@ from ...operators.planning.tables import write_tables
 from ...scenarios.case import DsoCase, TsoCase
 from ..run_files import RunFiles
 from ..summary import SUMMARY_FILE, Summary
+from ..tables.activations import ACTIVATIONS_FILE
 from ..tables.decisions import PURCHASES_FILE, Decisions, table_csv
 from ..tables.interface import INTERFACE_FILE, interface_csv
 from ..tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
@@ -63,6 +64,9 @@ def decision_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
         folder / name: _faults(folder / name, table_csv(table).encode(), key_columns=3)
         for name, table in decisions.own_tables()
     }
+    if len(decisions.activations):
+        path = folder / ACTIVATIONS_FILE
+        faults[path] = _faults(path, table_csv(decisions.activations).encode(), key_columns=5)
     path = folder / PURCHASES_FILE
     return faults | {path: _faults(path, table_csv(orders).encode(), 3, len(orders.columns))}
 

@@ -63,7 +63,7 @@ kinds.costs = () => {
     marker: { color: [BLUE, ORANGE][index], pattern: pattern(index) },
   }));
   const yaxis = namedAxis("", parts, { range: [parts.length - 0.5, -0.5] });
-  return { traces, height: 90 + 40 * parts.length, layout: { xaxis: axis("Expected cost (EUR)"), yaxis } };
+  return { traces, height: 90 + 40 * parts.length, layout: { xaxis: axis(data.day.isOperated ? "Cost (EUR)" : "Expected cost (EUR)"), yaxis } };
 };
 
 kinds.redispatch = () => {

@@ -9,8 +9,8 @@ from .. import summary_text as words
 from ..audit.report import AuditReport
 from ..costs import Costs
 from ..record import RunRecord
+from ..reserve_text import bound_lines, stand_in_lines
 from ..summary import Summary
-from ..tables.settlement import Settlement
 from .document import Part, numbers, panels, plot
 from .markup import Content, Html, figure, note, paragraphs, table, tag
 from .violations import titled_violations
@@ -22,7 +22,6 @@ ENERGY_UNITS = {"p": "MWh", "q": "MVArh"}
 def answer_part(
     summary: Summary,
     record: RunRecord,
-    settlement: Settlement,
     audit: AuditReport | None,
     times: Sequence[str] | None,
 ) -> Part:
@@ -33,13 +32,14 @@ def answer_part(
             "hours": day.period_hours,
             "scenarios": day.scenarios,
             "times": times,
+            "isOperated": summary.operation is not None,
         },
-        "bought": _bought(record, settlement),
+        "bought": _bought(record),
     }
     charts = [
         plot(
             "bought",
-            f"{POWER_NAMES[power]} bought from all DSOs",
+            f"{POWER_NAMES[power]} bought from all DSOs{', expected' * bool(bound_lines(summary))}",
             wide=len(data["bought"]) == 1,
             power=power,
         )
@@ -80,7 +80,7 @@ def _verdict(summary: Summary, audit: AuditReport | None) -> Html:
     if summary.secure and not summary.joined:
         is_early = summary.format_version == 1
         headline += " at the agreed flows" if is_early else " by the TSO's own account"
-    said = [words.security_line(summary), *words.saving_lines(summary)]
+    said = [words.security_line(summary), *words.saving_lines(summary), *bound_lines(summary)]
     if audit and not audit.passed and summary.audit:
         said[1:1] = summary.audit.lines
     return tag("div", tag("strong", headline), paragraphs(*said), class_=f"verdict {style}")
@@ -92,6 +92,7 @@ def _warnings(summary: Summary) -> Html:
         words.delivered_lines(summary) if is_insecure else [],
         words.shedding_lines(summary),
         words.left_out_lines(summary),
+        stand_in_lines(summary),
         words.mismatch_lines(summary),
         summary.unconfirmed,
     )
@@ -111,7 +112,9 @@ def _cards(summary: Summary) -> Iterator[Html]:
     if summary.settlement and summary.dsos:
         paid = sum(dso.paid_eur for dso in summary.dsos.values())
         charged = f"before {figure(summary.settlement.deviation_eur)} EUR of deviation charges"
-        yield _card("Paid to the DSOs", "paid_eur", paid, "EUR", charged)
+        if fee := summary.settlement.reserve_fee_eur:
+            charged = f"with {figure(fee)} EUR of reservation fees, {charged}"
+        yield _card("Paid to the DSOs", "paid_eur", paid + fee, "EUR", charged)
     if shedding := summary.shedding:
         before, after = shedding.before_outage.worst_mw, shedding.after_outage.worst_mw
         more = f"before any outage; up to {figure(after, 2)} MW more after one"
@@ -125,9 +128,9 @@ def _cards(summary: Summary) -> Iterator[Html]:
 
 def _system_cards(summary: Summary, costs: Costs, system_eur: float) -> Iterator[Html]:
     if costs.saving_eur is not None:
-        against = "by all operators together"
+        against = "by all operators together" + ", as a bound" * bool(bound_lines(summary))
     elif not summary.secure:
-        against = "the plan is not secure"
+        against = f"the {'day' if summary.operation else 'plan'} is not secure"
     elif costs.secure_without_flexibility is False:
         against = "the grid cannot be secured without it"
     else:
@@ -146,14 +149,22 @@ def _gains(summary: Summary) -> Content:
     gains = summary.costs and summary.costs.gains_eur
     if not gains:
         return None
-    received = {name: dso.paid_eur for name, dso in summary.dsos.items()}
-    charged = {name: dso.net_eur - dso.paid_eur for name, dso in summary.dsos.items()}
+    dsos = summary.dsos.items()
+    kinds = {
+        "Reservation fees": {name: dso.reserve_fee_eur for name, dso in dsos},
+        "Payments": {name: dso.paid_eur for name, dso in dsos},
+        "Deviation charges": {
+            name: dso.net_eur - dso.paid_eur - dso.reserve_fee_eur for name, dso in dsos
+        },
+    }
+    if not summary.has_reserves:
+        del kinds["Reservation fees"]
     rows = []
     for name, gain in gains.items():
         # The one that is no DSO is the TSO, on the other side of every payment.
-        transfers = [each.get(name, -sum(each.values())) for each in (received, charged)]
+        transfers = [each.get(name, -sum(each.values())) for each in kinds.values()]
         rows.append((name, *map(figure, (gain - sum(transfers), *transfers, gain))))
-    header = ("Own costs saved", "Payments", "Deviation charges", "Net gain")
+    header = ("Own costs saved", *kinds, "Net gain")
     return [
         tag("h3", "Who gains what"),
         table(["Operator", *(f"{each} (EUR)" for each in header)], rows, id="gains"),
@@ -187,23 +198,21 @@ def _purchases(summary: Summary) -> Content:
         for name, dso in sorted(summary.dsos.items(), key=lambda each: -round(each[1].paid_eur))
     )
     header = ["DSO", *amounts, "Paid (EUR)", "Worst gap (MW)", "Worst gap (MVAr)"]
+    worst = "period" if summary.operation else "period and weather scenario"
     return [
         table(header, rows, id="purchases"),
         note(
             "Down is less import than the DSO's baseline, and up is more. The gap is between "
-            "delivery and setpoint, in the worst period and weather scenario."
+            f"delivery and setpoint, in the worst {worst}.",
+            "Amounts and payments are expectations over the scenarios' own orders."
+            * bool(bound_lines(summary)),
         ),
     ]
 
 
-def _bought(record: RunRecord, settlement: Settlement) -> dict[str, Any]:
+def _bought(record: RunRecord) -> dict[str, Any]:
     bought = {}
-    for power in record.stages if settlement.accounts else ():
-        column = f"{power}_ordered_{ENERGY_UNITS[power].lower()}"
-        ordered = np.array([account.columns[column] for account in settlement.accounts.values()])
-        moves = ordered / record.terms.day.period_hours
-        bought[power] = {
-            "down": numbers(np.minimum(moves, 0).sum(axis=0), 4),
-            "up": numbers(np.maximum(moves, 0).sum(axis=0), 4),
-        }
+    for power in record.stages if record.terms.dsos else ():
+        down, up = np.sum([record.bought(dso, power) for dso in record.terms.dsos], axis=0)
+        bought[power] = {"down": numbers(-down, 4), "up": numbers(up, 4)}
     return bought

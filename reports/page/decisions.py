@@ -1,6 +1,7 @@
 """The report's account of why each purchase was made, and of the TSO's own actions."""
 
 from collections import defaultdict
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 
 from ...grids.naming import labels
 from ...schemas.errors import InputError
+from ..record import RunRecord
+from ..reserve_text import POWER_UNITS
 from ..tables.decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions
-from ..tables.purchases import CHEAPER, SHIFT, UNKNOWN
+from ..tables.purchases import CHEAPER, SHIFT, UNKNOWN, energy_either_way
 from ..tables.redispatch import TOTALS
 from .answer import ENERGY_UNITS
 from .document import Part, numbers, panels, plot
@@ -32,11 +35,10 @@ _CAUSES = {
 }
 _KEPT = "The TSO keeps its grid and its states to itself."
 _SEVERITY = ("shed_mw", "curtailment_mw", "generators_up_mw")
-_POWER_UNITS = {"p": "MW", "q": "MVAr"}
 
 
 def purchases_part(decisions: Decisions) -> Part:
-    purchases = _records(decisions.purchases)
+    record, purchases = decisions.files.record, _records(decisions.purchases)
     best_paid = decisions.purchases.paid_eur.abs().nlargest(MAX_ROWS).index
     header = ("DSO", "Period", "Order", "Paid (EUR)", "Price (EUR)", "Cause", "Outage", "Scenario")
     rows = [_purchase_row(purchases[each]) for each in sorted(best_paid)]
@@ -50,9 +52,14 @@ def purchases_part(decisions: Decisions) -> Part:
             "A purchase's cause is the limit that is violated most if that DSO goes back to its "
             "baseline and all other controls are held. A negative order is less import."
         )
+    by_scenario = (
+        "Orders differ by scenario. Each row has their expectation, and the worst limit that any "
+        "scenario violates without its own order."
+    )
     content = [
         how,
-        _by_cause(purchases),
+        note(by_scenario * record.orders_by_scenario),
+        _by_cause(record, purchases),
         folded("Each purchase", each)
         if len(rows) > _ROWS_UNFOLDED
         else [tag("h3", "Each purchase"), each],
@@ -71,7 +78,8 @@ def actions_part(decisions: Decisions) -> Part:
         return Part("actions", title, paragraphs(f"These cannot be shown. {error}"))
     if redispatch.empty:
         return Part("actions", title, paragraphs("The market schedule needed none."))
-    day = decisions.files.record.terms.day
+    terms = decisions.files.record.terms
+    day, is_plan = terms.day, terms.operation is None
     weight = redispatch.scenario.map(dict(zip(day.scenarios, day.probabilities, strict=True)).get)
     expected = redispatch.assign(
         down=weight * redispatch.redispatch_mw.clip(upper=0),
@@ -79,9 +87,10 @@ def actions_part(decisions: Decisions) -> Part:
         eur=weight * redispatch.cost_eur,
     )
     by_period = expected.groupby("period")[["down", "up"]].sum()
+    caption = "Expected redispatch" if is_plan else "Redispatch"
     content = [
-        panels(plot("redispatch", "Expected redispatch of all generators", wide=True)),
-        _by_generator(expected, day.period_hours),
+        panels(plot("redispatch", f"{caption} of all generators", wide=True)),
+        _by_generator(expected, day.period_hours, is_plan),
         _by_outage(corrective),
     ]
     data = {way: numbers(np.asarray(by_period[way]), 3) for way in ("down", "up")}
@@ -107,7 +116,7 @@ def _purchase_row(purchase: dict[str, Any]) -> tuple[object, ...]:
     return (
         purchase["dso"],
         f"{purchase['period']} ({purchase['time']})" if purchase["time"] else purchase["period"],
-        measured(purchase["power"], _POWER_UNITS[quantity], 2),
+        measured(purchase["power"], POWER_UNITS[quantity], 2),
         figure(purchase["paid_eur"]),
         figure(purchase["price_eur"], 2, f"/{ENERGY_UNITS[quantity]}"),
         *_cause(purchase),
@@ -116,10 +125,12 @@ def _purchase_row(purchase: dict[str, Any]) -> tuple[object, ...]:
     )
 
 
-def _by_cause(purchases: list[dict[str, Any]]) -> Content:
+def _by_cause(record: RunRecord, purchases: list[dict[str, Any]]) -> Content:
     groups: dict[tuple[str, ...], list[tuple[float, float]]] = defaultdict(list)
+    energies = cache(partial(energy_either_way, record))
     for each in purchases:
-        groups[*_cause(each), each["quantity"]].append((abs(each["energy"]), each["paid_eur"]))
+        energy = energies(each["dso"], each["quantity"]).item(each["period"] - 1)
+        groups[*_cause(each), each["quantity"]].append((energy, each["paid_eur"]))
     rows = []
     for (*cause, quantity), group in sorted(groups.items(), key=lambda g: -np.sum(g[1], axis=0)[1]):
         (energy, eur), unit = np.sum(group, axis=0).tolist(), ENERGY_UNITS[quantity]
@@ -129,7 +140,7 @@ def _by_cause(purchases: list[dict[str, Any]]) -> Content:
     return table(header, rows, id="causes")
 
 
-def _by_generator(expected: pd.DataFrame, period_hours: float) -> Content:
+def _by_generator(expected: pd.DataFrame, period_hours: float, is_plan: bool) -> Content:
     rows = [
         (
             labels("generator", [own.generator.iloc[0]], [own["name"].iloc[0]])[0],
@@ -146,8 +157,10 @@ def _by_generator(expected: pd.DataFrame, period_hours: float) -> Content:
     return [
         table(header, rows[:MAX_ROWS], id="redispatch") if rows else None,
         note(
-            "Moves from the market schedule before any outage, the grid's losses included. Energy "
-            "and cost are expectations over the weather, and a negative cost is a refund."
+            "Moves from the market schedule before any outage, the grid's losses included. A "
+            "negative cost is a refund."
+            + " Energy and cost are expectations over the weather."
+            * is_plan
         ),
         _cut_note(len(rows), "most moved", REDISPATCH_FILE),
     ]
@@ -174,7 +187,7 @@ def _by_outage(corrective: pd.DataFrame) -> Content:
         tag("h3", "Corrective actions by outage"),
         table(["Outage", *(f"{TOTALS[name]} (MW)" for name in shown)], rows, id="corrective"),
         note(
-            "Each figure is the largest change from the normal state, in any scenario and period. "
+            "Each figure is the largest change from the normal state that the outage calls for. "
             "Generators' corrective moves cost nothing in the plan, so they are one feasible "
             f"choice, and smaller moves may do. {CORRECTIVE_FILE} has each element in each state."
         ),

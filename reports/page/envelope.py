@@ -7,7 +7,6 @@ from ...operators.roles import ActiveOffer
 from ...schemas.envelope import free_limits_mw, shifted_energy_mwh
 from ...schemas.market import Quantity, Setpoint
 from ..record import RunRecord
-from ..tables.pricing import curve_price_eur, flow_on_curve
 from .document import numbers
 
 
@@ -27,9 +26,6 @@ def envelope_data(offer: Offer, setpoint: Setpoint | None, period_hours: float) 
         }
         for shift, shift_mw in zip(shifts, ordered, strict=True)
     ]
-    if setpoint:
-        on_curve = flow_on_curve(offer, setpoint), curve_price_eur(offer, setpoint)
-        data["freeOrder"] = numbers(on_curve, 4)
     return data
 
 

@@ -2,7 +2,12 @@
 
 const SET_LINE = { color: RED, width: 2.4 };
 
-function delivered({ delivered, least, most }, from = delivered.map(() => 0)) {
+// A reserve offer is shown for the chosen scenario.
+function offerOf(flow, chosen) {
+  return flow.scenarios ? flow.scenarios[chosen.scenario] : flow;
+}
+
+function delivered({ delivered, least = delivered, most = delivered }, from = delivered.map(() => 0)) {
   const isDense = PERIODS.length > 30;
   return {
     name: "delivered",
@@ -11,6 +16,7 @@ function delivered({ delivered, least, most }, from = delivered.map(() => 0)) {
     mode: "markers",
     marker: { color: INK, size: isDense ? 3 : 6 },
     error_y: {
+      visible: most.some((value, period) => value > least[period]),
       array: most.map((value, period) => value - delivered[period]),
       arrayminus: least.map((value, period) => delivered[period] - value),
       color: INK,
@@ -25,14 +31,15 @@ function atLeast(middle, reach) {
   return { yaxis: { autorangeoptions: { include: [middle - reach, middle + reach] } } };
 }
 
-kinds.flow = ({ slot, power }, { first = 0 }) => {
-  const dso = data.dsos[first + slot];
+kinds.flow = ({ slot, power }, chosen) => {
+  const dso = data.dsos[(chosen.first ?? 0) + slot];
   if (!dso) return null;
-  const flow = dso[power];
+  const flow = offerOf(dso[power], chosen);
   const { name, unit } = POWERS[power];
   const firmness = "confidence" in flow ? ` (${Number((100 * flow.confidence).toPrecision(4))}% confidence)` : "";
   const remark = dso.leftOut ? " (left out)" : flow.low ? firmness : " (not traded)";
-  const title = `${dso.name}: ${name.toLowerCase()}${remark}`;
+  const scenario = dso[power].scenarios ? `, scenario ${data.day.scenarios[chosen.scenario]}` : "";
+  const title = `${dso.name}: ${name.toLowerCase()}${scenario}${remark}`;
   if (!flow.base) return { title, instead: "It made no offer." };
   const traces = [
     ...(flow.low ? band("range", flow.low, flow.high, SKY, "rgba(86, 180, 233, 0.25)") : []),
@@ -48,7 +55,8 @@ kinds.flow = ({ slot, power }, { first = 0 }) => {
 kinds.gap = ({ power }, chosen) => {
   const flow = data.dsos[chosen.dso][power];
   if (!flow.delivered || !flow.set) return { instead: "It reported no delivery." };
-  const zero = steps(flow.gap ? "setpoint plus spread" : "setpoint", PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" });
+  const counted = flow.scenarios ? "each scenario's setpoint" : flow.gap ? "setpoint plus spread" : "setpoint";
+  const zero = steps(counted, PERIODS.map(() => 0), SET_LINE, { hoverinfo: "skip" });
   const traces = [zero, flow.gap ? delivered(flow.gap) : delivered(flow, flow.set)];
   return byPeriod(traces, `Gap (${POWERS[power].unit})`, atLeast(0, 0.005));
 };
@@ -73,7 +81,7 @@ kinds.held = (_, chosen) => {
 };
 
 kinds.energy = (_, chosen) => {
-  const { shifts } = data.dsos[chosen.dso].p;
+  const { shifts } = offerOf(data.dsos[chosen.dso].p, chosen);
   if (!shifts) return null;
   const traces = shifts.flatMap(({ energy, limits }, index) => {
     const name = `shift ${index + 1}`;
@@ -94,14 +102,13 @@ kinds.energy = (_, chosen) => {
 };
 
 kinds.ends = ({ power }, chosen) => {
-  const { ends } = data.dsos[chosen.dso][power];
+  const { ends } = offerOf(data.dsos[chosen.dso][power], chosen);
   if (!ends) return null;
   return byPeriod([bars("lowest import", ends[0], BLUE), bars("highest import", ends[1], ORANGE, 1)], "Cost of the period (EUR)");
 };
 
 kinds.curve = ({ power }, chosen) => {
-  const dso = data.dsos[chosen.dso];
-  const { curves, set, freeOrder } = dso[power];
+  const { curves, order, free } = offerOf(data.dsos[chosen.dso][power], chosen);
   if (!curves) return { instead: "It made no offer." };
   const { unit } = POWERS[power];
   const points = curves[chosen.period];
@@ -114,12 +121,12 @@ kinds.curve = ({ power }, chosen) => {
     mode: "markers",
     ...more,
   });
-  const order = set ? [(freeOrder ?? [set, dso.account[`${power}_received_eur`]]).map((series) => series[chosen.period])] : [];
+  const ordered = order ? [order.map((series) => series[chosen.period])] : [];
   return {
     traces: [
       trace("price", hull, { mode: "lines", line: { color: BLUE }, hoverinfo: "skip", hovertemplate: null }),
       trace("cost points", points, { marker: { color: BLUE, size: 7 } }),
-      trace(freeOrder ? "order, less its shifts" : "order", order, { marker: { color: RED, size: 13, symbol: "diamond-open", line: { width: 2.4 } } }),
+      trace(free ? "order, less its shifts" : "order", ordered, { marker: { color: RED, size: 13, symbol: "diamond-open", line: { width: 2.4 } } }),
     ],
     layout: { xaxis: axis(`Import (${unit})`, { zeroline: false }), yaxis: axis("Cost of the period (EUR)") },
   };
@@ -131,6 +138,7 @@ kinds.money = (_, chosen) => {
   const traces = [
     bars("for P", account.p_received_eur, BLUE),
     bars("for Q", account.q_received_eur, SKY, 2),
+    ...(account.reserve_fee_eur ? [bars("reservation fee", account.reserve_fee_eur, GREEN, 3)] : []),
     bars("deviation charge", charged, ORANGE, 1),
     { name: "net", x: PERIODS, y: account.net_eur, mode: "markers", marker: { color: INK, symbol: "diamond", size: PERIODS.length > 30 ? 4 : 8 } },
   ];

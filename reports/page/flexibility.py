@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ...federates.offers import Offer
 from ...operators.roles import ActiveOffer
+from ...schemas.checks import band_of
 from ...schemas.envelope import free_limits_mw
-from ...schemas.market import Quantity
+from ...schemas.market import Quantity, Setpoint
 from ..record import POWERS, RunRecord
 from ..run_files import RunFiles
 from ..summary import Summary
-from ..tables.pricing import cost_points, hull_at
+from ..tables.pricing import cost_points, curve_price_eur, flow_on_curve, hull_at
 from ..tables.settlement import Account, Settlement
 from .answer import POWER_NAMES
 from .document import Part, numbers, panels, plot
@@ -37,14 +39,25 @@ def dso_choice(names: Sequence[str]) -> Html:
     return choice("DSO", "dso", enumerate(names))
 
 
+def _scenario_choice(record: RunRecord) -> Html | None:
+    options = enumerate(record.terms.day.scenarios)
+    return choice("Scenario", "scenario", options) if record.orders_by_scenario else None
+
+
 def ranges_part(files: RunFiles, settlement: Settlement, names: Sequence[str]) -> Part:
     count, pages = len(files.record.terms.dsos), range(0, len(names), PANELS)
     groups = [(first, f"{first + 1} to {min(first + PANELS, len(names))}") for first in pages]
+    remark = "A delivery's whiskers span the weather scenarios."
+    if files.record.terms.operation:
+        remark = "Each period shows the offer that bound in it."
+    elif files.record.orders_by_scenario:
+        remark = "A reserve offer has a range and an order for each scenario, and one is shown."
     content = [
         paragraphs(
             "What each DSO offered, what the TSO ordered, and what the DSO delivers. Flows are "
-            "positive from the TSO to the DSO. A delivery's whiskers span the weather scenarios."
+            f"positive from the TSO to the DSO. {remark}"
         ),
+        _scenario_choice(files.record),
         choice("DSOs, the best paid first", "first", groups) if len(groups) > 1 else None,
         panels(
             plot("flow", "", slot=slot, power=power)
@@ -71,6 +84,7 @@ def detail_part(
     best_paid_period = int(np.sum(np.array(receipts), axis=0).argmax())
     content = [
         dso_choice(names),
+        _scenario_choice(record),
         panels(
             (
                 plot("gap", f"{POWER_NAMES[each]}: delivery less setpoint", power=each)
@@ -123,8 +137,18 @@ def _dso(files: RunFiles, name: str, account: Account) -> dict[str, Any]:
             least, most = np.min(table, axis=0), np.max(table, axis=0)
             series |= {"delivered": record.expected(table), "least": least, "most": most}
         dso[power] = {key: numbers(values, decimals) for key, values in series.items()}
-    for power, _, _ in POWERS:
+    for power, field, _ in POWERS:
         dso[power] |= _offer(record, name, power) | spread_data(record, name, power)
+        if setpoint and (offers := record.scenario_offers(name, power)):
+            hours = record.terms.day.period_hours
+            dso[power]["scenarios"] = [
+                _priced(offer, setpoint.in_scenario(scenario), hours)
+                | {
+                    "set": numbers(setpoint.planned(power, scenario), 4),
+                    "delivered": numbers(delivery and getattr(delivery, field)[scenario], 4),
+                }
+                for scenario, offer in enumerate(offers)
+            ]
     if reactive := record.traded_offer(name, "q"):
         held = result.held_mw if result else {}
         dso["held"] = {key: numbers(values, 4) for key, values in held.items()}
@@ -137,16 +161,26 @@ def _offer(record: RunRecord, name: str, power: Quantity) -> dict[str, Any]:
     band, offer = record.band(name, power), record.traded_offer(name, power)
     if band is None:
         return {}
-    if offer is None:
+    if offer is None or record.scenario_offers(name, power):
         return {"base": numbers(band.base, 4)}
-    points = cost_points(offer)
+    data = _priced(offer, record.setpoints.get(name), record.terms.day.period_hours)
+    if (operation := record.terms.operation) and operation.day_ahead[name].reoffers:
+        # Each period's limits count from the energy of that moment, so no running sum fits them.
+        data.pop("shifts", None)
+    return data
+
+
+def _priced(offer: Offer, setpoint: Setpoint | None, period_hours: float) -> dict[str, Any]:
+    band, points = band_of(offer.range), cost_points(offer)
+    order = setpoint and (flow_on_curve(offer, setpoint), curve_price_eur(offer, setpoint))
     priced = (
         free_limits_mw(offer.range) if isinstance(offer, ActiveOffer) else (band.low, band.high)
     )
     ends = [[hull_at(each, flow) for each, flow in zip(points, end, strict=True)] for end in priced]
     return {
         **{key: numbers(values, 4) for key, values in band._asdict().items()},
-        **envelope_data(offer, record.setpoints.get(name), record.terms.day.period_hours),
+        **envelope_data(offer, setpoint, period_hours),
+        "order": numbers(order, 4),
         "ends": numbers(ends, 2),
         "curves": [_curve(each) for each in points],
     }

@@ -16,6 +16,7 @@ from .costs import costs_part
 from .decisions import actions_part, purchases_part
 from .document import Part, write_document
 from .flexibility import charted_dsos, detail_part, ranges_part
+from .reserve import reserve_part, weather_part
 from .security import security_part
 from .settlement import settlement_part
 from .timeline import timeline_part
@@ -43,9 +44,15 @@ def _plan_parts(files: RunFiles, summary: Summary, decisions: Decisions) -> list
     record, result = files.record, files.tso_result
     settlement = settle(record, result, files.dso_cases)
     periods = record.terms.day.periods
-    names = charted_dsos(summary, periods)
+    # Orders by scenario come with an offer for each.
+    offers = len(record.terms.day.scenarios) if summary.has_reserves else 1
+    names = charted_dsos(summary, periods * offers)
     times, audit = decisions.times, files.audit and as_reported(files.audit, summary)
-    parts = [answer_part(summary, record, settlement, audit, times)]
+    parts = [answer_part(summary, record, audit, times)]
+    if summary.operation:
+        parts.append(weather_part(files, summary))
+    if summary.has_reserves:
+        parts.append(reserve_part(summary, record, names))
     if len(decisions.purchases):
         parts.append(purchases_part(decisions))
     parts += [actions_part(decisions), costs_part(summary, result)]
@@ -58,7 +65,7 @@ def _plan_parts(files: RunFiles, summary: Summary, decisions: Decisions) -> list
     before = titled_violations("What the market schedule violates", summary.market_violations)
     parts.append(replace(security, content=[security.content, before]))
     if names:
-        parts.append(settlement_part(settlement, names, periods))
+        parts.append(settlement_part(record, settlement, names))
     return [*parts, audit_part(summary, audit)]
 
 
@@ -70,7 +77,9 @@ def _subtitle(summary: Summary, record: RunRecord | None) -> str:
         facts += [
             counted(len(terms.dsos), "DSO"),
             f"{counted(day.periods, 'period')} of {day.period_hours:.4g} h",
-            counted(len(day.scenarios), "weather scenario"),
+            "operated in the weather that came"
+            if terms.operation
+            else counted(len(day.scenarios), "weather scenario"),
             " then ".join(map(str.upper, summary.stages)),
             summary.solver and f"solved with {summary.solver}",
             f"{started:%Y-%m-%d %H:%M} UTC",

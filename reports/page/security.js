@@ -32,8 +32,8 @@ kinds.map = ({ measure, when }, _, area) => {
       [
         `${text(outages[outage])}, period ${periodName(period + 1)}`,
         value !== null && `${text(names[measure][cells.element[outage][period]])}: ${value} ${unit}`,
-        value !== null && `scenario ${text(data.day.scenarios[cells.scenario[outage][period]])}`,
-        collapsed[outage][period] && "no power flow solution in at least one scenario",
+        value !== null && !data.day.isOperated && `scenario ${text(data.day.scenarios[cells.scenario[outage][period]])}`,
+        collapsed[outage][period] && `no power flow solution${data.day.isOperated ? "" : " in at least one scenario"}`,
       ].filter(Boolean).join("<br>"),
     ),
   );

@@ -125,9 +125,11 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
         ("rated branches", len(branches), int(np.isfinite(grid.branches.rating_mva).sum())),
         ("buses", len(buses), len(grid.buses)),
     )
+    is_plan = files.record.terms.operation is None
+    weather = "the worst weather scenario" if is_plan else "the weather that came"
     content = [
         paragraphs(
-            "Each cell is the worst branch or bus in the worst weather scenario. Before, no action "
+            f"Each cell is the worst branch or bus in {weather}. Before, no action "
             "follows an outage; after, the plan's corrective actions do. A cross marks a limit "
             "that is violated, and a diamond a power flow with no solution.",
             "" if is_rated else "No branch has a rating, so no loading is shown.",

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from ...schemas.text import counted
-from ..tables.settlement import COLUMNS, PAID, RECEIVED, Settlement
+from ..record import RunRecord
+from ..tables.settlement import COLUMNS, FEE, PAID, RECEIVED, Settlement
 from .document import Part, panels, plot
 from .flexibility import dso_choice
 from .markup import figure, note, paragraphs, table, tag
@@ -12,11 +13,14 @@ _UNITS = {"mwh": "MWh", "mvarh": "MVArh", "eur": "EUR"}
 _MAX_MISMATCHES = 200
 
 
-def settlement_part(settlement: Settlement, names: Sequence[str], periods: int) -> Part:
+def settlement_part(record: RunRecord, settlement: Settlement, names: Sequence[str]) -> Part:
     # Where the TSO's payments and the receipts agree, one column does for both.
     columns = [name for name in COLUMNS if name not in RECEIVED or settlement.mismatches]
     if settlement.total(*PAID) is None:
         columns = [name for name in COLUMNS if name not in PAID]
+    has_fee = settlement.total(FEE) is not None
+    if has_fee:
+        columns.insert(-1, FEE)
     header = list(map(_heading, columns))
     rows = [
         (dso, *(figure(account.total(name), 2) for name in columns))
@@ -30,17 +34,29 @@ def settlement_part(settlement: Settlement, names: Sequence[str], periods: int) 
         table(["DSO", *header], [*rows, totals], id="settlement-totals"),
         note(
             "Ordered and delivered energy are counted from the baseline, and are negative for "
-            "less import. Delivery and the deviation charge are expectations over the weather. "
-            "Net is what a DSO receives, less its deviation charges.",
+            f"less import. {_expectations(record)}Net is what a DSO receives, less its deviation "
+            "charges.",
+            "The reservation fee is for the band of active power that was reserved a day ahead. What "
+            "is activated is paid on top, within the band or beyond it." * has_fee,
             "An outside DSO reports one deviation charge per scenario. It is split over the "
             "periods, and over P, Q and V, in proportion to the squared gaps." * has_shares,
         ),
         tag("h3", "By period"),
         dso_choice(names),
         panels(plot("money", "", wide=True), plot("account", "")),
-        table(["Period", *header], [[0] * (1 + len(header))] * periods, id="account"),
+        table(
+            ["Period", *header], [[0] * (1 + len(header))] * record.terms.day.periods, id="account"
+        ),
     ]
     return Part("settlement", "Settlement", content, {"accountColumns": columns})
+
+
+def _expectations(record: RunRecord) -> str:
+    if record.terms.operation:
+        return ""
+    if record.orders_by_scenario:
+        return "All but the fee are expectations over the weather. "
+    return "Delivery and the deviation charge are expectations over the weather. "
 
 
 def _balance(settlement: Settlement) -> str:
@@ -55,6 +71,8 @@ def _balance(settlement: Settlement) -> str:
 
 
 def _heading(column: str) -> str:
+    if column == FEE:
+        return "Reservation fee (EUR)"
     *name, unit = column.split("_")
     words = " ".join(name)
     return f"{words[0].upper()}{words[1:]} ({_UNITS[unit]})"

@@ -7,7 +7,7 @@ from typing import Any
 from ...brokers.journal import Entry
 from ...federates.steps import ANSWERS
 from ...schemas.codec import COORDINATOR, Message, encode
-from ..record import RunRecord
+from ..record import RunRecord, without_period
 from .document import Part, panels, plot
 from .markup import Content, figure, note, paragraphs, table, tag
 
@@ -65,6 +65,7 @@ def timeline_part(record: RunRecord) -> Part:
             f"Only the first {MAX_MESSAGES:,} are drawn." * (len(messages) > MAX_MESSAGES),
         ),
         _steps(record),
+        note("Each step is summed over the periods." if record.terms.operation else ""),
         _problems(timed),
     ]
     data = {
@@ -84,7 +85,7 @@ def _running_times(entries: Sequence[Entry]) -> Iterator[tuple[float, Message]]:
 
 
 def _step_name(step: str) -> str:
-    task, _, attempt = step.partition("#")
+    task, _, attempt = without_period(step).partition("#")
     return STEP_NAMES.get(task, task) + (f" (attempt {attempt})" if attempt else "")
 
 
@@ -92,8 +93,9 @@ def _steps(record: RunRecord) -> Content:
     counts: Counter[str] = Counter()
     sizes: Counter[str] = Counter()
     for message in (entry.message for entry in record.entries if entry.message.type in ANSWERS):
-        counts[message.step] += 1
-        sizes[message.step] += len(encode(message))
+        step = without_period(message.step)
+        counts[step] += 1
+        sizes[step] += len(encode(message))
     rows = [
         (_step_name(step), figure(seconds, 2), counts[step], sizes[step])
         for step, seconds in record.step_seconds.items()

@@ -49,5 +49,5 @@ def violation_tables(violations: Violations) -> Content:
 def titled_violations(title: str, violations: Violations | None) -> Content:
     if violations is None or not violations.total:
         return None
-    counts = f"Over all scenarios, periods and outages: {violations_text(violations)}."
+    counts = f"Over all states: {violations_text(violations)}."
     return [tag("h3", title), paragraphs(f"{counts} The worst:"), violation_tables(violations)]

@@ -57,6 +57,10 @@ class _Limits:
         return np.fmax(self.values - self.high, self.low - self.values)
 
 
+def _in_each(states: States, order: Floats) -> Floats:
+    return order[states.scenario, states.period]
+
+
 class CauseFinder:
     """For the states that one stage left, and the limits that applied in it."""
 
@@ -75,8 +79,10 @@ class CauseFinder:
         self._balancer = Balancer(replace(grid, generators=unlimited))
 
     def causes(self, interface: int, order: Floats) -> dict[int, Cause]:
-        """By period, where a limit is the cause. `order` is setpoint less baseline, by period."""
-        ordered = self._states.take(order[self._states.period] != 0)
+        """By period, where a limit is the cause. `order` is by period, or [scenario, period]."""
+        horizon = self._case.horizon
+        order = np.broadcast_to(order, (len(horizon.scenarios), horizon.periods))
+        ordered = self._states.take(_in_each(self._states, order) != 0)
         if not len(ordered):
             return {}
         planned = ordered.take(self._worth_solving(ordered, interface, order))
@@ -110,7 +116,7 @@ class CauseFinder:
 
     def _worth_solving(self, states: States, interface: int, order: Floats) -> Ints:
         """One power flow per outage gives the sensitivities that rank all states."""
-        by_size = np.argsort(-np.abs(order[states.period]), kind="stable")
+        by_size = np.argsort(-np.abs(_in_each(states, order)), kind="stable")
         outages, first = np.unique(states.outage[by_size], return_index=True)
         probes = states.take(by_size[first])
         moved = self._undone(probes, interface, order, share=0.1)
@@ -119,7 +125,7 @@ class CauseFinder:
         scores = []
         for part in chunks(self._case.network.grid, states):
             probe = np.searchsorted(outages, part.outage)
-            scale = (order[part.period] / (0.1 * order[probes.period[probe]]))[:, None]
+            scale = (_in_each(part, order) / (0.1 * _in_each(probes, order)[probe]))[:, None]
             estimates = {
                 name: getattr(part, name) + scale * change[probe]
                 for name, change in changes.items()
@@ -137,7 +143,7 @@ class CauseFinder:
     def _undone(self, states: States, interface: int, order: Floats, share: float = 1.0) -> States:
         name = "interface_mw" if self._quantity == "p" else "interface_mvar"
         flows = getattr(states, name).copy()
-        flows[:, interface] -= share * order[states.period]
+        flows[:, interface] -= share * _in_each(states, order)
         states, case = replace(states, **{name: flows}), self._case
         near = BalancedFlow(
             converged=np.ones(len(states), dtype=bool),
@@ -159,7 +165,7 @@ class CauseFinder:
         self, planned: States, undone: States, order: Floats
     ) -> Iterator[tuple[_Limits, Floats]]:
         """By kind, the excess that is added beyond noise, [state, element]. Above 0 is a cause."""
-        size, base_mva = np.abs(order[planned.period, None]), self._case.network.grid.base_mva
+        size, base_mva = np.abs(_in_each(planned, order))[:, None], self._case.network.grid.base_mva
         for kind in _KINDS[self._quantity]:
             least_effect, least_excess = LEAST_POWER_EFFECT * size, LEAST_EXCESS_MVA
             if kind == "voltage":

@@ -1,4 +1,4 @@
-"""What the TSO decided, as three tables: its purchases, redispatch and corrective actions."""
+"""What the TSO decided, as tables: purchases, activations, redispatch and corrective actions."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,6 +15,7 @@ from ...scenarios.case import TsoCase
 from ...schemas.errors import InputError
 from ...schemas.text import spreadsheet_text
 from ..run_files import RunFiles
+from .activations import activation_table
 from .clock import start_times
 from .loadings import load_states, stored_tso_case
 from .purchases import Causes, find_causes, order_table, with_causes
@@ -47,6 +48,11 @@ class Decisions:
     @cached_property
     def purchases(self) -> pd.DataFrame:
         return with_causes(self.orders, self._causes[0])
+
+    @cached_property
+    def activations(self) -> pd.DataFrame:
+        """Empty if nothing is reserved."""
+        return self._timed(activation_table(self.files.record))
 
     @property
     def why_no_causes(self) -> str | None:

@@ -1,6 +1,6 @@
 """`purchases.csv`: each order that the TSO gave a DSO, its price, and its cause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -29,7 +29,10 @@ Causes: TypeAlias = Mapping[tuple[str, str, int], tuple[object, ...]]
 
 
 def order_table(record: RunRecord, settlement: Settlement) -> pd.DataFrame:
-    """`ORDER_COLUMNS` but for the time. The payment is the TSO's, or else what the offer asks."""
+    """`ORDER_COLUMNS` but for the time. The payment is the TSO's, or else what the offer asks.
+
+    Orders that differ by scenario give one row of expectations.
+    """
     rows = []
     for dso, account in settlement.accounts.items():
         for quantity, _, unit in POWERS:
@@ -41,13 +44,19 @@ def order_table(record: RunRecord, settlement: Settlement) -> pd.DataFrame:
             if quantity not in record.stages or energy is None or eur is None:
                 continue
             power = energy / record.terms.day.period_hours
-            is_order = np.abs(power) >= LEAST_ORDER
-            price = eur / np.where(is_order, np.abs(energy), np.nan)
+            is_order = np.abs(record.orders(dso, quantity)).max(axis=0) >= LEAST_ORDER
+            either_way = energy_either_way(record, dso, quantity)
+            price = eur / np.where(is_order & (either_way > 0), either_way, np.nan)
             rows += [
                 (dso, t + 1, quantity, power[t], energy[t], eur[t], price[t])
                 for t in np.flatnonzero(is_order | (np.abs(eur) >= ABSOLUTE_EUR)).tolist()
             ]
     return pd.DataFrame(rows, columns=pd.Index([c for c in ORDER_COLUMNS if c != "time"]))
+
+
+def energy_either_way(record: RunRecord, dso: str, quantity: Quantity) -> Floats:
+    """By period, the expected MWh or MVArh that a payment is for."""
+    return record.bought(dso, quantity).sum(axis=0) * record.terms.day.period_hours
 
 
 def find_causes(files: RunFiles, case: TsoCase, orders: pd.DataFrame) -> Causes:
@@ -59,12 +68,12 @@ def find_causes(files: RunFiles, case: TsoCase, orders: pd.DataFrame) -> Causes:
             own = orders[(orders.dso == interface.dso) & (orders.quantity == quantity)]
             if not len(own):
                 continue
-            periods, order = own.period.to_numpy() - 1, np.zeros(case.horizon.periods)
-            order[periods] = own.power
+            periods, order = own.period.to_numpy() - 1, record.orders(interface.dso, quantity)
             limits = finder.causes(index, np.where(np.abs(order) >= LEAST_ORDER, order, 0.0))
-            shifted = set(_shifted(record.setpoints[interface.dso], quantity, order, limits))
+            setpoint = record.setpoints[interface.dso]
             for period in periods.tolist():
-                other = SHIFT if period in shifted else CHEAPER
+                is_shift = quantity == "p" and _makes_up(setpoint, order, period, limits)
+                other = SHIFT if is_shift else CHEAPER
                 cells = _cells(case, limits[period]) if period in limits else (other,)
                 found[interface.dso, quantity, period + 1] = cells
     return found
@@ -76,18 +85,16 @@ def with_causes(orders: pd.DataFrame, causes: Causes) -> pd.DataFrame:
     return orders.join(pd.DataFrame(rows, columns=pd.Index(CAUSE_COLUMNS)))
 
 
-def _shifted(
-    setpoint: Setpoint, quantity: Quantity, order: Floats, limits: Mapping[int, Cause]
-) -> Iterator[int]:
-    """Periods whose order mostly makes up for energy that was shifted the other way for a limit."""
-    if quantity == "p" and setpoint.p_shift_mw:
-        shift_mw = np.sum(setpoint.p_shift_mw, axis=0)
-        for period, mw in enumerate(shift_mw):
-            is_mostly_shift = mw * order[period] >= order[period] ** 2 / 2
-            if is_mostly_shift and any(
-                mw * shift_mw[other] < -(LEAST_ORDER**2) for other in limits
-            ):
-                yield period
+def _makes_up(setpoint: Setpoint, order: Floats, period: int, limits: Mapping[int, Cause]) -> bool:
+    """Whether the period's widest order mostly makes up for energy that was shifted for a limit."""
+    scenario = int(np.abs(order[:, period]).argmax())
+    if not (shifts := setpoint.in_scenario(scenario).p_shift_mw):
+        return False
+    shift_mw, order_mw = np.sum(shifts, axis=0), order[scenario, period]
+    is_mostly_shift = shift_mw[period] * order_mw >= order_mw**2 / 2
+    return is_mostly_shift and any(
+        shift_mw[period] * shift_mw[other] < -(LEAST_ORDER**2) for other in limits
+    )
 
 
 def _cells(case: TsoCase, cause: Cause) -> tuple[object, ...]:

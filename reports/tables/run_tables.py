@@ -17,6 +17,7 @@ from ...schemas.text import spreadsheet_text
 from ..record import operator_folder
 from ..run_files import RunFiles
 from ..summary import Summary
+from .activations import ACTIVATIONS_FILE
 from .decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions, table_csv
 from .interface import INTERFACE_FILE
 from .loadings import Loadings, read_loadings, stored_tso_case
@@ -71,6 +72,11 @@ class RunTables:
     def purchases(self) -> pd.DataFrame:
         """Each order, its price and its cause, by DSO, power and period."""
         return self._decided(PURCHASES_FILE, lambda: self._decisions.purchases)
+
+    @cached_property
+    def activations(self) -> pd.DataFrame:
+        """The reserved band and the order, by DSO, power, scenario and period. It may be empty."""
+        return self._decided(ACTIVATIONS_FILE, lambda: self._decisions.activations)
 
     @cached_property
     def redispatch(self) -> pd.DataFrame:

@@ -31,8 +31,9 @@ COLUMNS = (
     "v_deviation_eur",
     "net_eur",
 )
+FEE = "reserve_fee_eur"
 # Only a run in which a band is reserved has these too.
-RESERVE_COLUMNS = ("p_reserved_down_mw", "p_reserved_up_mw", "reserve_fee_eur")
+RESERVE_COLUMNS = ("p_reserved_down_mw", "p_reserved_up_mw", FEE)
 # Two sums of money agree within half a cent, or a millionth of their size.
 ABSOLUTE_EUR, RELATIVE = 0.005, 1e-6
 

@@ -78,19 +78,26 @@ class CaseBuilder:
         return self.own_profile_names().union(self.files.scenario.profiles) - self.price_names()
 
     def own_profile_names(self) -> set[str]:
-        tables = (keys.get("profiles") for keys in self._documents_here())
-        return {str(name) for table in tables if isinstance(table, dict) for name in table}
+        return {str(name) for own in self.own_profiles().values() for name in own}
+
+    def own_profiles(self) -> dict[str, dict[str, Any]]:
+        """By operator, as they are written. Its options win over its file."""
+        profiles: dict[str, dict[str, Any]] = {}
+        for name, keys in self._documents_here():
+            if isinstance(keys.get("profiles"), dict):
+                profiles[name] = {**keys["profiles"], **profiles.get(name, {})}
+        return profiles
 
     def price_names(self) -> set[str]:
-        return price_profiles(self._documents_here())
+        return price_profiles([keys for _, keys in self._documents_here()])
 
-    def _documents_here(self) -> list[Mapping[str, Any]]:
+    def _documents_here(self) -> list[tuple[str, Mapping[str, Any]]]:
         documents = []
         for entry, member in self.files.members:
-            documents.append(member.options)
+            documents.append((member.name, entry.written("options") or {}))
             if member.kind != "remote" and member.file and member.file.suffix == ".toml":
                 with contextlib.suppress(InputError):
-                    documents.append(self.files.operator_document(entry, member))
+                    documents.append((member.name, self.files.operator_document(entry, member)))
         return documents
 
     def _check_actual(self, given: Iterable[str]) -> None:

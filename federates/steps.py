@@ -32,6 +32,10 @@ class Step:
     turn: int
 
 
+def without_period(step: str) -> str:
+    return step.partition("@")[0]
+
+
 def period_of(step: str) -> int | None:
     """In an operated day, "offer_p@3" is a step of the third period, which is period 2."""
     _, _, number = step.partition("@")

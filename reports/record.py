@@ -11,6 +11,7 @@ from ..brokers.journal import JOURNAL_FILE, Entry, JournalReader, read_journal
 from ..federates.coordinator.ledger import LeftOut
 from ..federates.coordinator.operation import ledger_for
 from ..federates.offers import Offer
+from ..federates.steps import without_period
 from ..grids.grid import Floats
 from ..operators.roles import ActiveOffer, Offers, ReactiveOffer
 from ..schemas.checks import Band, band_of
@@ -185,11 +186,6 @@ def _terms_in(entries: Sequence[Entry], path: Path) -> Terms:
             except ProtocolError as error:
                 raise InputError.at(path, "terms", error.reason, "Restore the file") from error
     raise InputError.at(path, "", "holds no run that has started", "Run it with --resume")
-
-
-def without_period(step: str) -> str:
-    """An operated day has each step once for each period, as in "offer_p@3"."""
-    return step.partition("@")[0]
 
 
 def _step_seconds(entries: Sequence[Entry], closed_steps: Sequence[str]) -> dict[str, float]:

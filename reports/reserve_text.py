@@ -11,8 +11,8 @@ def bound_lines(summary: Summary) -> list[str]:
     if summary.operation or not summary.has_reserves:
         return []
     return [
-        "Orders are by scenario, and each scenario knows its whole day in advance. So this plan's "
-        "saving is a bound, which only `gridpact operate` tests."
+        "Orders are by scenario, and each scenario knows its whole day in advance. So the saving "
+        'is an upper bound for that weather, which only "gridpact operate" tests.'
     ]
 
 

@@ -1,22 +1,25 @@
 """The report's account of why each purchase was made, and of the TSO's own actions."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...grids.grid import Floats
 from ...grids.naming import labels
 from ...schemas.errors import InputError
+from ...schemas.market import Quantity
 from ..record import RunRecord
 from ..reserve_text import POWER_UNITS
 from ..tables.decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions
-from ..tables.purchases import CHEAPER, SHIFT, UNKNOWN, energy_either_way
+from ..tables.purchases import CHEAPER, LEAST_ORDER, SHIFT, UNKNOWN, energy_either_way
 from ..tables.redispatch import TOTALS
 from .answer import ENERGY_UNITS
 from .document import Part, numbers, panels, plot
-from .markup import MISSING, Content, figure, folded, note, paragraphs, table, tag
+from .markup import MISSING, Content, Figure, figure, folded, note, paragraphs, table, tag
 from .violations import outage_label
 
 MAX_ROWS = 500
@@ -41,7 +44,8 @@ def purchases_part(decisions: Decisions) -> Part:
     record, purchases = decisions.files.record, _records(decisions.purchases)
     best_paid = decisions.purchases.paid_eur.abs().nlargest(MAX_ROWS).index
     header = ("DSO", "Period", "Order", "Paid (EUR)", "Price (EUR)", "Cause", "Outage", "Scenario")
-    rows = [_purchase_row(purchases[each]) for each in sorted(best_paid)]
+    orders = cache(record.orders)
+    rows = [_purchase_row(purchases[each], orders) for each in sorted(best_paid)]
     each = table([*header, "Without it", "Limit"], rows, id="each-purchase")
     if decisions.files.tso_case is None:
         how = paragraphs(f"The causes are not known. {_KEPT}")
@@ -53,8 +57,8 @@ def purchases_part(decisions: Decisions) -> Part:
             "baseline and all other controls are held. A negative order is less import."
         )
     by_scenario = (
-        "Orders differ by scenario. Each row has their expectation, and the worst limit that any "
-        "scenario violates without its own order."
+        "Orders differ by scenario. Each row has their expectation and range, and the worst limit "
+        "that any scenario violates without its own order."
     )
     content = [
         how,
@@ -108,15 +112,23 @@ def _cause(purchase: dict[str, Any]) -> tuple[str, str]:
     return _CAUSES[purchase["cause"]].format(purchase["element"]), outage
 
 
-def _purchase_row(purchase: dict[str, Any]) -> tuple[object, ...]:
+def _purchase_row(
+    purchase: dict[str, Any], orders: Callable[[str, Quantity], Floats]
+) -> tuple[object, ...]:
     def measured(value: float | None, unit: str | None, decimals: int) -> str:
         return figure(value, decimals, f" {unit}")
 
     quantity, unit = purchase["quantity"], purchase["unit"]
+    order = measured(purchase["power"], POWER_UNITS[quantity], 2)
+    by_scenario = orders(purchase["dso"], quantity)[:, purchase["period"] - 1]
+    if np.ptp(by_scenario) >= LEAST_ORDER:
+        order = Figure(
+            f"{order} ({figure(by_scenario.min(), 2)} to {figure(by_scenario.max(), 2)})"
+        )
     return (
         purchase["dso"],
         f"{purchase['period']} ({purchase['time']})" if purchase["time"] else purchase["period"],
-        measured(purchase["power"], POWER_UNITS[quantity], 2),
+        order,
         figure(purchase["paid_eur"]),
         figure(purchase["price_eur"], 2, f"/{ENERGY_UNITS[quantity]}"),
         *_cause(purchase),

@@ -36,8 +36,8 @@ def settlement_part(record: RunRecord, settlement: Settlement, names: Sequence[s
             "Ordered and delivered energy are counted from the baseline, and are negative for "
             f"less import. {_expectations(record)}Net is what a DSO receives, less its deviation "
             "charges.",
-            "The reservation fee is for the band of active power that was reserved a day ahead. What "
-            "is activated is paid on top, within the band or beyond it." * has_fee,
+            "The reservation fee is for the band of active power that was reserved a day ahead. "
+            "What is activated is paid on top, within the band or beyond it." * has_fee,
             "An outside DSO reports one deviation charge per scenario. It is split over the "
             "periods, and over P, Q and V, in proportion to the squared gaps." * has_shares,
         ),

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...brokers.journal import Entry
-from ...federates.steps import ANSWERS
+from ...federates.steps import ANSWERS, without_period
 from ...schemas.codec import COORDINATOR, Message, encode
-from ..record import RunRecord, without_period
+from ..record import RunRecord
 from .document import Part, panels, plot
 from .markup import Content, figure, note, paragraphs, table, tag
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -174,6 +175,53 @@ def test_a_violated_run_of_one_period_with_envelopes_odd_names_and_silent_dsos(b
         assert [each["baseline"]["y"][1] for each in traces(page, "flow")] == [80, 40]
         assert page.locator("#ranges").inner_text().count("It made no offer.") == 2
         assert page.locator("main img, main i").count() == 0
+
+
+def test_a_reserve_plan_is_shown_by_scenario(browser, reserve_plan):
+    near = partial(pytest.approx, abs=0.03)
+    with opened(browser, reserve_plan / "report.html") as page:
+        assert undrawn(page) == []
+        assert "upper bound" in page.locator(".verdict").inner_text()
+        assert rows(page, "reserved") == [["town", "MW", "5.00", "6.00", "66"]]
+        (band,) = traces(page, "reserved")
+        assert band["reserved"]["y"][1:-1] == near([6, 6, 0])
+        assert (band["early"]["y"], band["late"]["y"]) == (near([6, -5, 0]), near([0, 6, -5]))
+        assert rows(page, "each-purchase")[1][2] == "-2.25 MW (-5.00 to 6.00)"
+        # The fee of 66 EUR, 50 EUR for the orders, and no deviation charge.
+        assert [row[2:5] for row in rows(page, "gains") if row[0] == "town"] == [["66", "50", "0"]]
+
+        page.locator("#ranges select[data-choice=scenario]").select_option(label="late")
+        flow = traces(page, "flow")[0]
+        assert flow["baseline"]["y"][1:-1] == near([0, -1, 4])
+        assert flow["setpoint"]["y"][1:-1] == near([0, 5, -1])
+        assert flow["delivered"]["y"] == near([0, 5, -1])
+        assert traces(page, "gap")[0]["delivered"]["y"] == near([0, 0, 0])
+        assert traces(page, "energy")[0]["shift 1"]["y"] == near([0, 5, 0])
+        page.locator("#reserve select").select_option(label="toy")
+        assert "Nothing is reserved from it" in page.locator("#reserve").inner_text()
+
+
+def test_an_operated_day_is_set_against_its_plan(browser, operated_day):
+    near = partial(pytest.approx, abs=0.03)
+    with opened(browser, operated_day / "report.html", width=360) as page:
+        assert undrawn(page) == []
+        assert "stands in: toy." in page.locator("#answer").inner_text()
+        wind, demand = traces(page, "weather")
+        assert {name: each["y"][1:-1] for name, each in wind.items()} == {
+            "the plan's scenarios": [0.55, 0.55, 0.5],
+            "expected": [0.5375, 0.3625, 0.45],
+            "actual": [0.6, 0.3, 0.3],
+        }
+        assert list(demand) == ["expected"]
+        assert "demand of town (no column" in page.locator("#weather").inner_text()
+        (band,) = traces(page, "reserved")
+        gust, *later = band["activated"]["y"]
+        assert (gust, sum(later)) == (None, near(-5))
+        assert band["activated beyond it"]["y"] == [near(12), None, None]
+        assert traces(page, "money")[0]["reservation fee"]["y"] == near([18, 33, 15], abs=0.1)
+        turns = [each for each in traces(page, "timeline")[0].values() if each.get("type") == "bar"]
+        assert [len(each["x"]) for each in turns] == [3, 3, 4, 4]
+        assert "expectation" not in page.locator("main").inner_text()
 
 
 def test_a_studys_page(browser, tmp_path):

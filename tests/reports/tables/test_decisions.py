@@ -72,7 +72,7 @@ def test_corrective_actions_are_changes_from_the_normal_state(folder):
     states = States.load(path)
     row = (states.scenario == 1) & (states.period == 1) & (states.outage == 2)
     changed = {name: 0 * getattr(states, name) + 1 for name in ("generator_mw", "shed_mw")}
-    changed |= dict.fromkeys(("charge_mw", "discharge_mw"), 0 * states.charge_mw)
+    changed |= {name: 0 * getattr(states, name) for name in ("charge_mw", "discharge_mw")}
     changed["generator_mw"][row] += [-5, 2]
     changed["shed_mw"][row] += [0, 2.5, 0]
     changed["discharge_mw"][row] = 0.5

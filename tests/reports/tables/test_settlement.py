@@ -59,6 +59,7 @@ def test_a_case_worked_by_hand(tmp_path, order):
     rows = [f"{dso},{period},{ROW}" for dso in ("north", "south") for period in (1, 2, 3)]
     assert (tmp_path / "settlement.csv").read_text().splitlines() == [HEADER, *rows]
     assert summary.settlement.model_dump() == {
+        "reserve_fee_eur": 0,
         "payments_eur": 31.5,
         "receipts_eur": 31.5,
         "deviation_eur": pytest.approx(0.5),

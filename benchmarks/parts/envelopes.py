@@ -44,17 +44,16 @@ def shortfall(benchmark: Benchmark) -> Figures:
 
 
 def privacy(benchmark: Benchmark) -> Figures:
-    """With an exact forecast: one scenario."""
-    figures = {"storage": _central(benchmark, "central_storage", STORAGE, [])}
-    for weather in ("breezy", "windy"):
-        exact = [f"horizon.only_scenarios={weather}"]
-        figures[f"demo, {weather}"] = _central(benchmark, f"central_{weather}", "demo", exact)
-    return figures
+    cases = {
+        "demo": ("demo", []),
+        "five_draws": ("demo", [*UNCERTAIN]),
+        "storage": (STORAGE, []),
+    }
+    return {name: _central(benchmark, f"central_{name}", *case) for name, case in cases.items()}
 
 
 def confidence(benchmark: Benchmark) -> Figures:
-    """Only in the first, where no confidence is set, is the paper's offer its usual mean."""
-    figures = {"1": _central(benchmark, "confidence_1", "demo", [*UNCERTAIN])}
+    figures = {}
     for level in ("0.8", "0.4"):
         overrides = [*UNCERTAIN, f"offer.confidence={level}"]
         figures[level] = _central(benchmark, f"confidence_{level}", "demo", overrides)

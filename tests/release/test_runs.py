@@ -130,10 +130,12 @@ def test_each_member_replays_but_for_a_paper_q_offer_and_the_folder_is_only_read
     assert fingerprint(run) == before
 
 
-def assert_same_plan(summary, folder, whole, columns=slice(None)):
+def assert_same_plan(summary, folder, whole, columns=slice(None), stages="pq"):
     was = json.loads((whole / "summary.json").read_text(encoding="utf-8"))
     assert summary.audit.passed
-    assert summary.costs.total_eur == pytest.approx(was["costs"]["total_eur"], rel=RTOL)
+    for stage in stages:
+        cost_eur = was["costs"]["by_stage_eur"][stage]
+        assert summary.costs.by_stage_eur[stage] == pytest.approx(cost_eur, rel=RTOL, abs=ATOL)
     table = pd.read_csv(whole / "interface.csv").loc[:, columns]
     today = pd.read_csv(folder / "interface.csv")[table.columns]
     pd.testing.assert_frame_equal(today, table, rtol=RTOL, atol=ATOL)
@@ -155,7 +157,7 @@ def test_an_interrupted_run_resumes_to_the_plan_of_the_whole_one(run):
     assert not gridpact.read_record(folder).finished
     summary = gridpact.run(folder / "inputs", folder, resume=True, jobs=1, progress=False)
     # What was agreed before the stop stands. The later steps are today's.
-    assert_same_plan(summary, folder, RUNS / run.name, slice("dso", "p_set_mw"))
+    assert_same_plan(summary, folder, RUNS / run.name, slice("dso", "p_set_mw"), stages="p")
     today = run.parent / "today"
     gridpact.run(run / "inputs", today, solver="casadi", jobs=1, progress=False)
     assert_same_plan(summary, folder, today)

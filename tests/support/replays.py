@@ -29,16 +29,14 @@ def fingerprint(folder):
 
 def assert_only_the_q_offer_differs(found):
     """A recorded Q range states the agreed P, which its calm scenario cannot reach, and lets its
-    upper end miss P further. Both are corrected, and the cost curve with them.
+    ends miss P further. It is now made at a P that can be held, and its cost curve with it.
     """
-    assert {(each.step, each.message, each.field) for each in found.differences} == {
-        ("offer_q", "range", "p_base_mw"),
-        ("offer_q", "range", "q_max_mvar"),
-        ("offer_q", "cost", "q_mvar"),
-        ("offer_q", "cost", "cost_eur"),
+    assert {(each.step, each.message) for each in found.differences} == {
+        ("offer_q", "range"),
+        ("offer_q", "cost"),
     }
-    for each in found.differences:
-        assert (each.live > each.recorded) == (each.field == "p_base_mw"), each
+    stated = [each for each in found.differences if each.field == "p_base_mw"]
+    assert stated and all(each.live > each.recorded for each in stated)
 
 
 def exported(folder):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...opf.evaluate import Point
 from ...opf.solvers import Solver
+from ...schemas.errors import SolveError
 from .network_model import NetworkModel
 
 # Far below the audit's tolerance, and far above what an interior-point method leaves at a bound.
@@ -24,12 +25,21 @@ def solve_with_storage_modes(
         discharge = point.values([store.discharge for store in stores])
         if not (np.minimum(charge, discharge) > IDLE_PU).any():
             break
-        gains = charge - discharge - point.values([store.loss for store in stores]) > -IDLE_PU
+        gain = charge - discharge - point.values([store.loss for store in stores])
         decided = (np.maximum(charge, discharge) > IDLE_PU) | (not leave_idle_free)
-        model.resume_from(point.variables)
-        for column, store in enumerate(stores):
-            for power, barred in ((store.discharge, gains), (store.charge, ~gains)):
-                lower, upper = model.bounds(power)
-                model.bound(power, lower, np.where((decided & barred)[:, column], lower, upper))
-        point = solver.solve(model, warm=True)
+        limits = [(model.bounds(store.discharge), model.bounds(store.charge)) for store in stores]
+        # A store that all but idles may charge, unless it has a last trace of energy to give up.
+        for least_gain in (-IDLE_PU, 0.0):
+            gains = gain > least_gain
+            model.resume_from(point.variables)
+            for column, (store, own) in enumerate(zip(stores, limits, strict=True)):
+                ways = zip((store.discharge, store.charge), (gains, ~gains), own, strict=True)
+                for power, barred, (lower, upper) in ways:
+                    model.bound(power, lower, np.where((decided & barred)[:, column], lower, upper))
+            try:
+                point = solver.solve(model, warm=True)
+                break
+            except SolveError:
+                if np.array_equal(gains, gain > 0):
+                    raise
     return point

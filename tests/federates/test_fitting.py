@@ -17,7 +17,7 @@ def delivery(scenarios):
     flows = DispatchFlows(
         p_mw=table, q_mvar=table, v_pu=table, dispatch_cost_eur=costs, voltage_band=band
     )
-    return Delivery(**dict(flows), deviation_cost_eur=costs, uncoordinated=flows)
+    return Delivery(**dict(flows), deviation_cost_eur=costs, uncoordinated=flows, operates=True)
 
 
 @pytest.mark.parametrize(

@@ -17,4 +17,6 @@ def test_half_an_hour_of_it_runs_and_passes_the_audit(tmp_path):
     assert len(interface) == 2
     # On this summer morning the rural grid exports, and has the cheapest reactive power.
     assert (interface.p_base_mw < 0).all()
-    assert (interface.q_set_mvar < interface.q_base_mvar - 0.5).all()
+    # It can offer little, as more would raise its losses at the export that is agreed.
+    assert (interface.q_min_mvar < interface.q_base_mvar - 0.1).all()
+    assert (interface.q_set_mvar - interface.q_min_mvar).abs().max() < 1e-3

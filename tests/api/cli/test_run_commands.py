@@ -39,7 +39,7 @@ def test_the_command_shows_progress_and_ends_with_the_answer(tmp_path):
 
     with pytest.raises(InputError, match="holds a run already"):
         gridpact.run(scenario, out, progress=False)
-    assert gridpact.run(out / "inputs", out, resume=True, progress=False).costs.saving_eur == 768.5
+    assert gridpact.run(out / "inputs", out, resume=True, progress=False).costs.total_eur == 231.5
     assert calls(out, "tso") == ["procure_p", "procure_q"]
 
 

@@ -136,11 +136,13 @@ def test_pypower_finds_a_limit_at_each_end_of_the_band():
 
 @pytest.mark.parametrize("price", [0.0, 100.0])
 def test_a_q_range_holds_at_the_p_that_it_states(price):
-    # Curtailing would free the inverter for 1 MVAr. At 0.8 MW it has 0.6, and at 0.6 MW, 0.8.
+    # Curtailing would free the inverter for 1 MVAr. At 0.8 MW it has 0.6. The calm scenario
+    # cannot reach the agreed flow, and steps back by 1% of the load, to 0.59 MW.
     farm = replace(plant([[0.8], [0.6]], power_factor=0.5), rating_mva=1.0)
     case = two_bus_feeder([1.0], probabilities=(0.5, 0.5), x_pu=1e-5, plants=(farm,))
     agreed = Setpoint(p_mw=[0.2], q_mvar=[0.0], v_pu=[1.0])
     case = replace(case, p_deviation_eur_per_mw2h=price)
     offered = gridpact.offer_q(case, agreed, solver="casadi").range
-    assert offered.p_base_mw == approx([(0.2 + 0.4) / 2], abs=1e-5)
-    assert [*offered.q_min_mvar, *offered.q_max_mvar] == approx([-0.7, 0.7], abs=1e-4)
+    assert offered.p_base_mw == approx([(0.2 + 0.41) / 2], abs=1e-5)
+    mvar = (0.6 + (1 - 0.59**2) ** 0.5) / 2
+    assert [*offered.q_min_mvar, *offered.q_max_mvar] == approx([-mvar, mvar], abs=1e-4)

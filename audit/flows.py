@@ -63,6 +63,7 @@ def planned_controls(
         vm_set_pu=states.vm_pu,
         generator_mw=states.generator_mw,
         generator_mvar=states.generator_mvar,
+        running=np.tile(network.grid.generators.in_service, (len(states), 1)),
         closed=switching.closed,
         ratio=switching.ratio,
     )

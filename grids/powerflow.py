@@ -101,7 +101,7 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
     first = running[np.unique(generators.bus[running], return_index=True)[1]]
     p_mw[first] += (extra.real * roles.is_reference)[generators.bus[first]]
     bus_mvar = extra.imag + sum_at(generators.bus, scheduled.imag, len(buses))
-    shared_mvar = share_reactive_power(grid, bus_mvar[None])[0]
+    shared_mvar = share_reactive_power(grid, bus_mvar[None], generators.in_service)[0]
     q_mvar = np.where(roles.holds_voltage[generators.bus], shared_mvar, scheduled.imag)
     supplying = roles.live[generators.bus].astype(np.float64) * (1 if converged else np.nan)
     return PowerFlow(
@@ -117,10 +117,9 @@ def solve_power_flow(grid: Grid) -> PowerFlow:
     )
 
 
-def share_reactive_power(grid: Grid, bus_mvar: Floats) -> Floats:
+def share_reactive_power(grid: Grid, bus_mvar: Floats, running: Bools) -> Floats:
     """From [state, bus] to [state, generator], each at the same point of its own range."""
-    generators = grid.generators
-    running, bus = generators.in_service, generators.bus
+    generators, bus = grid.generators, grid.generators.bus
 
     def at_own_bus(values: Floats) -> Floats:
         return sum_at(bus, values * running, len(grid.buses))[..., bus]

@@ -49,6 +49,7 @@ def _strain(balancer: Balancer, grid: Grid, lost: int | None) -> tuple[float, fl
         vm_set_pu=BusRoles.of(grid).vm_set_pu[None],
         generator_mw=generators.p_mw[None],
         generator_mvar=generators.q_mvar[None],
+        running=generators.in_service[None],
         closed=switching.closed,
         ratio=switching.ratio,
     )

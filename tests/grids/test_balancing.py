@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.pypower_flow import pypower_flow
+
+from gridpact.grids.ac.admittance import Switching
+from gridpact.grids.ac.balancing import Balancer, PlannedControls
+from gridpact.grids.grid import BusKind
+from gridpact.grids.matpower.writer import matpower_text
+from gridpact.grids.powerflow import BusRoles
+from gridpact.grids.sources import read_grid
+
+
+def own_controls(grid, states):
+    buses, generators, switching = grid.buses, grid.generators, Switching.of(grid, states)
+    columns = (
+        buses.load_mw + 1j * buses.load_mvar,
+        BusRoles.of(grid).vm_set_pu,
+        generators.p_mw,
+        generators.q_mvar,
+        generators.in_service,
+    )
+    tiled = [np.tile(column, (states, 1)) for column in columns]
+    return PlannedControls(*tiled, switching.closed, switching.ratio)
+
+
+def after_normal_state(grid, controls):
+    balancer = Balancer(grid)
+    normal = balancer.solve(own_controls(grid, 1))
+    return balancer.solve(controls, normal.take(np.zeros(len(controls.closed), dtype=int)))
+
+
+# Bus 1 has four generators, bus 13 is the reference and has three, and bus 18 has one.
+@pytest.mark.parametrize("lost", [[2], [11, 12, 13], [22], [0, 1, 2, 3]])
+def test_a_lost_generator_gives_nothing_and_holds_no_voltage(lost):
+    grid = read_grid("matpower:case24_ieee_rts")
+    generators, controls = grid.generators, own_controls(grid, 1)
+    controls.running[0, lost] = False
+    flow, running = after_normal_state(grid, controls), controls.running[0]
+    mw, mvar, vm_pu = flow.generator_mw[0], flow.generator_mvar[0], np.abs(flow.voltage[0])
+    assert flow.converged[0] and not mw[lost].any() and not mvar[lost].any()
+    assert (mvar <= generators.q_max_mvar + 1e-4)[running].all()
+    assert (mvar >= generators.q_min_mvar - 1e-4)[running].all()
+    # With every other output fixed, PYPOWER must find the same voltages and the last output.
+    kind = np.where(np.arange(24) == 22, BusKind.REFERENCE, BusKind.LOAD)
+    left = replace(
+        generators, p_mw=mw, q_mvar=mvar, vm_set_pu=vm_pu[generators.bus], in_service=running
+    )
+    state = replace(grid, buses=replace(grid.buses, kind=kind), generators=left)
+    other = pypower_flow(matpower_text(state, "state"))
+    np.testing.assert_allclose(other["bus"][:, 7], vm_pu, atol=1e-7)
+    assert other["gen"][running, 1].sum() == pytest.approx(mw.sum())
+
+
+def test_with_no_generator_left_there_is_no_solution():
+    grid = read_grid("matpower:case9")
+    controls = own_controls(grid, 2)
+    controls.running[0] = False
+    flow = after_normal_state(grid, controls)
+    assert flow.converged.tolist() == [False, True]
+    assert not flow.generator_mw[0].any()

@@ -1,7 +1,6 @@
 """Step 6: the TSO's cheapest secure day at flows that the DSOs have already chosen."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from ...audit.costs import tso_cost_eur
@@ -51,10 +50,3 @@ def plan_at(case: TsoCase, market_mw: Floats, delivered: Delivered, schedule: Sc
         states_in_nlp=int(sum(day.joined.sum() for day in schedule.days)),
         effort=sum((day.effort for day in schedule.days), Effort()),
     )
-
-
-def start_from(last: Schedule, active: Schedule) -> list[SecuredDay]:
-    """The last stage's days, with the outages that the active stage had to solve."""
-    return [
-        replace(day, joined=other.joined) for day, other in zip(last.days, active.days, strict=True)
-    ]

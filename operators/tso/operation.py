@@ -21,7 +21,7 @@ from ..planning.periods import Periods
 from ..planning.workers import Workers
 from ..roles import Offers
 from .buying.flows import Flows, baseline_flows, setpoints
-from .confirmation import secure_at, start_from
+from .confirmation import secure_at
 from .market import clear_market
 from .outage_search import SecuredDay
 from .procurement import open_market, procure
@@ -82,7 +82,7 @@ class TsoPeriod:
         self, stages: tuple[Quantity, ...], offers: Offers, deliveries: Mapping[str, Delivery]
     ) -> Confirmation:
         case, last = self._case, load_schedule(self._folder, stages[-1])
-        near = start_from(last, load_schedule(self._folder, "p") if "p" in stages else last)
+        near = _start_from(last, load_schedule(self._folder, "p") if "p" in stages else last)
         market_mw, delivered = (
             clear_market(case, last.flows.mw),
             Delivered.of(case, deliveries, last.flows.mva),
@@ -158,6 +158,13 @@ class TsoDayEnd:
         return Stage(
             quantity=quantity, plan=plan, lower_bound_eur=plan.total_eur, payments_eur=payments
         )
+
+
+def _start_from(last: Schedule, active: Schedule) -> list[SecuredDay]:
+    """The last stage's days, with the outages that the active stage had to solve."""
+    return [
+        replace(day, joined=other.joined) for day, other in zip(last.days, active.days, strict=True)
+    ]
 
 
 def _report_file(folder: Path, quantity: Quantity) -> Path:

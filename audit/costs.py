@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..grids.grid import Floats
+from ..grids.outages import names_of
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.prices import eur_per_hour
 from .actions import Actions
@@ -78,13 +79,12 @@ def shedding_in(case: TsoCase, states: States) -> Shedding:
         if not len(rows):
             return Shed()
         worst = rows[by_state[rows].argmax()]
-        outage = states.outage[worst]
         return Shed(
             states=len(rows),
             worst_mw=float(by_state[worst]),
             scenario=case.horizon.scenarios[states.scenario[worst]],
             period=int(states.period[worst]) + 1,
-            outage=None if outage == NORMAL else case.network.grid.branches.id[outage],
+            outage=names_of(case.network.grid, states.outage[[worst]])[0],
         )
 
     return Shedding(before_outage=shed(shed_mw * normal), after_outage=shed(further_mw))

@@ -7,10 +7,11 @@ import numpy as np
 from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from ..grids.ac.balancing import PlannedControls
 from ..grids.ac.newton import Newton, Problem, Solution
-from ..grids.grid import BusKind, Floats, Grid
+from ..grids.grid import Bools, BusKind, Floats, Grid
+from ..grids.outages import lost_branches, running_generators, with_running
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import Interface, Network
-from .states import NORMAL, States
+from .states import States
 from .violations import LimitChecker, Measure
 
 COLLAPSE = Measure("collapse", "power-flow solutions", ["the whole grid"])
@@ -26,8 +27,7 @@ def chunks(grid: Grid, states: States) -> Iterator[States]:
 
 def switching_of(network: Network, states: States) -> Switching:
     switching = Switching.of(network.grid, len(states))
-    after = np.flatnonzero(states.outage != NORMAL)
-    switching.closed[after, states.outage[after]] = False
+    switching.closed[lost_branches(network.grid, states.outage)] = False
     switching.ratio[:, [tap.branch for tap in network.tap_changers]] = states.tap_ratio
     return switching
 
@@ -54,7 +54,10 @@ def demand_mva(network: Network, interfaces: Sequence[Interface], states: States
 
 
 def planned_controls(
-    network: Network, interfaces: Sequence[Interface], states: States
+    network: Network,
+    interfaces: Sequence[Interface],
+    states: States,
+    reach_mw: Floats | float = np.inf,
 ) -> PlannedControls:
     """The states' controls, with their voltages as the generators' setpoints."""
     switching = switching_of(network, states)
@@ -63,7 +66,8 @@ def planned_controls(
         vm_set_pu=states.vm_pu,
         generator_mw=states.generator_mw,
         generator_mvar=states.generator_mvar,
-        running=np.tile(network.grid.generators.in_service, (len(states), 1)),
+        running=running_generators(network.grid, states.outage),
+        reach_mw=np.broadcast_to(reach_mw, states.generator_mw.shape),
         closed=switching.closed,
         ratio=switching.ratio,
     )
@@ -74,17 +78,17 @@ def check_power_flow(
 ) -> None:
     """Solve each state from its controls, compare, and hold the solution to the grid's limits."""
     grid = network.grid
-    roles, buses = BusRoles.of(grid), grid.buses.labels
-    newton = Newton(grid, roles.own_slacks, roles.live)
+    power_flow = OutagePowerFlow(grid)
+    roles, buses = power_flow.roles, grid.buses.labels
     stranded = ~roles.live & (grid.buses.kind != BusKind.ISOLATED)
     for part in chunks(grid, states):
-        output = (part.generator_mw + 1j * part.generator_mvar) * grid.generators.in_service
+        running = running_generators(grid, part.outage)
+        output = (part.generator_mw + 1j * part.generator_mvar) * running
         generated: Complexes = sum_at(grid.generators.bus, output, len(buses))
         supply = generated - demand_mva(network, interfaces, part)
         stored = np.where(roles.live, phasors(part.vm_pu, part.va_deg), 1.0)
-        solution = plain_power_flow(
-            newton, roles, switching_of(network, part), supply / grid.base_mva, stored
-        )
+        switching = switching_of(network, part)
+        solution = power_flow.solve(switching, running, supply / grid.base_mva, stored)
         report_collapses(checker, part.take(~solution.converged))
         lacking = solution.extra * grid.base_mva
         lacking[:, stranded] = -supply[:, stranded]
@@ -96,13 +100,44 @@ def check_power_flow(
 
 
 def plain_power_flow(
-    newton: Newton, roles: BusRoles, switching: Switching, supply_pu: Complexes, start: Complexes
+    newton: Newton,
+    roles: BusRoles,
+    switching: Switching,
+    supply_pu: Complexes,
+    start: Complexes,
+    has_generator: Bools | bool = True,
 ) -> Solution:
     """Generator buses hold the voltage of `start`, and reference buses make up the balance."""
     share = np.broadcast_to(roles.is_reference.astype(np.float64), start.shape)
-    holds_voltage = np.broadcast_to(roles.holds_voltage, start.shape)
+    holds_voltage = np.broadcast_to(roles.holds_voltage & has_generator, start.shape)
     admittance = newton.matrix.entries(switching)
     return newton.solve(Problem(admittance, supply_pu, start, holds_voltage, share, share))
+
+
+class OutagePowerFlow:
+    """Plain power flows of states that may have lost generators, the slack among them."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self.roles = grid, BusRoles.of(grid)
+        self._newton = Newton(grid, self.roles.own_slacks, self.roles.live)
+
+    def solve(
+        self, switching: Switching, running: Bools, supply_pu: Complexes, start: Complexes
+    ) -> Solution:
+        grid = self._grid
+        has_generator = sum_at(grid.generators.bus, running, len(grid.buses))
+        solution = plain_power_flow(
+            self._newton, self.roles, switching, supply_pu, start, has_generator
+        )
+        # The few states whose reference bus has no generator left are balanced at another.
+        orphans = (self.roles.is_reference & ~has_generator).any(axis=1)
+        for left in np.unique(running[orphans], axis=0):
+            rows = np.flatnonzero((running == left).all(axis=1))
+            roles = BusRoles.of(with_running(grid, left))
+            newton = Newton(grid, roles.own_slacks, roles.live)
+            own = Switching(switching.closed[rows], switching.ratio[rows])
+            solution.put(rows, plain_power_flow(newton, roles, own, supply_pu[rows], start[rows]))
+        return solution
 
 
 def report_collapses(checker: LimitChecker, states: States) -> None:
@@ -127,7 +162,14 @@ def check_grid_limits(
 
 
 def check_generator_power(checker: LimitChecker, grid: Grid, states: States) -> None:
-    generators = grid.generators
-    low, high = np.where(generators.in_service, [generators.p_min_mw, generators.p_max_mw], 0)
-    measure = Measure("generator", "MW", generators.labels)
-    checker.within(measure, states, states.generator_mw, low, high)
+    measure = Measure("generator", "MW", grid.generators.labels)
+    checker.within(measure, states, states.generator_mw, *generator_limits(grid, states, "MW"))
+
+
+def generator_limits(grid: Grid, states: States, unit: str) -> tuple[Floats, Floats]:
+    """The least and most "MW" or "MVAr", [state, generator]. One that does not run has 0."""
+    generators, running = grid.generators, running_generators(grid, states.outage)
+    low, high = generators.q_min_mvar, generators.q_max_mvar
+    if unit == "MW":
+        low, high = generators.p_min_mw, generators.p_max_mw
+    return np.where(running, low, 0.0), np.where(running, high, 0.0)

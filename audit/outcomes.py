@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from ..grids.outages import outage_label
 from ..schemas.errors import InputError
 from ..schemas.files import write_text
 from ..schemas.market import Quantity
@@ -22,7 +23,7 @@ def stage_file(quantity: str) -> str:
 
 
 def state_text(scenario: str, period: int, outage: str | None) -> str:
-    after = "no outage" if outage is None else f"outage of branch {outage}"
+    after = "no outage" if outage is None else f"outage of {outage_label(outage)}"
     return f"scenario {scenario}, period {period}, {after}"
 
 

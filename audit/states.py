@@ -19,7 +19,7 @@ NORMAL = -1
 class States:
     """One row per state; columns follow the case's buses, generators, devices or interfaces.
 
-    `scenario` and `period` count from 0; `outage` is a branch position, or NORMAL.
+    `scenario` and `period` count from 0; `outage` is a number of `grids/outages.py`, or NORMAL.
     A DSO's values are for one feeder: its import is generator 0, and it has no interface columns.
     `energy_mwh` is at the end of the period in the normal state, repeated in the outage states.
     `shift_mw` is flexible demand above its schedule; it and `shed_mw` carry reactive power at

@@ -8,13 +8,14 @@ from dataclasses import fields
 import numpy as np
 
 from ..grids.grid import Floats, Grid
+from ..grids.outages import lost_generators
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, Horizon, Interface, TsoCase
 from ..schemas.errors import InputError
 from . import devices
 from .delivered import Delivered
 from .devices import LinkedStates
-from .flows import check_generator_power, check_power_flow
+from .flows import check_generator_power, check_power_flow, generator_limits
 from .outcomes import Violations
 from .states import NORMAL, States
 from .violations import LimitChecker, Measure, Verdict
@@ -66,6 +67,7 @@ def check_generator_moves(
     change = linked.only_normal(np.abs(output - linked.normal(output, periods_back=1)))
     checker.within(Measure("ramp", "MW", names, rating), states, change, high=ramp)
     change = linked.only_outages(np.abs(output - linked.normal(output)))
+    change[lost_generators(case.network.grid, states.outage)] = np.nan
     measure = Measure("corrective", "MW", names, rating)
     checker.within(measure, states, change, high=case.terms.corrective_mw)
 
@@ -115,9 +117,8 @@ def _verify(
     )
     check_power_flow(checker, network, interfaces, linked.states)
     check_generator_power(checker, grid, linked.states)
-    generators = grid.generators
-    low, high = np.where(generators.in_service, [generators.q_min_mvar, generators.q_max_mvar], 0)
-    measure = Measure("generator", "MVAr", generators.labels)
+    low, high = generator_limits(grid, linked.states, "MVAr")
+    measure = Measure("generator", "MVAr", grid.generators.labels)
     checker.within(measure, linked.states, linked.states.generator_mvar, low, high)
     devices.check_plants(checker, network, linked)
     devices.check_stores(checker, network, linked)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..grids.grid import Floats, Grid
+from ..grids.outages import outage_names
 from ..scenarios.case import Horizon
 from .outcomes import Violation, Violations
 from .states import NORMAL, States
@@ -55,6 +56,7 @@ class LimitChecker:
         self, grid: Grid, horizon: Horizon, keep: int | None = None, tolerance: float = TOLERANCE_PU
     ) -> None:
         self._grid, self._horizon, self._keep, self._tolerance = grid, horizon, keep, tolerance
+        self._outages = outage_names(grid)
         self._violations: list[Violation] = []
         self._counts: dict[str, int] = {}
         self._margins: dict[str, Violation] = {}
@@ -124,7 +126,7 @@ class LimitChecker:
             element=measure.elements[column],
             scenario=_name(self._horizon.scenarios, scenario),
             period=period + 1,
-            outage=None if outage == NORMAL else _name(self._grid.branches.id, outage),
+            outage=None if outage == NORMAL else _name(self._outages, outage),
             value=figures[0],
             limit=figures[1],
             unit=measure.unit,

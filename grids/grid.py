@@ -164,13 +164,22 @@ class FusedBus:
     bus: int
 
 
+@dataclass(frozen=True)
+class OutageGroup:
+    """Branches and generators, by position, that fail together."""
+
+    name: str
+    branches: tuple[int, ...] = ()
+    generators: tuple[int, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Branches and generators at an isolated bus are out of service. `source` is for messages.
 
     `notes` tell the user how the file was understood, so whoever reads a grid for them shows these.
     `auxiliary_buses` are the positions of buses that the file does not list, such as the star
-    point of a three-winding transformer.
+    point of a three-winding transformer. `outage_groups` come from the operator, not the file.
     """
 
     source: str
@@ -181,6 +190,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     fused_buses: tuple[FusedBus, ...] = ()
     auxiliary_buses: tuple[int, ...] = ()
+    outage_groups: tuple[OutageGroup, ...] = ()
 
     @property
     def slack_generators(self) -> Bools:

@@ -12,8 +12,10 @@ from ..audit.outcomes import STATES_FILE, state_text
 from ..audit.states import NORMAL, States
 from ..audit.verify import usable_states
 from ..grids.ac.admittance import Complexes, Switching
-from ..grids.grid import BusKind, Grid
+from ..grids.grid import Bools, BusKind, Grid
 from ..grids.matpower.writer import matpower_text
+from ..grids.naming import listing, printable
+from ..grids.outages import outage_label, outage_names, running_generators, with_running
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.reading.faults import choose_from
@@ -104,20 +106,25 @@ def _position(word: str, names: Sequence[str]) -> int | None:
 
 
 def _outage(folder: Path, case: TsoCase | DsoCase, word: str) -> int:
-    branches = case.network.grid.branches
-    outages = case.outages if isinstance(case, TsoCase) else ()
-    named = [branch for branch in outages if word and branches.name[branch] == word]
-    position = _position(word, branches.id)
-    if position is None and len(named) == 1:
-        position = named[0]
-    if position is None or position not in outages:
-        studied = ", ".join(branches.id[branch] for branch in outages[:50])
-        remedy = (
-            f"Use one of: {studied}{', ...' * (len(outages) > 50)}" if outages else "Leave it out"
-        )
-        problem = f"{case.name} has no state for the outage of branch {word!r}"
+    """By the name that results give it. Else by a branch's row, or its element's own name."""
+    grid, outages = case.network.grid, case.outages if isinstance(case, TsoCase) else ()
+    names, own = outage_names(grid), (*grid.branches.name, *grid.generators.name)
+    number = names.index(word) if word in names else _position(word, grid.branches.id)
+    if number is None:
+        fitting = [
+            outage
+            for outage in outages
+            if word and word in (outage_label(names[outage]), *own[outage : outage + 1])
+        ]
+        number = fitting[0] if len(fitting) == 1 else None
+    if number is None or number not in outages:
+        # Generators and groups first, which a long list of branches would hide.
+        listed = sorted(outages, key=lambda outage: outage < len(grid.branches))
+        studied = listing((printable(names[outage]) for outage in listed), most=50)
+        remedy = f"Use one of: {studied}" if outages else "Leave it out"
+        problem = f"{case.name} has no state for the outage {word!r}"
         raise InputError.at(folder, "--outage", problem, remedy)
-    return position
+    return number
 
 
 def own_state(case: TsoCase | DsoCase, state: States) -> tuple[Grid, list[str]]:
@@ -128,7 +135,8 @@ def own_state(case: TsoCase | DsoCase, state: States) -> tuple[Grid, list[str]]:
     if network.flow_limit == "current":
         remarks.append("rateA limits the series current, given as its MVA at 1 p.u.")
     demand = demand_mva(network, case.interfaces if isinstance(case, TsoCase) else (), state)
-    return _state_grid(network.grid, state, demand[0], switching_of(network, state)), remarks
+    grid = _without_lost(network.grid, running_generators(network.grid, state.outage)[0], remarks)
+    return _state_grid(grid, state, demand[0], switching_of(network, state)), remarks
 
 
 def _joined_state(files: RunFiles, case: TsoCase, state: States) -> tuple[Grid, list[str]]:
@@ -164,7 +172,20 @@ def _joined_state(files: RunFiles, case: TsoCase, state: States) -> tuple[Grid, 
     solved = replace(
         flow.states, vm_pu=np.abs(flow.voltage), va_deg=np.angle(flow.voltage, deg=True)
     )
-    return _state_grid(joined.grid, solved, flow.demand_mva[0], flow.switching), remarks
+    running = running_generators(case.network.grid, state.outage)[0]
+    grid = _without_lost(joined.grid, running, remarks)
+    return _state_grid(grid, solved, flow.demand_mva[0], flow.switching), remarks
+
+
+def _without_lost(grid: Grid, running: Bools, remarks: list[str]) -> Grid:
+    """With only the generators that run. A reference that moves gets a line in `remarks`."""
+    left = with_running(grid, running)
+    moved = BusRoles.of(left).is_reference & ~BusRoles.of(grid).is_reference
+    remarks += [
+        f"The slack is lost, so {left.buses.labels[bus]} is the reference, at its planned angle."
+        for bus in np.flatnonzero(moved)
+    ]
+    return left
 
 
 def _state_grid(grid: Grid, state: States, demand: Complexes, switching: Switching) -> Grid:

@@ -140,7 +140,7 @@ class GeneratorTerms:
 
 @dataclass(frozen=True, eq=False)
 class TsoCase:
-    """`outages` are branches whose loss leaves the grid in one piece.
+    """`outages` are numbered as in `grids/outages.py`. Each leaves the grid in one piece.
 
     `market_mw` is [period, generator], or None to clear by merit order. `shed_eur_per_mwh` is
     None where load may not be shed. With `active_stage_voltage = "generators"`, other buses get

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..grids.grid import BusKind, Floats, Grid
+from ..grids.outages import count_by_kind
 from ..grids.powerflow import PowerFlow, solve_power_flow
 from ..schemas.text import counted
 from .assembly.elements import branch_label
@@ -122,6 +123,11 @@ def describe_peak_flow(peak: PeakFlow) -> list[str]:
         "outage": len(case.outages) if isinstance(case, TsoCase) else 0,
     }
     title = ", ".join(counted(number, noun) for noun, number in parts.items() if number)
+    _, *others = count_by_kind(grid, case.outages if isinstance(case, TsoCase) else ())
+    if words := [
+        counted(n, noun) for n, noun in zip(others, ("generator", "group"), strict=True) if n
+    ]:
+        title += f" ({' and '.join(words)} among them)"
     copies = case.copies if isinstance(case, DsoCase) else 1
     lines = [f"{case.name}: {title}" + (f"; {copies} copies" if copies > 1 else "")]
     heading = f"  power flow in period {peak.period + 1}"

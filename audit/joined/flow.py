@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...grids.ac.admittance import Complexes, Switching, phasors, sum_at
-from ...grids.ac.newton import Newton
 from ...grids.grid import Bools, Floats
-from ...grids.powerflow import BusRoles
+from ...grids.outages import running_generators
 from ...scenarios.case import DsoCase, TsoCase
 from ..delivered import Delivered
-from ..flows import demand_mva, plain_power_flow, switching_of
+from ..flows import OutagePowerFlow, demand_mva, switching_of
 from ..states import States
 from ..substation import SubstationTaps
 from .grid import Attachment, JoinedGrid
@@ -49,8 +48,8 @@ class JoinedSystem:
         attached = [each.interface for each in self.joined.attachments]
         self.is_attached = np.isin(np.arange(len(tso.interfaces)), attached)
         self.interface_buses = [interface.bus for interface in tso.interfaces]
-        self.roles = roles = BusRoles.of(self.joined.grid)
-        self._newton = Newton(self.joined.grid, roles.own_slacks, roles.live)
+        self._power_flow = OutagePowerFlow(self.joined.grid)
+        self.roles = self._power_flow.roles
         self._dispatches = [own.take(np.lexsort((own.period, own.scenario))) for _, own in feeders]
 
     def solve(self, states: States) -> JoinedFlow:
@@ -70,7 +69,8 @@ class JoinedSystem:
         fixed_mva[:, :count] = demand_mva(self.tso.network, self.tso.interfaces, alone)
         for feeder in feeders:
             feeder.start(voltage, fixed_mva)
-        output = (states.generator_mw + 1j * states.generator_mvar) * grid.generators.in_service
+        running = running_generators(self.tso.network.grid, states.outage)
+        output = (states.generator_mw + 1j * states.generator_mvar) * running
         generated = sum_at(grid.generators.bus, output, len(grid.buses))
         voltage, rounds = np.where(self.roles.live, voltage, 1.0), 0
         while True:
@@ -79,7 +79,7 @@ class JoinedSystem:
             drawn = self._unattached_mva(states, voltage)
             demand = fixed_mva + sum_at(self.interface_buses, drawn, len(grid.buses))
             supply_pu = np.asarray((generated - demand) / grid.base_mva, dtype=np.complex128)
-            found = plain_power_flow(self._newton, self.roles, switching, supply_pu, voltage)
+            found = self._power_flow.solve(switching, running, supply_pu, voltage)
             voltage = np.where(found.converged[:, None], found.voltage, voltage)
             moves = [np.abs(self._unattached_mva(states, voltage) - drawn) / grid.base_mva]
             moves += [feeder.follow(voltage) for feeder in feeders]
@@ -88,20 +88,21 @@ class JoinedSystem:
                 break
         converged = found.converged & ~moving
         extra = np.where(converged[:, None], found.extra * grid.base_mva, 0j)
-        return JoinedFlow(self._with_output(states, extra), converged, voltage, switching, demand)
+        solved = self._with_output(states, running, extra)
+        return JoinedFlow(solved, converged, voltage, switching, demand)
 
     def _unattached_mva(self, states: States, voltage: Complexes) -> Complexes:
         vm_pu = np.abs(voltage[:, self.interface_buses])
         return self.delivered.at(states, vm_pu) * ~self.is_attached
 
-    def _with_output(self, states: States, extra_mva: Complexes) -> States:
+    def _with_output(self, states: States, running: Bools, extra_mva: Complexes) -> States:
         """A bus's generators share what it gives beyond the plan, by the room that each has."""
         generators = self.joined.grid.generators
 
         def raised(planned: Floats, extra: Floats, low: Floats, high: Floats) -> Floats:
             wanted = extra[:, generators.bus]
             room = np.where(wanted > 0, high - planned, planned - low).clip(1e-9, 1e9)
-            room = room * generators.in_service
+            room = room * running
             total = sum_at(generators.bus, room, extra.shape[1])[:, generators.bus]
             return planned + wanted * room / np.where(total > 0, total, 1.0)
 

@@ -5,8 +5,9 @@ from pydantic import computed_field
 
 from ...grids.ac.admittance import branch_flows
 from ...grids.grid import Floats, Generators
+from ...grids.outages import count_by_kind
 from ..devices import LinkedStates
-from ..flows import chunks, report_collapses
+from ..flows import chunks, generator_limits, report_collapses
 from ..outcomes import Record, Violations
 from ..states import States
 from ..verify import check_generator_moves, check_voltage_bands
@@ -21,6 +22,7 @@ _KEPT_PER_CHECK = 100
 class Joined(Record):
     """`outages` were studied, of the TSO's `branches` in service.
 
+    `generator_outages` of them are of one generator, and `group_outages` of a group.
     A DSO in `not_attached` enters as its delivered flow and the voltage band that it states.
     """
 
@@ -30,6 +32,8 @@ class Joined(Record):
     not_attached: tuple[str, ...]
     outages: int
     branches: int
+    generator_outages: int = 0
+    group_outages: int = 0
 
     @computed_field
     @property
@@ -49,14 +53,12 @@ def judge(system: JoinedSystem, states: States) -> Joined:
         solved.append(flow.states)
     states, generators = States.concatenate(solved), grid.generators
     rating = _rating_mva(generators, grid.base_mva)
-    for unit, output, limits in (
-        ("MW", states.generator_mw, [generators.p_min_mw, generators.p_max_mw]),
-        ("MVAr", states.generator_mvar, [generators.q_min_mvar, generators.q_max_mvar]),
-    ):
+    for unit, output in (("MW", states.generator_mw), ("MVAr", states.generator_mvar)):
         measure = Measure("generator", unit, generators.labels, rating)
-        checker.within(measure, states, output, *np.where(generators.in_service, limits, 0.0))
+        checker.within(measure, states, output, *generator_limits(grid, states, unit))
     check_generator_moves(checker, tso, LinkedStates.of(states, tso.horizon), rating)
     verdict, interfaces = checker.verdict(), zip(tso.interfaces, system.is_attached, strict=True)
+    _, of_generators, of_groups = count_by_kind(grid, tso.outages)
     return Joined(
         states=len(states),
         insecure_states=verdict.failed_states,
@@ -64,6 +66,8 @@ def judge(system: JoinedSystem, states: States) -> Joined:
         not_attached=tuple(each.dso for each, is_attached in interfaces if not is_attached),
         outages=len(tso.outages),
         branches=int(grid.branches.in_service.sum()),
+        generator_outages=of_generators,
+        group_outages=of_groups,
     )
 
 

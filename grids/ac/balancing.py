@@ -23,7 +23,8 @@ class PlannedControls(PerState):
     """Per state: net demand and voltage setpoints by bus, and planned output by generator.
 
     `generator_mvar` counts only for generators that hold no voltage. A generator that is not
-    `running` gives nothing and holds no voltage; it may be the slack.
+    `running` gives nothing and holds no voltage; it may be the slack. `reach_mw` caps the headroom
+    by which they share an imbalance.
     """
 
     demand_mva: Complexes
@@ -31,6 +32,7 @@ class PlannedControls(PerState):
     generator_mw: Floats
     generator_mvar: Floats
     running: Bools
+    reach_mw: Floats
     closed: Bools
     ratio: Floats
 
@@ -95,7 +97,7 @@ class Balancer:
             by_bus(q) / base_mva for q in (generators.q_min_mvar, generators.q_max_mvar)
         )
         at_limit = at_limit * regulating
-        up, down = self._shares(controls.generator_mw, running)
+        up, down = self._shares(controls)
         output = by_bus(controls.generator_mw) + 1j * by_bus(controls.generator_mvar) * ~regulating
         whole = Problem(
             admittance=self._newton.matrix.entries(Switching(controls.closed, controls.ratio)),
@@ -139,14 +141,15 @@ class Balancer:
             at_limit=at_limit,
         )
 
-    def _shares(self, generator_mw: Floats, running: Bools) -> tuple[Floats, Floats]:
+    def _shares(self, controls: PlannedControls) -> tuple[Floats, Floats]:
         """Each generator's part of a rise, and of a fall, in its island's output."""
-        generators = self._grid.generators
+        generators, generator_mw = self._grid.generators, controls.generator_mw
+        running, reach_mw = controls.running, np.minimum(controls.reach_mw, 1e12)
         island = self._slack_of[generators.bus]
         shares = []
         for room in (generators.p_max_mw - generator_mw, generator_mw - generators.p_min_mw):
             # An unlimited generator takes all; where no one has room, all go past their limit.
-            weight = np.where(running, room.clip(0, 1e12), 0)
+            weight = np.where(running, room.clip(0, reach_mw), 0)
             weight = np.where(self._island_total(weight, island) > 0, weight, running)
             shares.append(weight / np.where(running, self._island_total(weight, island), 1))
         return shares[0], shares[1]

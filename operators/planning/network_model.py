@@ -9,6 +9,7 @@ import numpy as np
 from ...audit.actions import Actions
 from ...audit.states import NORMAL, States
 from ...grids.grid import BusKind, Floats, Ints
+from ...grids.outages import balancing_generators, lost_branches, lost_generators
 from ...grids.topology import is_radial
 from ...opf.algebra import Expr, Value, constant, total
 from ...opf.equations import devices
@@ -54,9 +55,9 @@ class NetworkModel:
     """A model that is empty at first. Each `limit_` method adds variables and their limits.
 
     A problem calls those that it needs, and `balance_power` once all injections are known.
-    With a `penalty`, the grid's limits and those of its slack generators are soft. `model` is
-    for a network that shares its NLP with others. `other_stores` are those in the NLP that are
-    not this network's own.
+    With a `penalty`, the grid's limits and those of the generators that balance it are soft.
+    `model` is for a network that shares its NLP with others. `other_stores` are those in the NLP
+    that are not this network's own.
     """
 
     def __init__(
@@ -83,6 +84,8 @@ class NetworkModel:
         form = RadialNetwork if one_tree and not outages else PolarNetwork
         self.ac = form(self.model, grid, unit_mva, penalty)
         self.is_slack = grid.slack_generators
+        self.is_soft = balancing_generators(grid, outages) & (penalty is not None)
+        self.is_lost = lost_generators(grid, selection.outage)
         self.taps: list[devices.TapModel] = []
         self.plants: list[devices.PlantModel] = []
         self.stores: list[devices.StoreModel] = []
@@ -104,26 +107,33 @@ class NetworkModel:
         self.ac.limit_voltages()
 
     def add_branches(self) -> None:
-        """The pi model of each branch, which carries nothing in its own outage."""
+        """The pi model of each branch, which carries nothing where it is lost."""
         taps = zip(self.network.tap_changers, self.taps, strict=False)
         inverse_ratio = {device.branch: tap.inverse_ratio for device, tap in taps}
+        grid = self.network.grid
+        lost = lost_branches(grid, self.selection.outage)
+        at_risk = dict.fromkeys(lost_branches(grid, self._outages).nonzero()[1].tolist())
         closed = {
-            branch: self.model.parameter((self.selection.outage != branch).astype(float))
-            for branch in self._outages
+            branch: self.model.parameter(np.where(lost[:, branch], 0.0, 1.0)) for branch in at_risk
         }
         self.ac.add_branches(Wiring(inverse_ratio, closed))
 
     def limit_generators(self) -> None:
+        """Each within its range, and at nothing where it is lost."""
         grid, unit = self.network.grid, self.unit_mva
         generators = grid.generators
 
         def output(index: int, lower: float, upper: float, start: float) -> Expr:
             if not generators.in_service[index]:
                 return self.model.variable(0.0, 0.0)
-            if self.ac.penalty is None or not self.is_slack[index]:
-                return self.model.variable(lower / unit, upper / unit, start / unit)
-            power = self.model.variable(start=start / unit)
-            self.ac.limit(power, lower / unit, upper / unit)
+            lost, bounds = self.is_lost[:, index], [[lower / unit], [upper / unit]]
+            if not self.is_soft[index]:
+                least, most = np.where(lost, 0.0, bounds)
+                return self.model.variable(least, most, start / unit)
+            most = np.where(lost, 0.0, np.inf)
+            power = self.model.variable(-most, most, start / unit)
+            # Where it is lost, any range around nothing will do.
+            self.ac.limit(power, *np.where(lost & np.isfinite(bounds), [[-1.0], [1.0]], bounds))
             return power
 
         active = zip(generators.p_min_mw, generators.p_max_mw, generators.p_mw, strict=True)

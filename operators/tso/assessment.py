@@ -18,6 +18,7 @@ from ...audit.violations import LimitChecker, Measure
 from ...grids.ac.balancing import BalancedFlow, Balancer
 from ...grids.grid import Floats
 from ...grids.naming import labels
+from ...grids.outages import lost_generators
 from ...grids.powerflow import BusRoles
 from ...scenarios.case import TsoCase
 
@@ -27,7 +28,8 @@ class MarketAssessment:
     """`states` run by scenario, then period, then outage, the normal state first.
 
     Violations, the worst first, are of the kinds "flow", "voltage", "ramp", "collapse" (no
-    solution: that state's voltages are NaN) and "generator" (an imbalance beyond all headroom).
+    solution: that state's voltages are NaN), "generator" (an imbalance beyond all headroom) and
+    "corrective" (a lost generator's output beyond what the others may make up).
     """
 
     states: States
@@ -46,10 +48,25 @@ def assess_market(
     parts = []
     for part in chunks(grid, planned):
         near = before.take(part.scenario * case.horizon.periods + part.period)
-        parts.append(balance_states(checker, case, balancer, part, near))
+        parts.append(_after_outages(checker, case, balancer, part, near))
     states = States.concatenate(parts)
     _check_ramps(checker, case, states.take(states.outage == NORMAL))
     return MarketAssessment(states, checker.verdict().violations)
+
+
+def _after_outages(
+    checker: LimitChecker, case: TsoCase, balancer: Balancer, planned: States, before: BalancedFlow
+) -> States:
+    """The others make up for a lost generator from where they stood, each as far as it may."""
+    lost = lost_generators(case.network.grid, planned.outage)
+    makes_up = lost.any(axis=1, keepdims=True)
+    output_mw = np.where(makes_up, before.generator_mw, planned.generator_mw)
+    reach_mw = np.where(makes_up & ~lost, case.terms.corrective_mw, np.inf)
+    planned = replace(planned, generator_mw=output_mw)
+    states = balance_states(checker, case, balancer, planned, before, reach_mw)
+    measure = Measure("corrective", "MW", case.network.grid.generators.labels)
+    checker.within(measure, states, np.abs(states.generator_mw - output_mw), high=reach_mw)
+    return states
 
 
 def _check_ramps(checker: LimitChecker, case: TsoCase, normal: States) -> None:
@@ -66,10 +83,11 @@ def balance_states(
     balancer: Balancer,
     planned: States,
     near: BalancedFlow | None,
+    reach_mw: Floats | float = np.inf,
 ) -> States:
     """Where the grid comes to rest under the planned controls, and the limits passed there."""
     network = case.network
-    flow = balancer.solve(planned_controls(network, case.interfaces, planned), near)
+    flow = balancer.solve(planned_controls(network, case.interfaces, planned, reach_mw), near)
     states = replace(
         planned,
         vm_pu=np.abs(flow.voltage),

@@ -106,7 +106,7 @@ class GridModel(NetworkModel):
         self._limit_moves(self.time.normal, self.day.ramp_mw)
 
     def limit_corrective_moves(self) -> None:
-        """(33): |P after an outage − P before it| ≤ the generator's corrective limit."""
+        """(33): |P after an outage − P before it| ≤ the corrective limit, unless it is lost."""
         self._limit_moves(~self.time.normal, self.day.case.terms.corrective_mw)
 
     def fix_generators(self, active: States, leeway_mw: Floats | None) -> None:
@@ -190,6 +190,7 @@ class GridModel(NetworkModel):
         """
         generators = self.network.grid.generators
         self._most_move_mw[states] = most_mw
+        self._most_move_mw[self.is_lost] = np.inf
         can_bind = (self._most_move_mw < generators.p_max_mw - generators.p_min_mw).any(axis=0)
         for index in np.flatnonzero(generators.in_service & can_bind & states.any()).tolist():
             if self.movable[index] and self.time.normal.any():
@@ -212,7 +213,7 @@ class GridModel(NetworkModel):
             model.bound_row(self._move_constraints[index], -reach, reach)
             return
         # Like its other limits, the slack's is soft when the grid's are.
-        limit = self.ac.limit if self.is_slack[index] else model.within
+        limit = self.ac.limit if self.is_soft[index] else model.within
         self._move_constraints[index] = limit(
             power - model.follower(power, source, was), -reach, reach
         )
@@ -220,7 +221,7 @@ class GridModel(NetworkModel):
     def _limit_move_from_known(self, index: int, states: Bools) -> None:
         power, was = self.generator_p[index], self.before.generator_mw[:, index] / self.unit_mva
         reach = np.where(states, self._most_move_mw[:, index] / self.unit_mva, np.inf)
-        if self.softness and self.is_slack[index]:
+        if self.is_soft[index]:
             self.ac.limit(power, was - reach, was + reach)
         else:
             self.model.bound(power, *np.clip([was - reach, was + reach], *self.model.bounds(power)))

@@ -55,7 +55,7 @@ def reactive_cost(grid: GridModel) -> Expr:
     costs = [model.parameter(time.normal.astype(float)) * grid.reactive_control_cost / unit]
     for index in np.flatnonzero(generators.in_service & (prices > 0)):
         most = min(max(-generators.q_min_mvar[index], generators.q_max_mvar[index]), 1e5)
-        most = np.inf if grid.ac.penalty and grid.is_slack[index] else 2 * most / unit
+        most = np.inf if grid.is_soft[index] else 2 * most / unit
         output = Signed(model.variable(0.0, most), model.variable(0.0, most))
         output.start_at(model, grid.start.generator_mvar[:, index] / unit)
         model.equal(grid.generator_q[index], output.net)

@@ -39,6 +39,7 @@ _STAGE_FOR: dict[str, tuple[Quantity, ...]] = {
     "flow": ("p",),
     "generator": ("p",),
     "ramp": ("p",),
+    "corrective": ("p",),
     "voltage": ("q",),
     "collapse": ("p", "q"),
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...audit.costs import priced_as_in
 from ...grids.grid import Floats, Grid
+from ...grids.outages import lost_generators
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity
 
@@ -19,14 +20,21 @@ def case_of_stage(case: TsoCase, quantity: Quantity, stages: tuple[Quantity, ...
     if quantity == stages[-1]:
         return case
     grid, terms = case.network.grid, case.terms
+    loses_generators = lost_generators(grid, case.outages).any()
     if quantity == "q":
         # Flows and ramps are the business of the active stage that follows.
         branches = replace(grid.branches, rating_mva=np.full(len(grid.branches), np.inf))
         grid = replace(grid, branches=branches)
-        terms = replace(terms, ramp_mw_per_hour=np.full(len(grid.generators), np.inf))
+        unlimited = np.full(len(grid.generators), np.inf)
+        terms = replace(terms, ramp_mw_per_hour=unlimited)
+        if loses_generators:
+            # So is the reserve for a lost generator, which only redispatch can make.
+            terms = replace(terms, corrective_mw=unlimited)
     else:
         ramp = terms.ramp_mw_per_hour * (1 - MARGIN * grid.slack_generators)
         grid, terms = _with_margin(grid), replace(terms, ramp_mw_per_hour=ramp)
+        if loses_generators:
+            terms = replace(terms, corrective_mw=terms.corrective_mw * (1 - MARGIN))
         if case.active_stage_voltage == "generators":
             grid = _with_wide_band(grid, case.wide_band_pu)
     return replace(case, network=replace(case.network, grid=grid), terms=terms)

@@ -100,6 +100,7 @@ def summary_faults(files: RunFiles, report: AuditReport) -> Faults:
     right = summarize(files, report, settlement, stored.solver)
     if stored.format_version > 1:
         joined = {"secure", "states", "insecure_states", "not_attached", "outages", "branches"}
+        joined |= {"generator_outages", "group_outages"}
         wanted = right.model_dump(include={**_MONEY, **_VERDICT, "joined": joined})
         return {path: _faults(stored.model_dump(), wanted)}
     wanted = right.model_dump(include=_MONEY, exclude={"costs": {"system_eur", "post_outage_eur"}})

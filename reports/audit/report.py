@@ -168,6 +168,11 @@ class AuditReport(Versioned):
 
 def joined_line(joined: Joined) -> str:
     studied = f"{counted(joined.outages, 'outage')} studied, of {joined.branches:,} branches"
+    others = {"generator": joined.generator_outages, "group": joined.group_outages}
+    if any(others.values()):
+        parts = [f"{joined.outages - sum(others.values()):,} of {joined.branches:,} branches"]
+        parts += [counted(number, noun) for noun, number in others.items() if number]
+        studied = f"{counted(joined.outages, 'outage')} studied: {', '.join(parts)}"
     if joined.secure:
         return (
             f"The grid is secure: the joined grid keeps its limits to {TOLERANCE:.1%} in "

@@ -20,7 +20,7 @@ from ..tables.redispatch import TOTALS
 from .answer import ENERGY_UNITS
 from .document import Part, numbers, panels, plot
 from .markup import MISSING, Content, Figure, figure, folded, note, paragraphs, table, tag
-from .violations import outage_label
+from .violations import outage_cell
 
 MAX_ROWS = 500
 _ROWS_UNFOLDED = 30
@@ -108,7 +108,7 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
 
 def _cause(purchase: dict[str, Any]) -> tuple[str, str]:
     """In words, and its outage."""
-    outage = outage_label(purchase["outage"]) if purchase["element"] else MISSING
+    outage = outage_cell(purchase["outage"]) if purchase["element"] else MISSING
     return _CAUSES[purchase["cause"]].format(purchase["element"]), outage
 
 
@@ -192,7 +192,7 @@ def _by_outage(corrective: pd.DataFrame) -> Content:
         if name == "shed_mw" or any(own[name] >= _LEAST_MW for own in worst.values())
     ]
     rows = [
-        (outage_label(outage), *(figure(worst[outage][name], 2) for name in shown))
+        (outage_cell(outage), *(figure(worst[outage][name], 2) for name in shown))
         for outage in ranked[:MAX_ROWS]
     ]
     return [

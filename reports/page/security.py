@@ -9,6 +9,7 @@ from ...audit.states import NORMAL
 from ...audit.violations import TOLERANCE_PU
 from ...grids.grid import Floats, Grid, Ints
 from ...grids.naming import labels
+from ...grids.outages import outage_names
 from ...scenarios.case import TsoCase
 from ...schemas.errors import InputError
 from ..run_files import RunFiles
@@ -45,7 +46,7 @@ class _Survey:
     def __init__(self, case: TsoCase, parts: Iterable[Loadings]) -> None:
         grid = case.network.grid
         buses, shape = grid.buses, (1 + len(case.outages), case.horizon.periods)
-        row_of = np.zeros(len(grid.branches) + 1, dtype=np.int64)
+        row_of = np.zeros(len(outage_names(grid)) + 1, dtype=np.int64)
         row_of[[NORMAL, *case.outages]] = np.arange(shape[0])
         self.loading = _Worst(shape, len(grid.branches))
         self.outside, self.highest, self.minus_lowest = (
@@ -99,9 +100,10 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
 
     branch_names = _branch_names(grid)
     names = {"branch": branch_names, "bus": grid.buses.labels}
-    outage_names = ["no outage", *(branch_names[case.outages[row - 1]] for row in outages[1:])]
+    by_number = [*branch_names, *outage_names(grid)[len(branch_names) :]]
+    shown_names = ["no outage", *(by_number[case.outages[row - 1]] for row in outages[1:])]
     data = {
-        "outages": outage_names,
+        "outages": shown_names,
         "branches": [branch_names[each] for each in branches],
         "buses": [names["bus"][each] for each in buses],
         "limits": numbers([grid.buses.vm_min_pu[buses], grid.buses.vm_max_pu[buses]], 4),
@@ -140,7 +142,7 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
             for when, words in WHEN.items()
         ),
         tag("h3", "By branch and bus"),
-        choice("Outage", "outage", [(-1, "worst of all"), *enumerate(outage_names)], -1),
+        choice("Outage", "outage", [(-1, "worst of all"), *enumerate(shown_names)], -1),
         choice("Period", "state", [(-1, "worst of all"), *period_options(periods, times)], -1),
         panels(
             plot("loadings", "The most loaded branches", wide=True) if is_rated else None,

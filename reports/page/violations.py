@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ...audit.outcomes import Violation, Violations
-from ...grids.naming import labels
+from ...grids.outages import outage_label
 from ..audit.report import describe_violation
 from ..summary_text import violations_text
 from .markup import MISSING, Content, figure, folded, paragraphs, table, tag
@@ -12,8 +12,8 @@ VIOLATION_HEADER = ("Kind", "Where", "Value", "Limit", "Unit", "Scenario", "Peri
 _SHOWN_PER_KIND = 3
 
 
-def outage_label(outage: str | None) -> str:
-    return "none" if outage is None else labels("branch", [outage], [""])[0]
+def outage_cell(outage: str | None) -> str:
+    return "none" if outage is None else outage_label(outage)
 
 
 def violation_row(violation: Violation) -> tuple[object, ...]:
@@ -29,7 +29,7 @@ def violation_row(violation: Violation) -> tuple[object, ...]:
         violation.unit if is_figure else MISSING,
         violation.scenario,
         violation.period,
-        outage_label(violation.outage),
+        outage_cell(violation.outage),
     )
 
 

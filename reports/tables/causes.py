@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...audit.flows import COLLAPSE, chunks, planned_controls, switching_of
+from ...audit.flows import COLLAPSE, chunks, generator_limits, planned_controls, switching_of
 from ...audit.states import States
 from ...audit.violations import TOLERANCE_PU, Measure
 from ...grids.ac.admittance import branch_flows, phasors
@@ -45,7 +45,7 @@ class Cause:
 
 @dataclass(frozen=True, eq=False)
 class _Limits:
-    """`values` is [state, element]."""
+    """`values` is [state, element], and so are the limits where an outage changes them."""
 
     measure: Measure
     values: Floats
@@ -103,8 +103,9 @@ class CauseFinder:
         for limits, added in rankings:
             if added[rows].max(initial=0.0) > 0:
                 position, column = divmod(int(added[rows].argmax()), added.shape[1])
-                measure, value = limits.measure, float(limits.values[rows[position], column])
-                limit = float(np.clip(value, limits.low[column], limits.high[column]))
+                measure, at = limits.measure, (rows[position], column)
+                value = float(limits.values[at])
+                limit = float(np.clip(limits.values, limits.low, limits.high)[at])
                 element = measure.elements[column]
                 return Cause(
                     measure.kind, element, *state(rows[position]), value, limit, measure.unit
@@ -194,13 +195,14 @@ class CauseFinder:
         running = np.flatnonzero(generators.in_service)
         if kind == "active_limit":
             groups, names, unit = [running], ["all generators"], "MW"
-            output, low, high = states.generator_mw, generators.p_min_mw, generators.p_max_mw
+            output = states.generator_mw
         else:
             # Generators at one bus hold its voltage together.
             at = generators.bus[running]
             groups, unit = [running[at == bus] for bus in np.unique(at)], "MVAr"
             names = [" + ".join(generators.labels[each] for each in group) for group in groups]
-            output, low, high = states.generator_mvar, generators.q_min_mvar, generators.q_max_mvar
+            output = states.generator_mvar
+        low, high = generator_limits(grid, states, unit)
 
         def summed(values: Floats) -> Floats:
             return np.stack([values[..., group].sum(axis=-1) for group in groups], axis=-1)

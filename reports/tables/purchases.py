@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...audit.outcomes import stage_file
-from ...audit.states import NORMAL
 from ...audit.verify import usable_states
 from ...grids.grid import Floats
+from ...grids.outages import names_of
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity, Setpoint
 from ..record import POWERS, RunRecord
@@ -98,6 +98,6 @@ def _makes_up(setpoint: Setpoint, order: Floats, period: int, limits: Mapping[in
 
 
 def _cells(case: TsoCase, cause: Cause) -> tuple[object, ...]:
-    outage = None if cause.outage == NORMAL else case.network.grid.branches.id[cause.outage]
+    (outage,) = names_of(case.network.grid, [cause.outage])
     scenario = case.horizon.scenarios[cause.scenario]
     return cause.kind, cause.element, outage, scenario, cause.value, cause.limit, cause.unit

@@ -8,6 +8,7 @@ from ...audit.devices import LinkedStates
 from ...audit.states import NORMAL, States
 from ...grids.grid import Floats
 from ...grids.naming import device_label
+from ...grids.outages import lost_generators, outage_names
 from ...scenarios.case import TsoCase
 
 # Each total of the corrective actions, and its name in words.
@@ -45,7 +46,8 @@ def redispatch_table(case: TsoCase, market_mw: Floats, states: States) -> pd.Dat
 def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
     """A row per state after an outage: its `TOTALS`, then a column per element that ever moves.
 
-    Each is the change from the normal state of the same scenario and period.
+    Each is the change from the normal state of the same scenario and period. The fall of a
+    generator that is lost is the outage itself, and no action.
     """
     network, grid = case.network, case.network.grid
     linked = LinkedStates.of(states, case.horizon)
@@ -57,6 +59,7 @@ def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
         return pd.DataFrame((mw - linked.normal(mw))[rows], columns=columns)
 
     generators = changes(grid.generators.labels, states.generator_mw)
+    generators = generators.mask(lost_generators(grid, states.outage[rows]), 0.0)
     plants = [f"curtailment of {device_label('plant', each.name)}" for each in network.plants]
     stores = [device_label("store", each.name) for each in network.stores]
     loads = [device_label("flexible load", each.name) for each in network.flexible_loads]
@@ -68,7 +71,7 @@ def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
     ]
     summed = [generators.clip(lower=0), -generators.clip(upper=0), *devices]
     table = {
-        "outage": np.array(grid.branches.id)[states.outage[rows]],
+        "outage": np.array(outage_names(grid))[states.outage[rows]],
         "scenario": np.array(case.horizon.scenarios)[states.scenario[rows]],
         "period": states.period[rows] + 1,
         **{name: each.to_numpy().sum(axis=1) for name, each in zip(TOTALS, summed, strict=True)},

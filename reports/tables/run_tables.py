@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...audit.outcomes import Violation
-from ...audit.states import NORMAL
+from ...grids.outages import names_of
 from ...scenarios.case import TsoCase
 from ...schemas.codec import encode
 from ...schemas.errors import InputError
@@ -217,7 +217,7 @@ class RunTables:
         return table
 
     def _loadings(self, case: TsoCase) -> Iterator[tuple[pd.DataFrame, Loadings]]:
-        scenarios, ids = case.horizon.scenarios, case.network.grid.branches.id
+        scenarios, grid = case.horizon.scenarios, case.network.grid
         for when in ("before", "after"):
             for part in read_loadings(self._files, case, when):
                 states = part.states
@@ -225,7 +225,7 @@ class RunTables:
                     "when": when,
                     "scenario": [scenarios[each] for each in states.scenario],
                     "period": states.period + 1,
-                    "outage": [None if each == NORMAL else ids[each] for each in states.outage],
+                    "outage": names_of(grid, states.outage),
                 }
                 yield pd.DataFrame(labels), part
 

@@ -1,67 +1,172 @@
-"""The TSO's outages, from a list, a table and a rule."""
+"""The TSO's outages, from lists, a table and a rule."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...grids.grid import Branches, Grid
+from ...grids.grid import Grid, OutageGroup
 from ...grids.naming import listing
-from ...grids.topology import splitting_branches
+from ...grids.outages import generator_outage, group_outage, outage_label, outage_names
+from ...grids.powerflow import BusRoles
+from ...grids.topology import island_labels, splitting_branches
+from ..spec.base import label_of
 from ..spec.tso import Outages
-from ..tables.cells import Row
-from ..tables.numbers import whole_number_or_text
-from ..tables.series import REMARKS
-from ..tables.table import fold
 from .elements import Elements, branch_label
+from .outage_table import Listed, OutageTable
 
-_BRANCH_NAMES = (
-    *("branch", "branches", "branch id", "line", "line id", "element"),
-    *("outage", "contingency", "id", "name"),
-)
-_FROM_NAMES = ("from_bus", "from", "fbus", "bus1")
-_TO_NAMES = ("to_bus", "to", "tbus", "bus2")
-
-Complain = Callable[[str, str], None]
+_REMOVE = "Remove it from the outages"
+_NO_VOLTAGE = "would leave no generator that holds a voltage"
 
 
-def build_outages(grid: Grid, section: Outages) -> tuple[int, ...]:
-    """In the order given, each once."""
-    branches, elements = grid.branches, Elements.branches(grid)
-    splitting = splitting_branches(grid)
-    excepted = _excepted(grid, section, elements)
-    complain: Complain = partial(section.fault, "branches")
-    listed: list[tuple[int, Complain]] = [
-        (branch, complain) for branch in elements.several(section, "branches")
-    ]
+def build_outages(grid: Grid, section: Outages) -> tuple[Grid, tuple[int, ...]]:
+    """The grid with its groups, and the outages: branches, generators, then groups.
+
+    Each kind is in the order given, and each outage is there once.
+    """
+    listed = list(_from_keys(grid, section))
     if section.table is not None and not section.lost():
         with section.findings.collecting():
-            listed += _from_table(grid, section, elements)
-    outages = []
-    for branch, complain in listed:
-        label = branch_label(grid, branch)
-        if excepted[branch]:
+            listed += OutageTable(grid, section).outages()
+    singles = [each for each in listed if not each.lost.name]
+    branches, generators = _branches(grid, section, singles), _generators(grid, section, singles)
+    groups = _groups(grid, [each for each in listed if each.lost.name])
+    _note_repeats(section, groups, branches, generators)
+    return replace(grid, outage_groups=groups), (
+        *branches,
+        *(generator_outage(grid, generator) for generator in generators),
+        *(group_outage(grid, group) for group in range(len(groups))),
+    )
+
+
+def _from_keys(grid: Grid, section: Outages) -> Iterator[Listed]:
+    branches, generators = Elements.branches(grid), Elements.generators(grid)
+    for branch in branches.several(section, "branches"):
+        yield Listed(OutageGroup("", (branch,)), partial(section.fault, "branches"))
+    for generator in () if section.all_generators else generators.several(section, "generators"):
+        yield Listed(OutageGroup("", (), (generator,)), partial(section.fault, "generators"))
+    for group in section.groups:
+        lost = branches.several(group, "branches"), generators.several(group, "generators")
+        if not group.lost() and sum(map(len, lost)) == len(group.branches + group.generators):
+            yield Listed(OutageGroup(group.name, *map(tuple, lost)), partial(group.fault, None))
+
+
+def _branches(grid: Grid, section: Outages, singles: Sequence[Listed]) -> list[int]:
+    branches, splitting = grid.branches, splitting_branches(grid)
+    buses = Elements.buses(grid).several(section, "except_buses")
+    excepted = np.isin(branches.from_bus, buses) | np.isin(branches.to_bus, buses)
+    excepted[Elements.branches(grid).several(section, "except_branches")] = True
+    chosen = []
+    for each in (each for each in singles if each.lost.branches):
+        if excepted[branch := each.lost.branches[0]]:
             continue
         if not branches.in_service[branch]:
-            complain(f"Branch {label} is out of service already", "Remove it from the outages")
+            each.complain(f"Branch {branch_label(grid, branch)} is out of service already", _REMOVE)
         elif branch in splitting:
-            complain(f"Losing branch {label} would split the grid", "Remove it from the outages")
+            each.complain(
+                f"Losing branch {branch_label(grid, branch)} would split the grid", _REMOVE
+            )
         else:
-            outages.append(branch)
+            chosen.append(branch)
     ruled = _by_rule(grid, section, excepted)
     if left_out := [branch_label(grid, branch) for branch in ruled if branch in splitting]:
         text = (
             f"Losing one of these would split the grid, so they are left out: {', '.join(left_out)}"
         )
         section.notice("rule", text)
-    return tuple(dict.fromkeys(outages + [branch for branch in ruled if branch not in splitting]))
+    return list(dict.fromkeys(chosen + [branch for branch in ruled if branch not in splitting]))
 
 
-def _excepted(grid: Grid, section: Outages, elements: Elements) -> np.ndarray:
-    buses = Elements.buses(grid).several(section, "except_buses")
-    excepted = np.isin(grid.branches.from_bus, buses) | np.isin(grid.branches.to_bus, buses)
-    excepted[elements.several(section, "except_branches")] = True
-    return excepted
+def _generators(grid: Grid, section: Outages, singles: Sequence[Listed]) -> list[int]:
+    generators, roles = grid.generators, BusRoles.of(grid)
+    excepted = set(Elements.generators(grid).several(section, "except_generators"))
+    chosen = []
+    for each in (each for each in singles if each.lost.generators):
+        if (own := each.lost.generators[0]) in excepted:
+            continue
+        if not generators.in_service[own]:
+            each.complain(f"Generator {generators.id[own]} is out of service already", _REMOVE)
+        elif _leaves_no_voltage(grid, roles, [own]):
+            each.complain(f"Losing generator {generators.id[own]} {_NO_VOLTAGE}", _REMOVE)
+        else:
+            chosen.append(own)
+    for own in np.flatnonzero(generators.in_service & section.all_generators).tolist():
+        if own in excepted:
+            continue
+        if _leaves_no_voltage(grid, roles, [own]):
+            text = f"Losing generator {generators.id[own]} {_NO_VOLTAGE}, so it is left out"
+            section.notice("generators", text)
+        else:
+            chosen.append(own)
+    return list(dict.fromkeys(chosen))
+
+
+def _leaves_no_voltage(grid: Grid, roles: BusRoles, lost: Sequence[int]) -> bool:
+    """In the island of any of these generators."""
+    bus = grid.generators.bus
+    holding = grid.generators.in_service & roles.holds_voltage[bus]
+    holding[list(lost)] = False
+    return not np.isin(roles.island[bus[list(lost)]], roles.island[bus[holding]]).all()
+
+
+def _groups(grid: Grid, listed: Sequence[Listed]) -> tuple[OutageGroup, ...]:
+    """Those that can be studied, under a name that results can tell from every other outage's."""
+    names, roles, groups = outage_names(grid), BusRoles.of(grid), {}
+    reserved = {name.casefold() for name in (*names, *map(outage_label, names))}
+    reserved |= {"none", "no outage"}
+    for each in listed:
+        name, (branches, generators) = each.lost.name, (each.lost.branches, each.lost.generators)
+        group = OutageGroup(name, tuple(sorted({*branches})), tuple(sorted({*generators})))
+        try:
+            key = label_of(name).casefold()
+        except ValueError as error:
+            each.complain(*error.args)
+            continue
+        if key in reserved or name.isdigit():
+            problem = f"The group '{name}' is named like a branch's, a generator's or no outage"
+            each.complain(problem, f"Give it another name, such as 'group {name}'")
+        elif key in groups:
+            each.complain(f"Two groups are named '{name}'", "Give each its own name")
+        elif fault := _why_not(grid, roles, group):
+            each.complain(*fault)
+        else:
+            groups[key] = group
+    return tuple(groups.values())
+
+
+def _why_not(grid: Grid, roles: BusRoles, group: OutageGroup) -> tuple[str, str] | None:
+    called = f"the group '{group.name}'"
+    if not group.branches and not group.generators:
+        return f"There is nothing in {called}", "Give it branches or generators, or remove it"
+    for rows, members in ((grid.branches, group.branches), (grid.generators, group.generators)):
+        if idle := [rows.labels[each] for each in members if not rows.in_service[each]]:
+            return f"In {called}, {listing(idle)} is out of service already", "Take it out of it"
+    labels = island_labels(grid, group.branches)
+    if labels.max() > roles.island.max():
+        ends = labels[np.r_[grid.branches.from_bus, grid.branches.to_bus].reshape(2, -1)]
+        parted = ends[:, (ends[0] != ends[1]) & grid.branches.in_service].ravel()
+        smallest = min(parted, key=lambda island: (labels == island).sum())
+        cut_off = listing(grid.buses.id[labels == smallest])
+        return f"Losing {called} would split the grid, and cut off bus {cut_off}", _REMOVE
+    if _leaves_no_voltage(grid, roles, group.generators):
+        return f"Losing {called} {_NO_VOLTAGE}", _REMOVE
+    return None
+
+
+def _note_repeats(
+    section: Outages,
+    groups: Sequence[OutageGroup],
+    branches: Collection[int],
+    generators: Collection[int],
+) -> None:
+    known: set[object] = {((branch,), ()) for branch in branches}
+    known |= {((), (generator,)) for generator in generators}
+    for group in groups:
+        if (group.branches, group.generators) in known:
+            text = f"The group '{group.name}' loses the same as another outage"
+            section.notice("groups", f"{text}, so the actions after it are paid for twice")
+        known.add((group.branches, group.generators))
 
 
 def _by_rule(grid: Grid, section: Outages, excepted: np.ndarray) -> list[int]:
@@ -91,71 +196,3 @@ def _by_rule(grid: Grid, section: Outages, excepted: np.ndarray) -> list[int]:
         corridors.setdefault(ends, []).append(branch)
     impedance = np.hypot(branches.r_pu, branches.x_pu)
     return sorted(min(lines, key=lambda line: impedance[line]) for lines in corridors.values())
-
-
-def _from_table(grid: Grid, section: Outages, elements: Elements) -> Iterator[tuple[int, Complain]]:
-    """A row names a branch, its two buses, or both, which must then agree."""
-    table = section.open(*_BRANCH_NAMES, *_FROM_NAMES)
-    column = table.find(*_BRANCH_NAMES)
-    end_columns = [c for c in (table.find(*_FROM_NAMES), table.find(*_TO_NAMES)) if c is not None]
-    if column is None and len(table.names) == 1 and not table.names[0]:
-        column = 0
-    if column is None and len(end_columns) < 2:
-        problem = "There is no column 'branch', nor 'from_bus' and 'to_bus'"
-        raise table.error(problem, "Add a header with these names")
-    unused = [name for i, name in enumerate(table.names) if i not in (column, *end_columns)]
-    if unused := [name for name in unused if not REMARKS.fullmatch(fold(name))]:
-        text = f"Every row is an outage, and these columns are not used: {listing(unused)}"
-        section.notice("table", text)
-    buses, branches = Elements.buses(grid), grid.branches
-    named = (row[column] for row in table.rows if column is not None and row[column] != "")
-    taken = {elements.find(whole_number_or_text(word)) for word in named}
-    twins: list[list[int]] = []
-    for row in table.rows:
-
-        def complain(problem: str, remedy: str, row: Row = row) -> None:
-            section.findings.add(table.fault(problem, remedy, row))
-
-        words = [whole_number_or_text(row[end]) for end in end_columns if row[end] != ""]
-        if unknown := [word for word in words if buses.find(word) is None]:
-            complain(*buses.not_found(unknown[0]))
-            continue
-        ends = {bus for bus in map(buses.find, words) if bus is not None}
-        if column is not None and row[column] != "":
-            branch = elements.find(whole_number_or_text(row[column]))
-            if branch is None:
-                complain(*elements.not_found(whole_number_or_text(row[column])))
-            elif not ends <= {branches.from_bus[branch], branches.to_bus[branch]}:
-                problem = f"Branch {branch_label(grid, branch)} does not join {' and '.join(words)}"
-                complain(problem, "Correct the row; a MATPOWER branch's id is its 1-based row")
-            else:
-                yield branch, complain
-            continue
-        joins = np.isin(branches.from_bus, list(ends)) & np.isin(branches.to_bus, list(ends))
-        free = [int(b) for b in np.flatnonzero(joins & branches.in_service) if b not in taken]
-        if not free:
-            complain(
-                f"No further branch joins the buses '{' and '.join(words)}'", "Correct the row"
-            )
-        elif len({_electrical_data(branches, b) for b in free}) > 1:
-            problem = f"The branches {listing(branches.id[b] for b in free)} join these, and differ"
-            complain(problem, "Say which in a column 'branch'")
-        else:
-            taken.add(free[0])
-            twins.append(free)
-            yield free[0], complain
-    for first, *others in twins:
-        if spared := [branches.id[b] for b in others if b not in taken]:
-            section.notice(
-                "table",
-                f"A row fits the identical circuits {branches.id[first]} and {listing(spared)}. "
-                f"The loss of {branch_label(grid, first)} alone is studied, and stands for each",
-            )
-
-
-def _electrical_data(branches: Branches, branch: int) -> tuple[complex, ...]:
-    """Parallel circuits that agree in these leave the same grid behind, whichever is lost."""
-    keys = ("r_pu", "x_pu", "g_pu", "b_pu", "rating_mva", "angle_min_deg", "angle_max_deg")
-    data = tuple(getattr(branches, key)[branch] for key in keys)
-    directed = (branches.ratio[branch], branches.shift_deg[branch], branches.asymmetry_pu[branch])
-    return data if directed == (1, 0, 0) else (*data, *directed, branches.from_bus[branch])

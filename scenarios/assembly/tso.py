@@ -26,7 +26,7 @@ def build_tso(
     grid = without_dead_islands(grid, file)
     if not grid.generators.in_service.any():
         file.fault("grid", "No generator is in service", "Add one, or switch one in")
-    outages = build_outages(grid, file.outages)
+    grid, outages = build_outages(grid, file.outages)
     check_case_size(file, source, profile_set.day, len(outages))
     network = build_network(source, grid, file, profile_set, copies=1, power_factor=POWER_FACTOR)
     network, interfaces = _connect(network, dsos, file)

@@ -188,7 +188,7 @@ def _siblings(path: Path) -> list[Path]:
         return []
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
         remedy = "Use 1 to 100 printable characters, with no space at either end"
         raise ValueError(f"{name[:100]!r} cannot be a name", remedy)
@@ -238,7 +238,7 @@ def _element_ids(value: Any) -> tuple[str, ...]:
 _ID: dict[str, Any] = {"type": ["integer", "string"]}
 
 FilePath = Annotated[Path, PlainValidator(file_path), WithJsonSchema({"type": "string"})]
-Label = Annotated[str, AfterValidator(_label)]
+Label = Annotated[str, AfterValidator(label_of)]
 OperatorName = Annotated[str, AfterValidator(_operator_name)]
 Limit = Annotated[float, PlainValidator(_limit), WithJsonSchema({"type": "number", "minimum": 0})]
 ElementId = Annotated[str, PlainValidator(_element_id), WithJsonSchema(_ID)]

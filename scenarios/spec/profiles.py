@@ -1,5 +1,6 @@
 """Profiles, and the tables that they and other values come from."""
 
+from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -32,12 +33,12 @@ class TableSource(Section):
         None, "The decimal mark, where the numbers leave it open."
     )
 
-    def open(self, *expected: str) -> Table:
-        """`expected` are names that its header may have."""
+    def open(self, *expected: str, is_entry: Callable[[str], bool] | None = None) -> Table:
+        """`expected` are names that its header may have. `is_entry` is for `read_table`."""
         if self.table is None:
             raise self.error("table", "This key is missing", "Add the path of a CSV or xlsx file")
         path = require_file(self.table, self.place("table"))
-        return read_table(path, self.sheet, self.decimal, expected)
+        return read_table(path, self.sheet, self.decimal, expected, is_entry)
 
 
 class SeriesTable(TableSource):

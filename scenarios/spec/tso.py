@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from ..reading.document import Items, Text
 from ..reading.limits import MAX_DEVICES
-from .base import ElementIds, Limit, Section, setting, subsection
+from .base import ElementIds, Label, Limit, Section, required, setting, subsection
 from .network import GeneratorChange, OperatorFile
 from .prices import MAX_PRICE, Charge, GeneratorPrices, PriceByPeriod
 from .profiles import SeriesTable, TableSource
@@ -50,12 +50,22 @@ class TsoGeneratorChange(GeneratorChange):
     corrective_mw: Limit | None = setting(None, "Its corrective limit; inf for none.", "MW")
 
 
+class GroupEntry(Section):
+    """Branches and generators that fail together, such as the two circuits of one line."""
+
+    name: Label = required("What results and export call this outage.")
+    branches: ElementIds = setting((), "Ids or names of its branches.")
+    generators: ElementIds = setting((), "Ids or names of its generators.")
+
+
 class Outages(TableSource):
-    """The outages of the list, the table and the rule together, less the exceptions."""
+    """The outages of the lists, the table and the rule together, less the exceptions."""
 
     short_forms: ClassVar = {Text: "table", Items: "branches"}
 
     branches: ElementIds = setting((), "Ids or names of branches.")
+    generators: ElementIds = setting((), 'Ids or names of generators, or "all" in service.')
+    groups: list[GroupEntry] = setting([], "Outages of several elements.", max_length=MAX_DEVICES)
     rule: Literal["lines", "corridors", "transformers", "branches"] | None = setting(
         None, "Every line, one line per pair of buses, every transformer, or every branch."
     )
@@ -63,6 +73,12 @@ class Outages(TableSource):
     max_kv: float | None = setting(None, "The rule takes this level and below.", "kV", ge=0)
     except_buses: ElementIds = setting((), "Leaves out the branches at these buses.")
     except_branches: ElementIds = setting((), "Leaves out these branches.")
+    except_generators: ElementIds = setting((), "Leaves out these generators.")
+
+    @property
+    def all_generators(self) -> bool:
+        """In a list, "all" is a generator's name."""
+        return self.written("generators") == "all"
 
 
 class TsoFile(OperatorFile):

@@ -50,6 +50,7 @@ def _strain(balancer: Balancer, grid: Grid, lost: int | None) -> tuple[float, fl
         generator_mw=generators.p_mw[None],
         generator_mvar=generators.q_mvar[None],
         running=generators.in_service[None],
+        reach_mw=np.full((1, len(generators)), np.inf),
         closed=switching.closed,
         ratio=switching.ratio,
     )

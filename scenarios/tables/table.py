@@ -1,7 +1,7 @@
 """A table with named columns, found among titles, notes and totals."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -143,11 +143,20 @@ def _not_a_number(cell: Cell, decimal: str) -> tuple[str, str]:
 
 
 def read_table(
-    path: Path, sheet: str | None = None, decimal: str | None = None, expected: Collection[str] = ()
+    path: Path,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    expected: Collection[str] = (),
+    is_entry: Callable[[str], bool] | None = None,
 ) -> Table:
-    """The header is the first row with one of the `expected` names, or else found by its look."""
+    """The header is the first row with one of the `expected` names, or else found by its look.
+
+    A row of words is never taken for a title or a note if one of them `is_entry`.
+    """
     rows, comments, delimiter = read_cells(path, sheet)
     names, body = split_header(rows, comments, {fold(name) for name in expected})
+    if is_entry:
+        body = _with_entries(rows, body, names, is_entry)
     if not body:
         raise InputError.at(path, "", "The table has no rows of values", "Add them below a header")
     # Columns that are empty from top to bottom are margins, or left by trailing delimiters.
@@ -169,6 +178,18 @@ def read_table(
         remedy = "Name every column. With decimal commas, separate the columns by semicolons"
         raise table.error("The row has more cells than the header", remedy, row)
     return table
+
+
+def _with_entries(
+    rows: list[Row], body: list[Row], names: list[str], is_entry: Callable[[str], bool]
+) -> list[Row]:
+    def is_kept(row: Row) -> bool:
+        words = [as_text(cell) for cell in row.filled if not is_number(cell)]
+        is_header = {fold(word) for word in words} <= {fold(name) for name in names}
+        return not is_header and any(map(is_entry, words))
+
+    lines = {row.line for row in body}
+    return [row for row in rows if row.line in lines or is_kept(row)]
 
 
 def _notes(rows: list[Row], body: list[Row], names: list[str]) -> tuple[str, ...]:

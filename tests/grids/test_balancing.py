@@ -20,6 +20,7 @@ def own_controls(grid, states):
         generators.p_mw,
         generators.q_mvar,
         generators.in_service,
+        np.full(len(generators), np.inf),
     )
     tiled = [np.tile(column, (states, 1)) for column in columns]
     return PlannedControls(*tiled, switching.closed, switching.ratio)

@@ -26,7 +26,8 @@ def export(
     outage: Annotated[
         str | None,
         typer.Option(
-            metavar="BRANCH", help="The id, name or 1-based row of the branch that is out."
+            metavar="K",
+            help="A branch's id, name or 1-based row, \"generator ID\", or a group's name.",
         ),
     ] = None,
     out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE.m", help="The file to write.")],

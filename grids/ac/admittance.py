@@ -48,6 +48,11 @@ def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_deg)), dtype=np.complex128)
 
 
+def times(first: Complexes, second: Complexes) -> Complexes:
+    """On large arrays `*` may swap its operands, and the last bit would depend on the batch."""
+    return np.multiply(first, second)
+
+
 def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) -> NDArray[Any]:
     """Adds up the columns of `values` by position, such as generators by bus."""
     total = np.zeros((*values.shape[:-1], count), dtype=values.dtype)
@@ -68,12 +73,12 @@ def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, ...]:
 
 def branch_flows(grid: Grid, switching: Switching, voltage: Complexes) -> BranchFlows:
     series, from_shunt, to_shunt, tap = _pi_model(grid, switching)
-    behind_tap = voltage[:, grid.branches.from_bus] / tap
-    far_end = voltage[:, grid.branches.to_bus]
-    current = series * (behind_tap - far_end)
+    behind_tap = voltage.take(grid.branches.from_bus, axis=1) / tap
+    far_end = voltage.take(grid.branches.to_bus, axis=1)
+    current = times(series, behind_tap - far_end)
     return BranchFlows(
-        from_power=behind_tap * np.conj(current + from_shunt * behind_tap),
-        to_power=far_end * np.conj(to_shunt * far_end - current),
+        from_power=times(behind_tap, np.conj(current + from_shunt * behind_tap)),
+        to_power=times(far_end, np.conj(to_shunt * far_end - current)),
         series_current=np.abs(current),
     )
 
@@ -108,7 +113,8 @@ class BusAdmittance:
 
     def power_terms(self, entries: Complexes, voltage: Complexes) -> Complexes:
         """V_i conj(Y_ik V_k) for every entry."""
-        return voltage[:, self.rows] * np.conj(entries * voltage[:, self.columns])
+        current = times(entries, voltage.take(self.columns, axis=1))
+        return times(voltage.take(self.rows, axis=1), current.conj())
 
     def by_bus(self, terms: Complexes) -> Complexes:
         return np.add.reduceat(terms, self._row_starts, axis=1)

@@ -1,8 +1,7 @@
 """Newton's method on the power balance, for many states of one grid at once.
 
-All states share one sparsity pattern, and each step factorises their Jacobians as a single
-block-diagonal matrix. A bus has two unknowns, angle and magnitude. At a reference bus the
-angle is given, and the slack power takes its place; any set of buses may share that power.
+All states share one sparsity pattern. A bus has two unknowns, angle and magnitude. At a reference
+bus the angle is given, and the slack power takes its place; any set of buses may share that power.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -13,7 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..grid import Bools, Floats, Grid, Ints
-from .admittance import BusAdmittance, Complexes
+from .admittance import BusAdmittance, Complexes, times
+from .factors import Factors
 
 TOLERANCE_PU = 1e-9
 MAX_ITERATIONS = 30
@@ -76,15 +76,15 @@ class Newton:
         self._place = 2 * _elimination_ranks(matrix, self._is_reference)
         # The Jacobian's entries, in the order in which `_jacobian` lists their values.
         row, column = self._place[matrix.rows], self._place[matrix.columns]
-        self._by_angle = np.flatnonzero(~self._is_reference[matrix.columns])
-        angle_row, angle_column = row[self._by_angle], column[self._by_angle]
-        rows = np.concatenate([angle_row, angle_row + 1, row, row + 1, self._place[self._sharing]])
+        rows = np.concatenate([row, row + 1, row, row + 1, self._place[self._sharing]])
         columns = np.concatenate(
-            [angle_column, angle_column, column + 1, column + 1, self._place[self._slack_of]]
+            [column, column, column + 1, column + 1, self._place[self._slack_of]]
         )
-        self._order = np.lexsort((rows, columns))
-        self._rows = rows[self._order].astype(np.int32)
-        self._column_starts = np.searchsorted(columns[self._order], np.arange(2 * len(live)))
+        order = np.lexsort((rows, columns))
+        by_given_angle = np.flatnonzero(np.tile(self._is_reference[matrix.columns], 2))
+        self._order = order = order[~np.isin(order, by_given_angle)]
+        starts = np.searchsorted(columns[order], np.arange(2 * len(live) + 1))
+        self._factors, self._bus_at = Factors(rows[order], starts), np.argsort(self._place)
 
     def solve(self, problem: Problem) -> Solution:
         count, buses = problem.start.shape
@@ -136,54 +136,30 @@ class Newton:
                 terms, power, mismatch = terms[going], power[going], mismatch[going]
                 tolerance, best, stalled = tolerance[going], best[going], stalled[going]
             values = self._jacobian(terms, power, share, problem.holds_voltage)
-            turn, stretch = self._step(values, mismatch)
+            step = -self._factors.solve(values, mismatch.take(self._bus_at, axis=1).view(float))
+            turn, stretch = step.take(self._place, axis=1), step.take(self._place + 1, axis=1)
             slack = slack + turn[:, self._slack_of]
-            voltage = voltage * (1 + stretch) * np.exp(1j * turn * ~self._is_reference)
+            stretch[problem.holds_voltage], turn[:, self._is_reference] = 0, 0
+            voltage = times(voltage, (1 + stretch) * np.exp(1j * turn))
 
     def _jacobian(self, terms: Complexes, power: Complexes, share: Floats, held: Bools) -> Floats:
         """By angle and by relative magnitude. What is fixed gets a row of the identity."""
-        matrix, diagonal = self.matrix, self.matrix.diagonal
-        terms = terms * (self._live[matrix.rows] & self._live[matrix.columns])
-        by_angle, by_magnitude = -1j * terms, terms
-        by_angle[:, diagonal] += np.where(self._live, 1j * power, 1.0)
-        by_magnitude[:, diagonal] += power * self._live
-        free = ~held & self._live
-        free_row = free[:, matrix.rows]
-        by_magnitude *= free[:, matrix.columns]
-        reactive_by_magnitude = by_magnitude.imag * free_row
-        reactive_by_magnitude[:, diagonal] += ~free
-        parts = (
-            by_angle.real[:, self._by_angle],
-            (by_angle.imag * free_row)[:, self._by_angle],
-            by_magnitude.real,
-            reactive_by_magnitude,
-            -share,
-        )
-        return np.hstack(parts)[:, self._order]
-
-    def _step(self, values: Floats, mismatch: Complexes) -> tuple[Floats, Floats]:
-        wanted = np.empty((len(values), len(self._column_starts)))
-        wanted[:, self._place], wanted[:, self._place + 1] = -mismatch.real, -mismatch.imag
-        step = self._solve_blocks(values, wanted)
-        return step[:, self._place], step[:, self._place + 1]
-
-    def _solve_blocks(self, values: Floats, wanted: Floats) -> Floats:
-        count, size = wanted.shape
-        block = np.arange(count, dtype=np.int32)[:, None]
-        rows = (self._rows + block * size).ravel()
-        starts = np.append(self._column_starts + block * len(self._rows), values.size)
-        shape = (wanted.size, wanted.size)
-        jacobian = sparse.csc_array((values.flatten(), rows, starts.astype(np.int32)), shape=shape)
-        jacobian.eliminate_zeros()
-        try:
-            factors = splu(jacobian, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=1)
-        except RuntimeError:
-            # One singular state must not take the others with it.
-            if count == 1:
-                return np.full_like(wanted, np.nan)
-            halves = (slice(count // 2), slice(count // 2, None))
-            return np.vstack([self._solve_blocks(values[h], wanted[h]) for h in halves])
-        return factors.solve(wanted.ravel()).reshape(wanted.shape)
+        matrix, diagonal, live = self.matrix, self.matrix.diagonal, self._live
+        if not live.all():
+            terms, power = terms * live[matrix.rows], power * live
+        free, count = ~held & live, len(matrix.rows)
+        free_row = free.take(matrix.rows, axis=1)
+        values = np.empty((len(terms), 4 * count + share.shape[1]))
+        *blocks, by_slack = np.split(values, count * np.arange(1, 5), axis=1)
+        p_by_angle, q_by_angle, p_by_magnitude, q_by_magnitude = blocks
+        p_by_angle[:], p_by_magnitude[:], by_slack[:] = terms.imag, terms.real, -share
+        np.multiply(-p_by_magnitude, free_row, out=q_by_angle)
+        np.multiply(p_by_angle, free_row, out=q_by_magnitude)
+        p_by_angle[:, diagonal] += np.where(live, -power.imag, 1.0)
+        q_by_angle[:, diagonal] += power.real * free
+        p_by_magnitude[:, diagonal] += power.real
+        q_by_magnitude[:, diagonal] += np.where(free, power.imag, 1.0)
+        return values.take(self._order, axis=1)
 
 
 def _elimination_ranks(matrix: BusAdmittance, last: Bools) -> Ints:

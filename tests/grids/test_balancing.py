@@ -1,14 +1,16 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.pypower_flow import pypower_flow
 
+from gridpact.grids.ac import factors
 from gridpact.grids.ac.admittance import Switching
 from gridpact.grids.ac.balancing import Balancer, PlannedControls
 from gridpact.grids.grid import BusKind
 from gridpact.grids.matpower.writer import matpower_text
-from gridpact.grids.powerflow import BusRoles
+from gridpact.grids.powerflow import BusRoles, solve_power_flow
 from gridpact.grids.sources import read_grid
 
 
@@ -61,3 +63,42 @@ def test_with_no_generator_left_there_is_no_solution():
     flow = after_normal_state(grid, controls)
     assert flow.converged.tolist() == [False, True]
     assert not flow.generator_mw[0].any()
+
+
+def every_branch_lost(grid):
+    controls = own_controls(grid, len(grid.branches))
+    np.fill_diagonal(controls.closed, False)
+    return controls
+
+
+@pytest.mark.parametrize("with_klu", [False, True])
+def test_no_state_depends_on_its_batch(monkeypatch, with_klu):
+    if with_klu:
+        pytest.importorskip("nbklu")
+    monkeypatch.setattr(factors, "HAS_KLU", with_klu)
+    grid = read_grid("matpower:case118")
+    controls = every_branch_lost(grid)
+    together = after_normal_state(grid, controls)
+    # The nine branches that split the grid are among them.
+    assert (~together.converged).sum() == 9
+    for rows in np.split(np.random.default_rng(0).permutation(186), [1, 2, 5, 40]):
+        apart = after_normal_state(grid, controls.take(rows))
+        for name in ("voltage", "generator_mw", "generator_mvar", "at_limit"):
+            np.testing.assert_array_equal(getattr(apart, name), getattr(together, name)[rows])
+
+
+def test_klu_and_scipy_agree_also_in_another_process(monkeypatch):
+    pytest.importorskip("nbklu")
+    grid = read_grid("matpower:case57")
+    controls = every_branch_lost(grid)
+    with_klu = pickle.loads(pickle.dumps(Balancer(grid))).solve(controls)
+    monkeypatch.setattr(factors, "HAS_KLU", False)
+    np.testing.assert_allclose(with_klu.voltage, Balancer(grid).solve(controls).voltage, atol=1e-9)
+
+
+@pytest.mark.parametrize("x_pu", [0.0, 1e-18])
+def test_a_grid_of_resistances_needs_other_pivots(x_pu):
+    grid = read_grid("matpower:case33bw")
+    grid = replace(grid, branches=replace(grid.branches, x_pu=np.full(37, x_pu)))
+    other = pypower_flow(matpower_text(grid, "resistive"))
+    np.testing.assert_allclose(solve_power_flow(grid).vm_pu, other["bus"][:, 7], atol=1e-7)

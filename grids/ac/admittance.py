@@ -48,7 +48,7 @@ def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_deg)), dtype=np.complex128)
 
 
-def times(first: Complexes, second: Complexes) -> Complexes:
+def times(first: Complexes, second: NDArray[Any]) -> Complexes:
     """On large arrays `*` may swap its operands, and the last bit would depend on the batch."""
     return np.multiply(first, second)
 

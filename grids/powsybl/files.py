@@ -58,6 +58,9 @@ class Model:
             problem = f"has incomplete {table.replace('_', ' ')}"
             raise InputError.at(self.source, "", problem, WITH_STATE) from None
 
+    def has_extension(self, name: str) -> bool:
+        return name in importlib.import_module("pypowsybl").network.get_extensions_names()
+
     def extension(self, name: str) -> list[Row]:
         return _rows(self._network.get_extensions(name))
 

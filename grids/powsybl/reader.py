@@ -26,12 +26,7 @@ _REFUSED = {
     "dc_nodes": ("a DC grid cannot be modelled", "Replace it by an HVDC line between two stations"),
     "grounds": ("it earths a bus that is connected", "Disconnect it"),
 }
-_IDLE_CONTROLS = {
-    "hvdcAngleDroopActivePowerControl": "enabled",
-    "standbyAutomaton": "standby",
-    "voltagePerReactivePowerControl": "slope",
-    "voltageRegulation": "voltage_regulator_on",
-}
+_IDLE_CONTROLS = {"hvdcAngleDroopActivePowerControl": "enabled", "standbyAutomaton": "standby"}
 
 
 def read_powsybl_file(path: Path) -> GridFile:
@@ -101,6 +96,16 @@ def _note_idle_controls(model: Model) -> None:
     for name, active in _IDLE_CONTROLS.items():
         elements = [row["id"] for row in model.extension(name) if row[active]]
         model.note(f"The control {name} does not act", elements)
+    if model.has_extension("voltageRegulation"):
+        # From pypowsybl 1.17 on, these are columns of the elements themselves.
+        compensators = model.extension("voltagePerReactivePowerControl")
+        batteries, holds = model.extension("voltageRegulation"), "voltage_regulator_on"
+    else:
+        compensators = model.rows("static_var_compensators")
+        batteries, holds = model.rows("batteries"), "regulating"
+    sloped = [row["id"] for row in compensators if abs(row["slope"]) > 0]
+    model.note("Compensators hold their voltage without the file's slope", sloped)
+    model.note("Batteries do not regulate", [row["id"] for row in batteries if row[holds]])
     angles = [row["id"] for row in model.rows("voltage_angle_limits")]
     model.note("Limits on voltage angles are not used", angles)
 

@@ -149,6 +149,27 @@ def test_controls_that_do_not_act_are_named(xiidm):
     notes = "\n".join(read_grid(xiidm(bundled(SUBSTATIONS))).notes)
     assert "do not regulate: TWT" in notes
     assert "scheduled power: HVDC1, HVDC2" in notes
+    assert "slope" not in notes
+
+
+def test_a_slope_and_a_regulating_battery_are_named(xiidm):
+    network = bundled(SUBSTATIONS)
+    network.create_internal_connections(voltage_level_id="S4VL1", node1=0, node2=90)
+    power = {"min_p": -30, "max_p": 40, "target_p": 0, "target_q": 0}
+    network.create_batteries(id="cells", voltage_level_id="S4VL1", node=90, **power)
+    if "slope" in network.get_static_var_compensators(all_attributes=True):
+        network.update_static_var_compensators(id="SVC", slope=0.02)
+        network.update_batteries(
+            id="cells", regulation_mode="VOLTAGE", local_target_v=400.0, regulating=True
+        )
+    else:
+        network.create_extensions("voltagePerReactivePowerControl", id="SVC", slope=0.02)
+        network.create_extensions(
+            "voltageRegulation", id="cells", voltage_regulator_on=True, target_v=400.0
+        )
+    notes = "\n".join(read_grid(xiidm(network)).notes)
+    assert "without the file's slope: SVC" in notes
+    assert "Batteries do not regulate: cells" in notes
 
 
 def test_a_dc_grid_is_refused_by_name(xiidm):
@@ -160,7 +181,7 @@ def test_a_dc_grid_is_refused_by_name(xiidm):
     ("missing", "words"),
     [
         ("p0", "NLOAD: has no value for load_mw"),
-        ("targetV", "GEN: holds a voltage, and has no target"),
+        ("(targetV|localTargetV)", "GEN: holds a voltage, and has no target"),
         ("tapPosition", "incomplete 2 windings transformers"),
     ],
 )

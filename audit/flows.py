@@ -7,7 +7,7 @@ import numpy as np
 from ..grids.ac.admittance import Complexes, Switching, branch_flows, phasors, sum_at
 from ..grids.ac.balancing import PlannedControls
 from ..grids.ac.newton import Newton, Problem, Solution
-from ..grids.grid import Bools, BusKind, Floats, Grid
+from ..grids.grid import Bools, BusKind, Floats, Grid, Ints
 from ..grids.outages import lost_branches, running_generators, with_running
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import Interface, Network
@@ -18,11 +18,15 @@ COLLAPSE = Measure("collapse", "power-flow solutions", ["the whole grid"])
 _BRANCH_STATES_PER_CHUNK = 200_000
 
 
-def chunks(grid: Grid, states: States) -> Iterator[States]:
+def chunk_rows(grid: Grid, count: int) -> Iterator[Ints]:
     """Parts of a size that keeps the working arrays small."""
     size = max(1, _BRANCH_STATES_PER_CHUNK // (len(grid.branches) + 1))
-    for first in range(0, len(states), size):
-        yield states.take(np.arange(first, min(first + size, len(states))))
+    for first in range(0, count, size):
+        yield np.arange(first, min(first + size, count))
+
+
+def chunks(grid: Grid, states: States) -> Iterator[States]:
+    return map(states.take, chunk_rows(grid, len(states)))
 
 
 def switching_of(network: Network, states: States) -> Switching:

@@ -1,6 +1,7 @@
 """Operating points of one operator's network, and their stored form."""
 
 import zipfile
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -10,8 +11,9 @@ import numpy as np
 from ..grids.grid import Bools, Floats, Ints
 from ..schemas.errors import InputError
 from ..schemas.files import written_whole
+from .packing import read_array, write_arrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NORMAL = -1
 
 
@@ -50,12 +52,16 @@ class States:
     def take(self, rows: Ints | Bools) -> "States":
         return States(**{name: getattr(self, name)[rows] for name in _COLUMNS})
 
+    def put(self, rows: Ints, new: "States") -> None:
+        """Replace `rows` in place."""
+        for name in _COLUMNS:
+            getattr(self, name)[rows] = getattr(new, name)
+
     def with_rows(self, rows: Ints, new: "States") -> "States":
         """A copy in which `rows` are replaced."""
-        columns = {name: getattr(self, name).copy() for name in _COLUMNS}
-        for name, column in columns.items():
-            column[rows] = getattr(new, name)
-        return States(**columns)
+        copy = States(**{name: getattr(self, name).copy() for name in _COLUMNS})
+        copy.put(rows, new)
+        return copy
 
     @staticmethod
     def concatenate(parts: Sequence["States"]) -> "States":
@@ -67,7 +73,7 @@ class States:
         """Write a NumPy archive, whole or not at all."""
         with written_whole(path) as file:
             columns = {name: getattr(self, name) for name in _COLUMNS}
-            np.savez(file, format_version=FORMAT_VERSION, **columns)
+            write_arrays(file, {"format_version": np.array(FORMAT_VERSION), **columns})
 
     @staticmethod
     def load(path: Path) -> "States":
@@ -76,8 +82,8 @@ class States:
                 version = int(archive["format_version"])
                 if version > FORMAT_VERSION:
                     raise InputError.at(path, "", f"has format {version}", "Upgrade gridpact")
-                return States(**{name: archive[name] for name in _COLUMNS})
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                return States(**{name: read_array(archive, name) for name in _COLUMNS})
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError.at(
                 path, "", f"cannot be read as states ({error})", "Run the scenario again"
             ) from error

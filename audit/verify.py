@@ -20,7 +20,6 @@ from .outcomes import Violations
 from .states import NORMAL, States
 from .violations import LimitChecker, Measure, Verdict
 
-_KEPT_PER_CHECK = 1000
 _ACROSS_PERIODS = ("ramp", "storage_balance", "storage_end", "flexible_energy")
 _STORED = ["the stored states"]
 
@@ -110,7 +109,7 @@ def _verify(
     case: TsoCase | DsoCase, interfaces: Sequence[Interface], outages: Sequence[int], states: States
 ) -> tuple[LimitChecker, LinkedStates]:
     network, grid = case.network, case.network.grid
-    checker = LimitChecker(grid, case.horizon, _KEPT_PER_CHECK)
+    checker = LimitChecker(grid, case.horizon)
     _check_columns(case, len(interfaces), states)
     linked = LinkedStates.of(
         _check_rows(checker, grid, case.horizon, outages, states), case.horizon
@@ -172,8 +171,8 @@ def _check_rows(
     for field in fields(states):
         column = getattr(states, field.name)
         if column.ndim == 2:
-            relevant = column[:, live] if field.name in ("vm_pu", "va_deg") else column
-            not_numbers += (~np.isfinite(relevant)).sum(axis=1)
+            relevant = live if field.name in ("vm_pu", "va_deg") else True
+            not_numbers += (~np.isfinite(column) & relevant).sum(axis=1)
     usable = {}
     for row, key in enumerate(keys):
         if key not in wanted:
@@ -182,4 +181,6 @@ def _check_rows(
             checker.count(Measure("not_a_number", "values", _STORED), key, not_numbers[row], 0)
         else:
             usable.setdefault(key, row)
+    if len(usable) == len(states):
+        return states
     return states.take(np.array(list(usable.values()), dtype=np.int64))

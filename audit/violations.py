@@ -50,14 +50,14 @@ class Measure:
 
 
 class LimitChecker:
-    """One check lists at most `keep` violations, its worst; all are counted."""
+    """Of each kind and unit it lists at most `keep` violations, the worst; all are counted."""
 
     def __init__(
-        self, grid: Grid, horizon: Horizon, keep: int | None = None, tolerance: float = TOLERANCE_PU
+        self, grid: Grid, horizon: Horizon, keep: int = 1000, tolerance: float = TOLERANCE_PU
     ) -> None:
         self._grid, self._horizon, self._keep, self._tolerance = grid, horizon, keep, tolerance
         self._outages = outage_names(grid)
-        self._violations: list[Violation] = []
+        self._listed: dict[tuple[str, str], list[Violation]] = {}
         self._counts: dict[str, int] = {}
         self._margins: dict[str, Violation] = {}
         self._failed: set[tuple[int, ...]] = set()
@@ -83,10 +83,14 @@ class LimitChecker:
         if len(found):
             self._failed.update(map(tuple, keys[np.unique(found // values.shape[1])].tolist()))
             self._counts[measure.kind] = self._counts.get(measure.kind, 0) + len(found)
+        kept = self._listed.setdefault((measure.kind, measure.unit), [])
+        if kept and len(kept) == self._keep:
+            found = found[excess[found] > kept[-1].excess_pu]
         worst = found[np.argsort(-excess[found], kind="stable")[: self._keep]]
         picked = worst if len(worst) else np.array([excess.argmax()])
         rows, columns = np.divmod(picked, values.shape[1])
-        limits = np.where(above >= below, high, low)[rows, columns]
+        lows, highs = (np.broadcast_to(each, above.shape)[rows, columns] for each in (low, high))
+        limits = np.where(above[rows, columns] >= below[rows, columns], highs, lows)
         listed = [
             self._violation(measure, *details)
             for details in zip(
@@ -96,7 +100,7 @@ class LimitChecker:
                 strict=True,
             )
         ]
-        self._violations += listed[: len(worst)]
+        kept[:] = _worst_first(kept + listed[: len(worst)])[: self._keep]
         known = self._margins.get(measure.kind)
         if known is None or listed[0].excess_pu > known.excess_pu:
             self._margins[measure.kind] = listed[0]
@@ -110,11 +114,12 @@ class LimitChecker:
         """A fault of a whole state, given as its scenario, period and outage."""
         self._failed.add(tuple(state))
         self._counts[measure.kind] = self._counts.get(measure.kind, 0) + 1
-        if self._keep is None or self._counts[measure.kind] <= self._keep:
-            self._violations.append(self._violation(measure, 0, state, (found, wanted, 1.0)))
+        kept = self._listed.setdefault((measure.kind, measure.unit), [])
+        if len(kept) < self._keep:
+            kept.append(self._violation(measure, 0, state, (found, wanted, 1.0)))
 
     def verdict(self) -> Verdict:
-        ranked = sorted(self._violations, key=lambda violation: -violation.excess_pu)
+        ranked = _worst_first([each for kept in self._listed.values() for each in kept])
         return Verdict(ranked, dict(self._counts), dict(self._margins), len(self._failed))
 
     def _violation(
@@ -132,6 +137,10 @@ class LimitChecker:
             unit=measure.unit,
             excess_pu=figures[2],
         )
+
+
+def _worst_first(violations: list[Violation]) -> list[Violation]:
+    return sorted(violations, key=lambda violation: -violation.excess_pu)
 
 
 def _name(names: Sequence[str], position: int) -> str:

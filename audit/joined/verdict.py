@@ -1,5 +1,7 @@
 """A run's one verdict: whether the joined grid keeps its limits in every state."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import computed_field
 
@@ -7,7 +9,7 @@ from ...grids.ac.admittance import branch_flows
 from ...grids.grid import Floats, Generators
 from ...grids.outages import count_by_kind
 from ..devices import LinkedStates
-from ..flows import chunks, generator_limits, report_collapses
+from ..flows import chunk_rows, generator_limits, report_collapses
 from ..outcomes import Record, Violations
 from ..states import States
 from ..verify import check_generator_moves, check_voltage_bands
@@ -16,7 +18,6 @@ from .flow import JoinedFlow, JoinedSystem
 
 # In p.u. for a voltage, and else as a share of the element's rating.
 TOLERANCE = 1e-3
-_KEPT_PER_CHECK = 100
 
 
 class Joined(Record):
@@ -44,14 +45,15 @@ class Joined(Record):
 def judge(system: JoinedSystem, states: States) -> Joined:
     """`states` are the TSO's last."""
     tso, grid = system.tso, system.tso.network.grid
-    checker = LimitChecker(grid, tso.horizon, _KEPT_PER_CHECK, TOLERANCE)
-    solved = []
-    for part in chunks(system.joined.grid, states):
+    checker = LimitChecker(grid, tso.horizon, tolerance=TOLERANCE)
+    mw, mvar = np.empty(states.generator_mw.shape), np.empty(states.generator_mw.shape)
+    for rows in chunk_rows(system.joined.grid, len(states)):
+        part = states.take(rows)
         flow = system.solve(part)
         report_collapses(checker, part.take(~flow.converged))
         _check_grid(checker, system, flow)
-        solved.append(flow.states)
-    states, generators = States.concatenate(solved), grid.generators
+        mw[rows], mvar[rows] = flow.states.generator_mw, flow.states.generator_mvar
+    states, generators = replace(states, generator_mw=mw, generator_mvar=mvar), grid.generators
     rating = _rating_mva(generators, grid.base_mva)
     for unit, output in (("MW", states.generator_mw), ("MVAr", states.generator_mvar)):
         measure = Measure("generator", unit, generators.labels, rating)

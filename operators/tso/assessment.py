@@ -1,6 +1,6 @@
 """The TSO's N-1 assessment of the market schedule: power flows, with no corrective action."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ...audit.devices import available_mw, plant_ratings_mva
 from ...audit.flows import (
     check_generator_power,
     check_grid_limits,
-    chunks,
+    chunk_rows,
     planned_controls,
     report_collapses,
 )
@@ -29,29 +29,31 @@ class MarketAssessment:
 
     Violations, the worst first, are of the kinds "flow", "voltage", "ramp", "collapse" (no
     solution: that state's voltages are NaN), "generator" (an imbalance beyond all headroom) and
-    "corrective" (a lost generator's output beyond what the others may make up).
+    "corrective" (a lost generator's output beyond what the others may make up). All are in
+    `counts`, and the worst of each kind are listed.
     """
 
     states: States
     violations: list[Violation]
+    counts: dict[str, int] = field(default_factory=dict)
 
 
 def assess_market(
     case: TsoCase, market_mw: Floats, interface_mw: Floats, interface_mvar: Floats
 ) -> MarketAssessment:
     """`market_mw` is [period, generator], and the flows are [period, interface]."""
-    planned = _planned_states(case, market_mw, interface_mw, interface_mvar)
+    states = _planned_states(case, market_mw, interface_mw, interface_mvar)
     grid = case.network.grid
     balancer, checker = Balancer(grid), LimitChecker(grid, case.horizon)
-    normal = planned.take(planned.outage == NORMAL)
+    normal = states.take(states.outage == NORMAL)
     before = balancer.solve(planned_controls(case.network, case.interfaces, normal))
-    parts = []
-    for part in chunks(grid, planned):
+    for rows in chunk_rows(grid, len(states)):
+        part = states.take(rows)
         near = before.take(part.scenario * case.horizon.periods + part.period)
-        parts.append(_after_outages(checker, case, balancer, part, near))
-    states = States.concatenate(parts)
+        states.put(rows, _after_outages(checker, case, balancer, part, near))
     _check_ramps(checker, case, states.take(states.outage == NORMAL))
-    return MarketAssessment(states, checker.verdict().violations)
+    verdict = checker.verdict()
+    return MarketAssessment(states, verdict.violations, verdict.counts)
 
 
 def _after_outages(
@@ -121,7 +123,7 @@ def _planned_states(
         outage=outages[outage],
         vm_pu=every(BusRoles.of(grid).vm_set_pu.clip(buses.vm_min_pu, buses.vm_max_pu)),
         va_deg=every(buses.va_deg),
-        generator_mw=market_mw[period],
+        generator_mw=np.asarray(market_mw, dtype=float)[period],
         generator_mvar=every(generators.q_mvar.clip(generators.q_min_mvar, generators.q_max_mvar)),
         plant_mw=output[scenario, period],
         plant_mvar=every([0.0] * len(network.plants)),

@@ -16,6 +16,7 @@ from ...audit.outcomes import (
     TsoResult,
     Violations,
 )
+from ...audit.rounding import rounded
 from ...audit.states import States
 from ...scenarios.case import TsoCase
 from ...scenarios.files import actual_override
@@ -57,8 +58,7 @@ class BuiltinTso:
     def assess(self, offers: Offers) -> Assessment:
         market = self.open_market(baseline_flows(self.case, offers))
         assert market.assessment is not None
-        kinds = {violation.kind for violation in market.assessment.violations}
-        needed = {stage for kind in kinds for stage in _STAGE_FOR[kind]}
+        needed = {stage for kind in market.assessment.counts for stage in _STAGE_FOR[kind]}
         if market.flows.spread_mw.any():
             # The assessment is at the baseline, and only a stage secures the spread around it.
             needed.add("p")
@@ -162,9 +162,12 @@ class BuiltinTso:
         self.progress(0, 1, "assessing the market schedule")
         market = open_market(self.case, flows)
         assert market.assessment is not None
-        market.assessment.states.save(self.folder / MARKET_STATES_FILE)
+        assessed = market.assessment
+        rounded(self.case.network.grid, assessed.states).save(self.folder / MARKET_STATES_FILE)
         cost_eur = market_cost_eur(self.case, market.generator_mw)
-        violations = Violations.of(market.assessment.violations)
+        violations = Violations(
+            counts=assessed.counts, worst=Violations.of(assessed.violations).worst
+        )
         TsoResult(market_cost_eur=cost_eur, market=violations).save(self.folder)
         return market
 

@@ -85,7 +85,9 @@ class NetworkModel:
         self.ac = form(self.model, grid, unit_mva, penalty)
         self.is_slack = grid.slack_generators
         self.is_soft = balancing_generators(grid, outages) & (penalty is not None)
-        self.is_lost = lost_generators(grid, selection.outage)
+        # A feeder within the TSO's model shares its states, and loses nothing in them.
+        self._own_outage = np.where(np.isin(selection.outage, outages), selection.outage, NORMAL)
+        self.is_lost = lost_generators(grid, self._own_outage)
         self.taps: list[devices.TapModel] = []
         self.plants: list[devices.PlantModel] = []
         self.stores: list[devices.StoreModel] = []
@@ -111,7 +113,7 @@ class NetworkModel:
         taps = zip(self.network.tap_changers, self.taps, strict=False)
         inverse_ratio = {device.branch: tap.inverse_ratio for device, tap in taps}
         grid = self.network.grid
-        lost = lost_branches(grid, self.selection.outage)
+        lost = lost_branches(grid, self._own_outage)
         at_risk = dict.fromkeys(lost_branches(grid, self._outages).nonzero()[1].tolist())
         closed = {
             branch: self.model.parameter(np.where(lost[:, branch], 0.0, 1.0)) for branch in at_risk

@@ -17,17 +17,23 @@ STORAGE = Path(__file__).parents[3] / "examples" / "storage"
 
 
 @pytest.mark.parametrize("solver", BACK_ENDS)
-def test_the_joint_optimum_by_hand(solver):
-    """Ten stores move 10 MWh from 20 to 50 EUR/MWh, and each way costs 5 EUR/MWh."""
-    tso = replace(two_area_grid([10.0, 200.0], town=True), outages=(0,))
-    tso = replace(tso, terms=replace(tso.terms, corrective_mw=np.zeros(2)))
+@pytest.mark.parametrize(
+    ("outage", "corrective_mw", "cheap_mw"), [(0, 0.0, CIRCUIT_MW), (2, 80.0, 80.0)]
+)
+def test_the_joint_optimum_by_hand(solver, outage, corrective_mw, cheap_mw):
+    """Ten stores move 10 MWh from 20 to 50 EUR/MWh, and each way costs 5 EUR/MWh.
+
+    Cheap power is limited by the loss of a circuit, or of the cheap generator itself.
+    """
+    tso = replace(two_area_grid([10.0, 200.0], town=True), outages=(outage,))
+    tso = replace(tso, terms=replace(tso.terms, corrective_mw=np.full(2, corrective_mw)))
     town = replace(two_bus_feeder([3.0, 3.0], stores=(store(1.0, 4.0),)), copies=10)
     system = System(tso, [town], clear_market(tso, np.full((2, 1), 30.0)))
     market = gridpact.Setpoint(p_mw=[30.0] * 2, q_mvar=[0.9] * 2, v_pu=[1.0] * 2)
     own = gridpact.dispatch(replace(town, binding=False), market, solver=solver)
     alone = at_dispatches(system, [own.states], {"town": own.delivery}, Workers(solver))
     together = joint_optimum(system, alone, Workers(solver))
-    assert alone.total_eur == pytest.approx((230 - CIRCUIT_MW) * 30, abs=0.1)
+    assert alone.total_eur == pytest.approx((230 - cheap_mw) * 30, abs=0.1)
     assert alone.total_eur - together.total_eur == pytest.approx(10 * (30 - 2 * 5), abs=0.1)
     assert together.dso_eur == pytest.approx(100.0, abs=0.1)
     assert not alone.violations.total and not together.violations.total

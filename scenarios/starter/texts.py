@@ -66,6 +66,8 @@ $prices
 [outages]
 branches = $outages  # heavily loaded lines whose loss the grid can bear
 # rule = "corridors"  # one line per pair of buses; or "lines"
+# generators = "all"  # or their ids
+# groups = [{ name = "double circuit", branches = [1, 2] }]  # these fail together
 # table = "outages.csv"
 
 # Changes to single elements; also [[buses]] and [[generators]].

@@ -9,18 +9,18 @@ import numpy as np
 from ..audit.flows import demand_mva, switching_of
 from ..audit.joined.flow import JoinedSystem
 from ..audit.outcomes import STATES_FILE, state_text
-from ..audit.states import NORMAL, States
+from ..audit.states import States
 from ..audit.verify import usable_states
 from ..grids.ac.admittance import Complexes, Switching
 from ..grids.grid import Bools, BusKind, Grid
 from ..grids.matpower.writer import matpower_text
-from ..grids.naming import listing, printable
-from ..grids.outages import outage_label, outage_names, running_generators, with_running
+from ..grids.outages import names_of, running_generators, with_running
 from ..grids.powerflow import BusRoles
 from ..scenarios.case import DsoCase, TsoCase
 from ..scenarios.reading.faults import choose_from
 from ..schemas.errors import InputError
 from ..schemas.text import counted
+from .outage_choice import chosen_outage
 from .record import operator_folder
 from .run_files import RunFiles, case_of, federation_of
 
@@ -53,6 +53,7 @@ def export_state(folder: str | Path, choice: StateChoice, path: Path) -> None:
         grid, remarks = _joined_state(RunFiles(Path(folder)), case, state)
     else:
         grid, remarks = own_state(case, state)
+    choice = replace(choice, outage=names_of(case.network.grid, state.outage)[0])
     text = matpower_text(grid, path.stem, [_MARK, f"State: {choice}.", *remarks])
     try:
         if path.is_file() and path.stat().st_size:
@@ -88,7 +89,7 @@ def find_state(folder: Path, choice: StateChoice) -> tuple[TsoCase | DsoCase, St
         remedy = f"Give 1 to {horizon.periods}"
         raise InputError.at(folder, "--period", f"there is no period {choice.period}", remedy)
     case = case_of(federation, member)
-    outage = NORMAL if choice.outage is None else _outage(folder, case, choice.outage)
+    outage = chosen_outage(folder, "--outage", case, choice.outage)
     path = operator_folder(folder, member.name) / STATES_FILE
     states = usable_states(case, States.load(path))
     wanted = (states.scenario == scenario) & (states.period == choice.period - 1)
@@ -103,28 +104,6 @@ def _position(word: str, names: Sequence[str]) -> int | None:
         return names.index(word)
     numbers = [str(number) for number in range(1, len(names) + 1)]
     return numbers.index(word) if word in numbers else None
-
-
-def _outage(folder: Path, case: TsoCase | DsoCase, word: str) -> int:
-    """By the name that results give it. Else by a branch's row, or its element's own name."""
-    grid, outages = case.network.grid, case.outages if isinstance(case, TsoCase) else ()
-    names, own = outage_names(grid), (*grid.branches.name, *grid.generators.name)
-    number = names.index(word) if word in names else _position(word, grid.branches.id)
-    if number is None:
-        fitting = [
-            outage
-            for outage in outages
-            if word and word in (outage_label(names[outage]), *own[outage : outage + 1])
-        ]
-        number = fitting[0] if len(fitting) == 1 else None
-    if number is None or number not in outages:
-        # Generators and groups first, which a long list of branches would hide.
-        listed = sorted(outages, key=lambda outage: outage < len(grid.branches))
-        studied = listing((printable(names[outage]) for outage in listed), most=50)
-        remedy = f"Use one of: {studied}" if outages else "Leave it out"
-        problem = f"{case.name} has no state for the outage {word!r}"
-        raise InputError.at(folder, "--outage", problem, remedy)
-    return number
 
 
 def own_state(case: TsoCase | DsoCase, state: States) -> tuple[Grid, list[str]]:

@@ -16,6 +16,7 @@ from ..summary import SUMMARY_FILE, Summary
 from ..tables.activations import ACTIVATIONS_FILE
 from ..tables.decisions import PURCHASES_FILE, Decisions, table_csv
 from ..tables.interface import INTERFACE_FILE, interface_csv
+from ..tables.redispatch import has_only_totals
 from ..tables.settlement import SETTLEMENT_FILE, settle, settlement_csv
 
 # In each column's own unit. The tables are rounded to six decimals or more.
@@ -60,10 +61,11 @@ def decision_table_faults(files: RunFiles) -> dict[Path, tuple[str, ...]]:
     if summary is None or summary.run is None or summary.format_version < 2:
         return {}
     orders = decisions.orders
-    faults = {
-        folder / name: _faults(folder / name, table_csv(table).encode(), key_columns=3)
-        for name, table in decisions.own_tables()
-    }
+    faults = {}
+    for name, table in decisions.own_tables():
+        # An earlier release wrote a column for each element, however many there were.
+        width = len(table.columns) if has_only_totals(table) else None
+        faults[folder / name] = _faults(folder / name, table_csv(table).encode(), 3, width)
     if len(decisions.activations):
         path = folder / ACTIVATIONS_FILE
         faults[path] = _faults(path, table_csv(decisions.activations).encode(), key_columns=5)

@@ -16,7 +16,7 @@ from ..record import RunRecord
 from ..reserve_text import POWER_UNITS
 from ..tables.decisions import CORRECTIVE_FILE, PURCHASES_FILE, REDISPATCH_FILE, Decisions
 from ..tables.purchases import CHEAPER, LEAST_ORDER, SHIFT, UNKNOWN, energy_either_way
-from ..tables.redispatch import TOTALS
+from ..tables.redispatch import TOTALS, has_only_totals
 from .answer import ENERGY_UNITS
 from .document import Part, numbers, panels, plot
 from .markup import MISSING, Content, Figure, figure, folded, note, paragraphs, table, tag
@@ -181,10 +181,13 @@ def _by_generator(expected: pd.DataFrame, period_hours: float, is_plan: bool) ->
 def _by_outage(corrective: pd.DataFrame) -> Content:
     if corrective.empty:
         return None
-    worst = {
-        str(outage): {name: float(np.abs(own[name]).max()) for name in TOTALS}
-        for outage, own in corrective.groupby("outage")
-    }
+    largest = pd.DataFrame(corrective[list(TOTALS)].abs().groupby(corrective.outage).max())
+    worst = {str(outage): own for outage, own in zip(largest.index, _records(largest), strict=True)}
+    source = (
+        "gridpact.load_run(DIR).of_outages(NAME)"
+        if has_only_totals(corrective)
+        else CORRECTIVE_FILE
+    )
     ranked = sorted(worst, key=lambda each: [-round(worst[each][name], 2) for name in _SEVERITY])
     shown = [
         name
@@ -201,7 +204,7 @@ def _by_outage(corrective: pd.DataFrame) -> Content:
         note(
             "Each figure is the largest change from the normal state that the outage calls for. "
             "Generators' corrective moves cost nothing in the plan, so they are one feasible "
-            f"choice, and smaller moves may do. {CORRECTIVE_FILE} has each element in each state."
+            f"choice, and smaller moves may do. {source} has each element in each state."
         ),
         _cut_note(len(worst), "most severe", CORRECTIVE_FILE),
     ]

@@ -1,13 +1,14 @@
 """What the TSO decided, as tables: purchases, activations, redispatch and corrective actions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from ...audit.outcomes import STATES_FILE
-from ...audit.states import States
+from ...audit.states import NORMAL, States
 from ...audit.verify import usable_states
 from ...operators.tso.buying.flows import baseline_flows
 from ...operators.tso.market import clear_market
@@ -67,6 +68,12 @@ class Decisions:
     @cached_property
     def corrective_actions(self) -> pd.DataFrame:
         return self._timed(corrective_table(*self._final))
+
+    def corrective_actions_after(self, outages: Sequence[int]) -> pd.DataFrame:
+        """With every element, however large the grid."""
+        case, states = self._final
+        chosen = states.take(np.isin(states.outage, [NORMAL, *outages]))
+        return self._timed(corrective_table(case, chosen, in_full=True))
 
     def own_tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """The TSO's, by file. None if its states are absent or damaged, as the audit says."""

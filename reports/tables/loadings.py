@@ -1,6 +1,6 @@
 """The TSO's stored states as loadings and voltages, before and after the plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -29,10 +29,14 @@ class Loadings:
     loading_percent: Floats
 
 
-def read_loadings(files: RunFiles, case: TsoCase, when: When) -> Iterator[Loadings]:
+def read_loadings(
+    files: RunFiles, case: TsoCase, when: When, outages: Sequence[int] | None = None
+) -> Iterator[Loadings]:
     """In parts. "before" is the market schedule, and "after" is the plan."""
     name = MARKET_STATES_FILE if when == "before" else STATES_FILE
     states = load_states(files, case, name)
+    if outages is not None:
+        states = states.take(np.isin(states.outage, outages))
     network, grid = case.network, case.network.grid
     live, rating_mva = BusRoles.of(grid).live, grid.branches.rating_mva
     rating_pu = np.where(np.isfinite(rating_mva), rating_mva, np.nan) / grid.base_mva

@@ -20,6 +20,8 @@ TOTALS = {
     "flexible_load_mw": "Flexible load",
     "shed_mw": "Load shed",
 }
+# Beyond this many states times elements that move, the corrective actions are only summed.
+MAX_ELEMENT_CELLS = 1_000_000
 
 
 def redispatch_table(case: TsoCase, market_mw: Floats, states: States) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def redispatch_table(case: TsoCase, market_mw: Floats, states: States) -> pd.Dat
     )
 
 
-def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
+def corrective_table(case: TsoCase, states: States, in_full: bool = False) -> pd.DataFrame:
     """A row per state after an outage: its `TOTALS`, then a column per element that ever moves.
 
     Each is the change from the normal state of the same scenario and period. The fall of a
@@ -55,11 +57,13 @@ def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
     rows = rows[states.outage[rows] != NORMAL]
 
     def changes(names: list[str], mw: Floats) -> pd.DataFrame:
-        columns = pd.Index(names[: mw.shape[1]])
+        used = np.flatnonzero(mw.any(axis=0))
+        mw, columns = mw[:, used], pd.Index([names[each] for each in used])
         return pd.DataFrame((mw - linked.normal(mw))[rows], columns=columns)
 
-    generators = changes(grid.generators.labels, states.generator_mw)
-    generators = generators.mask(lost_generators(grid, states.outage[rows]), 0.0)
+    lost = lost_generators(grid, states.outage)
+    output_mw = np.where(lost, linked.normal(states.generator_mw), states.generator_mw)
+    generators = changes(grid.generators.labels, output_mw)
     plants = [f"curtailment of {device_label('plant', each.name)}" for each in network.plants]
     stores = [device_label("store", each.name) for each in network.stores]
     loads = [device_label("flexible load", each.name) for each in network.flexible_loads]
@@ -76,6 +80,14 @@ def corrective_table(case: TsoCase, states: States) -> pd.DataFrame:
         "period": states.period[rows] + 1,
         **{name: each.to_numpy().sum(axis=1) for name, each in zip(TOTALS, summed, strict=True)},
     }
-    elements = pd.concat([generators, *devices], axis=1)
-    moving = (np.abs(elements.to_numpy()) > LEAST_SHED_MW).any(axis=0)
-    return pd.concat([pd.DataFrame(table), elements.loc[:, moving]], axis=1).round(4)
+    moving = [
+        each.loc[:, (np.abs(each.to_numpy()) > LEAST_SHED_MW).any(axis=0)]
+        for each in (generators, *devices)
+    ]
+    if not in_full and sum(each.size for each in moving) > MAX_ELEMENT_CELLS:
+        moving = []
+    return pd.concat([pd.DataFrame(table), *moving], axis=1).round(4)
+
+
+def has_only_totals(corrective: pd.DataFrame) -> bool:
+    return corrective.columns[-1] == list(TOTALS)[-1]

@@ -1,7 +1,7 @@
 """A run's folder as pandas tables, in the user's own ids and names."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...audit.outcomes import Violation
+from ...grids.grid import Floats
 from ...grids.outages import names_of
 from ...scenarios.case import TsoCase
 from ...schemas.codec import encode
 from ...schemas.errors import InputError
 from ...schemas.text import spreadsheet_text
+from ..outage_choice import chosen_outage
 from ..record import operator_folder
 from ..run_files import RunFiles
 from ..summary import Summary
@@ -31,6 +33,8 @@ _TEXT_COLUMNS = (
     *_OPTIONAL_TEXT_COLUMNS,
 )
 _VIOLATION_COLUMNS = list(Violation.model_fields)
+# A table with a row per state and element takes about 100 bytes a row while it is built.
+MAX_ELEMENT_ROWS = 20_000_000
 
 
 def load_run(folder: str | Path) -> "RunTables":
@@ -51,6 +55,15 @@ class RunTables:
         self.folder, self.summary = folder, summary
         self._files = RunFiles(folder)
         self._decisions = Decisions(self._files)
+        self._outages: list[int] | None = None
+
+    def of_outages(self, outage: str | None, *more: str | None) -> "RunTables":
+        """The same run, whose tables by state hold only these outages. None is the normal state."""
+        case, chosen = stored_tso_case(self._files), RunTables(self.folder, self.summary)
+        chosen._files, chosen._decisions = self._files, self._decisions
+        words = (None if each is None else str(each) for each in (outage, *more))
+        chosen._outages = [chosen_outage(self.folder, "of_outages", case, word) for word in words]
+        return chosen
 
     def __repr__(self) -> str:
         tables = [
@@ -86,6 +99,8 @@ class RunTables:
     @cached_property
     def corrective_actions(self) -> pd.DataFrame:
         """What changes after each outage, by scenario and period."""
+        if self._outages is not None:
+            return self._decisions.corrective_actions_after(self._outages)
         return self._decided(CORRECTIVE_FILE, lambda: self._decisions.corrective_actions)
 
     @cached_property
@@ -174,6 +189,20 @@ class RunTables:
         }
 
     @cached_property
+    def extremes(self) -> pd.DataFrame:
+        """The TSO's highest loading, and lowest and highest voltage, in each state."""
+        case = stored_tso_case(self._files)
+        branches, buses = case.network.grid.branches.id, case.network.grid.buses.id.tolist()
+        parts = []
+        for states, part in self._loadings(case):
+            states["branch"], states["loading_percent"] = _highest(branches, part.loading_percent)
+            states["lowest_bus"], minus_lowest_pu = _highest(buses, -part.vm_pu)
+            states["lowest_pu"] = -minus_lowest_pu
+            states["highest_bus"], states["highest_pu"] = _highest(buses, part.vm_pu)
+            parts.append(states)
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
     def voltages(self) -> pd.DataFrame:
         """Every bus of the TSO in every state, outages included, before and after the plan."""
         case = stored_tso_case(self._files)
@@ -186,7 +215,7 @@ class RunTables:
         return pd.concat(
             [
                 states.merge(elements, how="cross").assign(vm_pu=part.vm_pu[:, positions].ravel())
-                for states, part in self._loadings(case)
+                for states, part in self._loadings(case, len(elements))
             ],
             ignore_index=True,
         )
@@ -202,7 +231,7 @@ class RunTables:
                 states.merge(elements, how="cross").assign(
                     loading_percent=part.loading_percent.ravel()
                 )
-                for states, part in self._loadings(case)
+                for states, part in self._loadings(case, len(elements))
             ],
             ignore_index=True,
         )
@@ -216,10 +245,18 @@ class RunTables:
                 table[name] = table[name].mask(table[name] == "")
         return table
 
-    def _loadings(self, case: TsoCase) -> Iterator[tuple[pd.DataFrame, Loadings]]:
+    def _loadings(
+        self, case: TsoCase, elements: int = 1
+    ) -> Iterator[tuple[pd.DataFrame, Loadings]]:
+        """For a table with `elements` rows for each state."""
         scenarios, grid = case.horizon.scenarios, case.network.grid
+        outages = 1 + len(case.outages) if self._outages is None else len(set(self._outages))
+        rows = 2 * len(scenarios) * case.horizon.periods * outages * elements
+        if rows > MAX_ELEMENT_ROWS and outages > 1 and elements > 1:
+            remedy = "Use extremes, or choose a few outages with of_outages(NAME)"
+            raise InputError.at(self.folder, "", f"would give a table of {rows:,} rows", remedy)
         for when in ("before", "after"):
-            for part in read_loadings(self._files, case, when):
+            for part in read_loadings(self._files, case, when, self._outages):
                 states = part.states
                 labels = {
                     "when": when,
@@ -228,6 +265,13 @@ class RunTables:
                     "outage": names_of(grid, states.outage),
                 }
                 yield pd.DataFrame(labels), part
+
+
+def _highest(ids: Sequence[object], values: Floats) -> tuple[pd.Series, Floats]:
+    """In each row, the element with the highest value and that value, or else None and NaN."""
+    known = np.pad(np.fmax(values, -np.inf), ((0, 0), (1, 0)), constant_values=-np.inf)
+    elements = np.array([None, *ids], dtype=object)[known.argmax(axis=1)]
+    return pd.Series(elements, dtype=object), np.fmax.reduce(values, axis=1, initial=np.nan)
 
 
 def _frame(rows: Iterable[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:

@@ -116,12 +116,14 @@ class Plan(Record):
 
     The parts are "redispatch", "curtailment", "shedding", "storage", "flexible_load",
     "tap_changers", "generator_reactive", "plant_reactive", "post_outage" and "dso_flexibility".
+    `uncorrectable` has each outage state that no action can secure, by what remains at best.
     """
 
     cost_eur: dict[str, float]
     violations: Violations
     states_in_nlp: int
     effort: Effort
+    uncorrectable: tuple[Violation, ...] = ()
 
     @property
     def total_eur(self) -> float:
@@ -189,6 +191,12 @@ class TsoResult(OperatorResult):
     def violations(self) -> Violations:
         """Those that the last stage leaves, or the market's if no stage was run."""
         return self.stages[-1].plan.violations if self.stages else self.market
+
+    @property
+    def uncorrectable(self) -> tuple[Violation, ...]:
+        """In its final states."""
+        final = self.confirmed or (self.stages[-1].plan if self.stages else None)
+        return final.uncorrectable if final else ()
 
 
 class DsoResult(OperatorResult):

@@ -24,7 +24,8 @@ from .tso.buying.flows import Supplies
 from .tso.confirmation import secure_at
 from .tso.day import GridDay
 from .tso.grid_model import GridModel, Softness
-from .tso.outage_search import Problem, SecuredDay, secure_day
+from .tso.search.outage_search import SecuredDay, secure_day
+from .tso.search.problem import Problem
 from .tso.stage import Schedule
 
 
@@ -128,7 +129,9 @@ def _solve_jointly(
 ) -> tuple[SecuredDay, list[States]]:
     dispatches = list(feeders)
     model = partial(_JointModel, system.dsos, dispatches)
-    problem = replace(Problem.active(day), model=model, couples_periods=True)
+    problem = replace(
+        Problem.of_active_stage(day), model=model, couples_periods=True, prevents=True
+    )
     return secure_day(problem, solver, grid), dispatches
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from ..audit.joined.verdict import Joined
-from ..audit.outcomes import Record, Shedding, Versioned, Violations
+from ..audit.outcomes import Record, Shedding, Versioned, Violation, Violations
 from ..grids.grid import Floats
 from ..grids.naming import listing
 from ..scenarios.assembly.cases import CaseBuilder
@@ -170,6 +170,7 @@ class Summary(Versioned):
     unconfirmed: tuple[str, ...] = ()
     shedding: Shedding | None = None
     operation: Operated | None = None
+    uncorrectable: tuple[Violation, ...] = ()
 
     @property
     def has_reserves(self) -> bool:
@@ -224,6 +225,7 @@ def summarize(
         unconfirmed=_unconfirmed(record, joined),
         shedding=audit and audit.shedding,
         operation=_operated(files),
+        uncorrectable=result.uncorrectable if result else (),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..audit.outcomes import Violations, state_text
+from ..audit.outcomes import Violations
 from ..grids.naming import listing
 from ..schemas.text import counted
 from .audit.report import describe_violation, joined_line
@@ -14,6 +14,7 @@ from .reserve_text import (
     reservation_rows,
     stand_in_lines,
 )
+from .security_text import shedding_lines, uncorrectable_lines
 from .summary import DsoSummary, Summary
 
 _MAX_DSOS = 20
@@ -26,6 +27,7 @@ def answer_text(summary: Summary) -> str:
         [
             security_line(summary),
             *_violations(summary),
+            *uncorrectable_lines(summary),
             *(audit.lines if audit and not audit.passed else ()),
             *shedding_lines(summary),
             *saving_lines(summary),
@@ -182,23 +184,6 @@ def security_line(summary: Summary) -> str:
     if summary.secure is False:
         return "The plan is NOT shown to be secure."
     return "Whether the grid is secure is not known here: the TSO keeps its results to itself."
-
-
-def shedding_lines(summary: Summary) -> list[str]:
-    """A plan can be secure only because it cuts customers off, and its reader must know."""
-    if summary.shedding is None:
-        eur = summary.costs.by_part_eur.get("shedding", 0.0) if summary.costs else 0.0
-        line = f"The plan sheds load before any outage, at an expected {_eur(eur)} EUR."
-        return [line] if round(eur) > 0 else []
-    return [
-        f"Load is shed {when} in {counted(shed.states, 'state')}, by up to {shed.worst_mw:,.2f} MW "
-        f"({state_text(shed.scenario or '', shed.period or 0, shed.outage)})."
-        for when, shed in (
-            ("before any outage", summary.shedding.before_outage),
-            ("after an outage", summary.shedding.after_outage),
-        )
-        if shed.states
-    ]
 
 
 def delivered_lines(summary: Summary) -> list[str]:

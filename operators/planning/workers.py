@@ -35,10 +35,14 @@ MAX_WORKERS_ON_WINDOWS = 61
 
 @dataclass(frozen=True)
 class Task(Generic[Result]):
-    """`label` names the operator, step and scenario if the solve fails."""
+    """`label` names the operator, step and scenario if the solve fails.
+
+    `size` is what it counts for in the progress.
+    """
 
     label: str
     run: Callable[[], Result]
+    size: int = 1
 
     def __call__(self) -> Result:
         try:
@@ -73,16 +77,21 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
 
-    def map(self, tasks: Sequence[Task[Result]], activity: str) -> list[Result]:
+    def map(
+        self, tasks: Sequence[Task[Result]], activity: str, done: int = 0, total: int | None = None
+    ) -> list[Result]:
+        """The progress starts from `done` of `total`, where these tasks are part of more."""
         results: dict[int, Result] = {}
+        total = total or sum(task.size for task in tasks)
 
         def finish(index: int, result: Result) -> None:
-            results[index] = result
+            nonlocal done
+            results[index], done = result, done + tasks[index].size
             if self.progress:
-                self.progress(len(results), len(tasks), activity)
+                self.progress(done, total, activity)
 
         if self.progress:
-            self.progress(0, len(tasks), activity)
+            self.progress(done, total, activity)
         if self.dask_scheduler:
             run_on_dask(self.dask_scheduler, tasks, finish, DASK_CONNECT_S)
         else:

@@ -1,7 +1,6 @@
 """Step 6: the TSO's cheapest secure day at flows that the DSOs have already chosen."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from ...audit.costs import tso_cost_eur
 from ...audit.delivered import Delivered
@@ -9,10 +8,12 @@ from ...audit.outcomes import Effort, Plan, Violations
 from ...audit.verify import verify_tso
 from ...grids.grid import Bools, Floats
 from ...scenarios.case import TsoCase
-from ..planning.workers import Task, Workers
+from ..planning.workers import Workers
 from .buying.flows import Flows
 from .day import GridDay
-from .outage_search import Problem, SecuredDay, secure_day
+from .search.outage_search import SecuredDay
+from .search.problem import Problem
+from .search.scenarios import secure_scenarios
 from .stage import Schedule
 
 
@@ -29,14 +30,13 @@ def secure_at(
 
     `activity` says which flows these are.
     """
-    flows, tasks = Flows.by_scenario(delivered.mva.real, delivered.mva.imag), []
-    for scenario, name in enumerate(case.horizon.scenarios):
-        problem = Problem.confirming(GridDay(case, scenario, market_mw, flows), delivered)
-        run = partial(
-            secure_day, problem, workers.solver, near[scenario] if near else None, periods
-        )
-        tasks.append(Task(f"{case.name}, {activity}, scenario {name}", run))
-    return Schedule(flows, workers.map(tasks, activity))
+    flows = Flows.by_scenario(delivered.mva.real, delivered.mva.imag)
+    problems = [
+        Problem.of_confirmation(GridDay(case, scenario, market_mw, flows), delivered)
+        for scenario in range(len(case.horizon.scenarios))
+    ]
+    changed = [periods] * len(problems)
+    return Schedule(flows, secure_scenarios(problems, near, changed, workers, activity, activity))
 
 
 def plan_at(case: TsoCase, market_mw: Floats, delivered: Delivered, schedule: Schedule) -> Plan:
@@ -49,4 +49,5 @@ def plan_at(case: TsoCase, market_mw: Floats, delivered: Delivered, schedule: Sc
         violations=violations,
         states_in_nlp=int(sum(day.joined.sum() for day in schedule.days)),
         effort=sum((day.effort for day in schedule.days), Effort()),
+        uncorrectable=schedule.uncorrectable,
     )

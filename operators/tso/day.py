@@ -18,12 +18,14 @@ class GridDay:
     """`case` has the limits and prices of this stage, and `flows` those that are not traded.
 
     A day's states are in rows, period by period: the normal state, then each outage.
+    `kept` has the period and the outage of each row, where the day lacks some outage states.
     """
 
     case: TsoCase
     scenario: int
     market_mw: Floats
     flows: Flows
+    kept: tuple[Ints, Ints] | None = None
 
     @property
     def flow_mw(self) -> Floats:
@@ -38,22 +40,27 @@ class GridDay:
     def actions(self) -> Actions:
         return Actions(self.case.network, self.case.shed_eur_per_mwh)
 
-    @property
-    def states_per_period(self) -> int:
-        return 1 + len(self.case.outages)
-
     @cached_property
     def period(self) -> Ints:
-        return np.repeat(np.arange(self.case.horizon.periods), self.states_per_period)
+        if self.kept:
+            return self.kept[0]
+        return np.repeat(np.arange(self.case.horizon.periods), 1 + len(self.case.outages))
 
     @cached_property
     def outage(self) -> Ints:
+        if self.kept:
+            return self.kept[1]
         return np.tile([NORMAL, *self.case.outages], self.case.horizon.periods)
+
+    @cached_property
+    def normal_rows(self) -> Ints:
+        """For each period, the row of its normal state."""
+        return np.flatnonzero(self.outage == NORMAL)
 
     @cached_property
     def normal_row(self) -> Ints:
         """For each row, the row of its period's normal state."""
-        return self.period * self.states_per_period
+        return self.normal_rows[self.period]
 
     @property
     def ramp_mw(self) -> Floats:
@@ -62,7 +69,7 @@ class GridDay:
     def held_mwh(self, states: States) -> Floats:
         """Each store's energy at the start of each period."""
         initial_mwh = [[store.initial_mwh for store in self.case.network.stores]]
-        return np.vstack([initial_mwh, states.energy_mwh[:: self.states_per_period][:-1]])
+        return np.vstack([initial_mwh, states.energy_mwh[self.normal_rows[:-1]]])
 
     @property
     def stores_energy(self) -> bool:

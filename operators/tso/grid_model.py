@@ -29,11 +29,12 @@ Cost: TypeAlias = Callable[["GridModel"], Expr]
 
 
 class Softness(IntEnum):
-    """Limits hold; or may be passed; or even the balance may, where there is no power flow."""
+    """Where limits may be passed. `RELIEVED` frees even the balance, for a state that collapses."""
 
     HARD = 0
-    SOFT = 1
-    RELIEVED = 2
+    AFTER_OUTAGE = 1
+    SOFT = 2
+    RELIEVED = 3
 
 
 class GridModel(NetworkModel):
@@ -52,7 +53,7 @@ class GridModel(NetworkModel):
             day.period[rows],
             day.outage[rows],
             held_mwh=day.held_mwh(known),
-            held_ratio=known.tap_ratio[:: day.states_per_period],
+            held_ratio=known.tap_ratio[day.normal_rows],
         )
         self.dearest = max(1.0, *day.actions.eur_per_mwh.flat, *abs(case.terms.up_eur_per_mwh).flat)
         super().__init__(
@@ -149,6 +150,11 @@ class GridModel(NetworkModel):
         if self.softness == Softness.RELIEVED:
             self.relieve_balance([interface.bus for interface in self.day.case.interfaces])
         super().balance_power()
+
+    def keep_normal_limits(self) -> None:
+        """The soft limits so far hold in the normal states, so that no outage drags one past."""
+        for excess in self.ac.excess:
+            self.model.bound(excess, 0.0, np.where(self.time.normal, 0.0, np.inf))
 
     def actions_in(self, states: States) -> Floats:
         """[state, action], in p.u."""

@@ -23,9 +23,9 @@ from ..roles import Offers
 from .buying.flows import Flows, baseline_flows, setpoints
 from .confirmation import secure_at
 from .market import clear_market
-from .outage_search import SecuredDay
 from .procurement import open_market, procure
 from .schedule_file import load_schedule, save_schedule
+from .search.outage_search import SecuredDay
 from .stage import Market, Schedule, Turn
 from .stage_limits import case_of_stage
 
@@ -154,6 +154,7 @@ class TsoDayEnd:
             violations=violations,
             states_in_nlp=int(schedule.days[0].joined.sum()),
             effort=sum((part.plan.effort for part in parts), Effort()),
+            uncorrectable=schedule.uncorrectable,
         )
         return Stage(
             quantity=quantity, plan=plan, lower_bound_eur=plan.total_eur, payments_eur=payments
@@ -178,9 +179,16 @@ def _from_periods(parts: Sequence[tuple[SecuredDay, int]]) -> SecuredDay:
         replace(day.states.take(own), period=np.full(own.sum(), period))
         for period, (day, own) in enumerate(rows)
     ]
+    uncorrectable = {
+        row + (period - was) * int(own.sum()): left.model_copy(update={"period": period + 1})
+        for period, ((day, own), (_, was)) in enumerate(zip(rows, parts, strict=True))
+        for row, left in day.uncorrectable.items()
+        if own[row]
+    }
     return SecuredDay(
         States.concatenate(states),
         np.concatenate([day.joined[own] for day, own in rows]),
         np.concatenate([day.excess_pu[own] for day, own in rows]),
         Effort(),
+        uncorrectable,
     )

@@ -52,7 +52,7 @@ def procure(
     own_choice = stage.solve(held, "each scenario alone", book.supplies(), near)
     own_flows = own_choice.own_flows(quantity)
     schedule = _fix(stage, book, own_choice, book.order(held, own_flows))
-    retreats = schedule.insecure_periods & ~own_choice.insecure_periods
+    retreats = _failing(schedule, own_choice)
     if retreats.any():
         schedule = _retreat(stage, book, schedule, own_choice)
     if quantity == "q" and stage.before:
@@ -91,6 +91,12 @@ def _fix(stage: StageSolver, book: OrderBook, start: Schedule, flows: Flows) -> 
     return stage.fix(start, flows)
 
 
+def _failing(schedule: Schedule, own_choice: Schedule) -> Bools:
+    """The periods that are insecure only because all scenarios share one setpoint."""
+    shared, alone = (each.excess_beyond(own_choice).any(axis=0) for each in (schedule, own_choice))
+    return shared & ~alone
+
+
 def _retreat(
     stage: StageSolver, book: OrderBook, schedule: Schedule, own_choice: Schedule
 ) -> Schedule:
@@ -101,21 +107,21 @@ def _retreat(
     quantity, held = stage.turn.quantity, own_choice.flows
     mean = schedule.flows.of(quantity)
     chosen = own_choice.own_flows(quantity) - schedule.flows.spread(quantity)
-    worst = chosen[schedule.excess_pu.argmax(axis=0), np.arange(len(mean))]
+    worst = chosen[schedule.excess_beyond(own_choice).argmax(axis=0), np.arange(len(mean))]
 
     def moved(periods: Bools, flow: Floats) -> Schedule:
         flows = schedule.flows
         wanted = np.where(periods[:, None], flow, flows.of(quantity)) + flows.spread(quantity)
         return _fix(stage, book, schedule, book.order(flows, wanted))
 
-    best, least_pu = mean.copy(), schedule.excess_pu.max(axis=0)
+    best, least_pu = mean.copy(), schedule.excess_beyond(own_choice).max(axis=0)
     for goal in (worst, held.of(quantity)):
         for share in (0.5, 1.0):
-            failing = schedule.insecure_periods & ~own_choice.insecure_periods
+            failing = _failing(schedule, own_choice)
             if not failing.any():
                 return schedule
             schedule = moved(failing, mean + share * (goal - mean))
-            better = schedule.excess_pu.max(axis=0) < least_pu
+            better = schedule.excess_beyond(own_choice).max(axis=0) < least_pu
             best[better] = schedule.flows.of(quantity)[better]
-            least_pu = np.minimum(least_pu, schedule.excess_pu.max(axis=0))
-    return moved(schedule.insecure_periods & ~own_choice.insecure_periods, best)
+            least_pu = np.minimum(least_pu, schedule.excess_beyond(own_choice).max(axis=0))
+    return moved(_failing(schedule, own_choice), best)

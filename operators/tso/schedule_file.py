@@ -1,21 +1,24 @@
 """A stage's schedule on disk, so that a restarted TSO goes on where it was."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from ...audit.outcomes import Effort, stage_file
+from ...audit.outcomes import Effort, Violation, stage_file
 from ...audit.states import States
 from ...schemas.errors import InputError
 from ...schemas.market import Quantity, Reservation
 from .buying.flows import Flows
-from .outage_search import SecuredDay
+from .search.outage_search import SecuredDay
 from .stage import Schedule
 
 FORMAT_VERSION = 1
 _FLOWS = ("mw", "mvar", "spread_mw", "spread_mvar")
 _SHIFTS, _RESERVED = "shift_mw_", "reserved_"
+_UNCORRECTABLE = TypeAdapter(list[dict[int, Violation]])
 
 
 def save_schedule(folder: Path, stage: str, schedule: Schedule) -> None:
@@ -24,6 +27,9 @@ def save_schedule(folder: Path, stage: str, schedule: Schedule) -> None:
     arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
     for (power, index), reservation in schedule.flows.reserved.items():
         arrays[f"{_RESERVED}{power}{index}"] = np.array(reservation.model_dump_json())
+    if schedule.uncorrectable:
+        by_scenario = [dict(day.uncorrectable) for day in schedule.days]
+        arrays["uncorrectable"] = np.array(_UNCORRECTABLE.dump_json(by_scenario).decode())
     np.savez(
         folder / f"stage_{stage}_search.npz",
         format_version=FORMAT_VERSION,
@@ -47,6 +53,9 @@ def load_schedule(folder: Path, stage: str) -> Schedule:
                 SecuredDay(states.take(states.scenario == scenario), joined, excess_pu, Effort())
                 for scenario, (joined, excess_pu) in enumerate(searches)
             ]
+            if "uncorrectable" in archive.files:
+                by_scenario = _UNCORRECTABLE.validate_json(str(archive["uncorrectable"]))
+                days = [replace(d, uncorrectable=u) for d, u in zip(days, by_scenario, strict=True)]
             shifts = [key for key in archive.files if key.startswith(_SHIFTS)]
             shift_mw = {int(key.removeprefix(_SHIFTS)): archive[key] for key in shifts}
             reserved: dict[tuple[Quantity, int], Reservation] = {

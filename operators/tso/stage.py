@@ -7,18 +7,20 @@ from functools import partial
 import numpy as np
 
 from ...audit.costs import stage_cost_eur
-from ...audit.outcomes import Effort, Plan, Violations
+from ...audit.outcomes import Effort, Plan, Violation, Violations
 from ...audit.states import NORMAL, States
 from ...audit.verify import verify_tso
 from ...grids.grid import Bools, Floats
 from ...scenarios.case import TsoCase
 from ...schemas.market import Quantity
-from ..planning.workers import Task, Workers
+from ..planning.workers import Workers
 from .assessment import MarketAssessment
 from .buying.flows import Flows, Supplies
 from .day import GridDay, flat_start
-from .outage_search import Problem, SecuredDay, secure_day
 from .scopf import co_optimised_scopf
+from .search.outage_search import SecuredDay
+from .search.problem import Problem
+from .search.scenarios import secure_scenarios
 from .stage_limits import case_of_stage
 
 # A scenario whose own flow is this close to the setpoint has already been solved at it.
@@ -49,14 +51,30 @@ class Schedule:
         return States.concatenate([day.states for day in self.days])
 
     @property
+    def excess_by_state_pu(self) -> Floats:
+        """[scenario, period, state]: how far each is past a limit."""
+        excess = np.array([day.excess_pu for day in self.days])
+        return excess.reshape(len(self.days), len(self.flows.mw), -1)
+
+    @property
     def excess_pu(self) -> Floats:
         """[scenario, period]: how far the worst state is past a limit."""
-        excess = np.array([day.excess_pu for day in self.days])
-        return excess.reshape(len(self.days), len(self.flows.mw), -1).max(axis=2)
+        return self.excess_by_state_pu.max(axis=2)
 
     @property
     def insecure_periods(self) -> Bools:
         return self.excess_pu.max(axis=0) > 0
+
+    @property
+    def uncorrectable(self) -> tuple[Violation, ...]:
+        return tuple(each for day in self.days for _, each in sorted(day.uncorrectable.items()))
+
+    def excess_beyond(self, other: "Schedule") -> Floats:
+        """As `excess_pu`, but for the outages that are uncorrectable in `other`."""
+        excess = self.excess_by_state_pu
+        for own, day in zip(excess, other.days, strict=True):
+            own.flat[list(day.uncorrectable)] = 0.0
+        return excess.max(axis=2)
 
     def own_flows(self, quantity: Quantity) -> Floats:
         """[scenario, period, interface]: the flow in each scenario's states."""
@@ -104,7 +122,10 @@ class StageSolver:
         if start and self.turn.quantity == "q" and not self.turn.co_optimises:
             # The outages that the active stage had to pay for have their actions by now.
             unjoined = [
-                replace(each, joined=(each.states.outage == NORMAL) | (each.excess_pu > 0))
+                replace(
+                    each,
+                    joined=each.joined & ((each.states.outage == NORMAL) | (each.excess_pu > 0)),
+                )
                 for each in start.days
             ]
             start = replace(start, days=unjoined)
@@ -132,7 +153,7 @@ class StageSolver:
 
     def with_leeway(self, start: Schedule, leeway_mw: Floats) -> Schedule:
         """Solve the insecure periods again, letting each generator move by `leeway_mw` in them."""
-        changed = (start.excess_pu > 0) & (leeway_mw > 0)
+        changed = (start.excess_beyond(start) > 0) & (leeway_mw > 0)
         if not changed.any():
             return start
         problems = [
@@ -161,6 +182,7 @@ class StageSolver:
             violations=violations,
             states_in_nlp=int(sum(day.joined.sum() for day in schedule.days)),
             effort=self.effort,
+            uncorrectable=schedule.uncorrectable,
         )
 
     @property
@@ -174,16 +196,12 @@ class StageSolver:
         start: Schedule | None,
         changed: Bools | None = None,
     ) -> list[SecuredDay]:
-        label = f"{self.case.name}, procurement of {self.turn.quantity.upper()} ({activity})"
-        tasks = []
-        for scenario, name in enumerate(self.case.horizon.scenarios):
-            near = start.days[scenario] if start else None
-            periods = None if changed is None else changed[scenario]
-            if self.turn.periods is not None:
-                periods = self.turn.periods & (True if periods is None else periods)
-            run = partial(secure_day, problems[scenario], self.workers.solver, near, periods)
-            tasks.append(Task(f"{label}, scenario {name}", run))
-        secured = self.workers.map(tasks, activity)
+        periods = [self.turn.periods] * len(problems) if changed is None else list(changed)
+        if changed is not None and self.turn.periods is not None:
+            periods = list(changed & self.turn.periods)
+        step = f"procurement of {self.turn.quantity.upper()} ({activity})"
+        starts = start and start.days
+        secured = secure_scenarios(problems, starts, periods, self.workers, step, activity)
         self.effort = sum((day.effort for day in secured), self.effort)
         return secured
 
@@ -196,14 +214,17 @@ class StageSolver:
     def _problem(
         self, scenario: int, flows: Flows, supplies: Supplies = (), leeway_mw: Floats | None = None
     ) -> Problem:
-        market = self.turn.market
+        turn, market = self.turn, self.turn.market
         day = GridDay(self.case, scenario, market.generator_mw, flows)
-        if self.turn.quantity == "p":
-            return Problem.active(day, supplies)
-        if self.turn.co_optimises:
-            return replace(
-                Problem.active(day), statement=partial(co_optimised_scopf, offers=supplies)
+        if turn.quantity == "p" or turn.co_optimises:
+            problem = replace(
+                Problem.of_active_stage(day, supplies),
+                verify=partial(verify_tso, turn.case),
+                reactive_follows=turn.quantity != turn.stages[-1] and bool(turn.case.interfaces),
             )
+            if turn.quantity == "q":
+                return replace(problem, statement=partial(co_optimised_scopf, offers=supplies))
+            return problem
         if self.before:
             active = self.before.days[scenario].states
         else:
@@ -211,4 +232,4 @@ class StageSolver:
             assessed = market.assessment.states
             balanced_mw = assessed.generator_mw[assessed.scenario == scenario]
             active = replace(flat_start(day), generator_mw=balanced_mw)
-        return Problem.reactive(day, supplies, active, leeway_mw)
+        return Problem.of_reactive_stage(day, supplies, active, leeway_mw)

@@ -10,10 +10,11 @@ from ..audit.report import AuditReport
 from ..costs import Costs
 from ..record import RunRecord
 from ..reserve_text import bound_lines, stand_in_lines
+from ..security_text import shedding_lines, uncorrectable_lines
 from ..summary import Summary
 from .document import Part, numbers, panels, plot
 from .markup import Content, Html, figure, note, paragraphs, table, tag
-from .violations import titled_violations
+from .violations import titled_violations, uncorrectable_table
 
 POWER_NAMES = {"p": "Active power", "q": "Reactive power"}
 ENERGY_UNITS = {"p": "MWh", "q": "MVArh"}
@@ -50,6 +51,7 @@ def answer_part(
         _warnings(summary),
         tag("dl", _cards(summary), class_="cards"),
         titled_violations("What is left violated", words.final_violations(summary)),
+        uncorrectable_table(summary.uncorrectable),
         _gains(summary),
         tag("h3", "What was bought from whom"),
         _purchases(summary),
@@ -90,7 +92,8 @@ def _warnings(summary: Summary) -> Html:
     is_insecure = summary.audit is not None and summary.audit.secure_as_delivered is False
     groups = (
         words.delivered_lines(summary) if is_insecure else [],
-        words.shedding_lines(summary),
+        uncorrectable_lines(summary),
+        shedding_lines(summary),
         words.left_out_lines(summary),
         stand_in_lines(summary),
         words.mismatch_lines(summary),

@@ -1,10 +1,12 @@
 """Violated limits as tables."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from ...audit.outcomes import Violation, Violations
 from ...grids.outages import outage_label
 from ..audit.report import describe_violation
+from ..security_text import worst_by_outage
 from ..summary_text import violations_text
 from .markup import MISSING, Content, figure, folded, paragraphs, table, tag
 
@@ -51,3 +53,14 @@ def titled_violations(title: str, violations: Violations | None) -> Content:
         return None
     counts = f"Over all states: {violations_text(violations)}."
     return [tag("h3", title), paragraphs(f"{counts} The worst:"), violation_tables(violations)]
+
+
+def uncorrectable_table(uncorrectable: Sequence[Violation]) -> Content:
+    if not uncorrectable:
+        return None
+    rows = [violation_row(each) for each in worst_by_outage(uncorrectable).values()]
+    return [
+        tag("h3", "Outages that no action can secure"),
+        paragraphs("For each, the worst that would remain with every action taken:"),
+        table(VIOLATION_HEADER, rows),
+    ]

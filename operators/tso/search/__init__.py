@@ -1,0 +1,1 @@
+"""How a SCOPF is solved without putting every outage into one NLP."""

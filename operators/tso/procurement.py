@@ -94,7 +94,7 @@ def _fix(stage: StageSolver, book: OrderBook, start: Schedule, flows: Flows) -> 
 def _failing(schedule: Schedule, own_choice: Schedule) -> Bools:
     """The periods that are insecure only because all scenarios share one setpoint."""
     shared, alone = (each.excess_beyond(own_choice).any(axis=0) for each in (schedule, own_choice))
-    return shared & ~alone
+    return np.asarray(shared & ~alone)
 
 
 def _retreat(

@@ -274,7 +274,7 @@ class _Search:
         day, output = self.day, self.states.generator_mw
         move = np.abs(output[rows] - output[day.normal_row[rows]]) - day.case.terms.corrective_mw
         running = running_generators(day.case.network.grid, day.outage[rows])
-        return (move > -BINDING_MW).any(axis=1, where=running & self.problem.movable)
+        return ((move > -BINDING_MW) & running & self.problem.movable).sum(axis=1) > 0
 
     def _follow_normal(self, rows: Ints) -> None:
         """Move these outage states as their normal states have, where the injections are new."""

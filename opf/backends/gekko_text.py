@@ -1,24 +1,13 @@
 """Expressions as the text that Gekko's solver reads.
 
-The solver interprets that text at every iteration, so shorter is faster: known values are folded
-into the coefficients, and common factors are taken out.
+The solver interprets that text at every iteration, so shorter is faster: common factors are taken
+out.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from ..algebra import Monomial, Terms
-
-
-def fold_constants(terms: Iterable[tuple[Monomial, float]], known: Mapping[int, float]) -> Terms:
-    folded: Terms = {}
-    for monomial, coefficient in terms:
-        for symbol in monomial:
-            coefficient *= known.get(symbol, 1.0)
-        if coefficient:
-            key = tuple(symbol for symbol in monomial if symbol not in known)
-            folded[key] = folded.get(key, 0.0) + coefficient
-    return folded
 
 
 def to_text(terms: Terms, names: Mapping[int, str]) -> str:

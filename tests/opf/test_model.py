@@ -123,6 +123,26 @@ def test_a_long_objective_with_tiny_and_huge_numbers_is_solved(solver):
     assert_allclose(Solver(solver).solve(model).values(x), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("size", [1, 2])
+def test_gekko_takes_a_row_far_longer_than_its_longest_line(size):
+    # By Cauchy-Schwarz, the most sum(x) with sum(w * x**2) <= r is sqrt(r * sum(1 / w)).
+    model, weights = Model(size), np.random.default_rng(0).uniform(1, 2, 700)
+    x, room = [model.variable(start=0.01) for _ in weights], np.arange(1.0, size + 1)
+    row = total(weight * each * each for weight, each in zip(weights, x, strict=True))
+    model.within(row + 0.5, upper=room + 0.5)
+    model.minimize(-total(x))
+    found = Solver("gekko").solve(model).value(total(x))
+    assert_allclose(found, np.sqrt(room * (1 / weights).sum()), rtol=1e-6)
+
+
+def test_gekko_starts_each_instance_from_its_own_point():
+    model, side = Model(4), np.array([1.0, -1.0, -1.0, 1.0])
+    x = model.variable(start=0.8 * side)
+    model.minimize((x * x - model.parameter(np.arange(1, 5) / 4)) ** 2)
+    found = Solver("gekko").solve(model, warm=True).value(x)
+    assert_allclose(found, side * np.sqrt(np.arange(1, 5) / 4), atol=1e-5)
+
+
 @pytest.mark.parametrize("solver", BACK_ENDS)
 @pytest.mark.parametrize("size", [1, 3])
 def test_a_row_of_fixed_variables_does_no_harm(solver, size):

@@ -46,3 +46,13 @@ def test_iron_losses_and_a_reference_at_150_degrees_pass_the_power_flow(loops, f
     case = with_columns(case, "buses", va_deg=150.0)
     case = replace(case, network=replace(case.network, flow_limit=flow_limit))
     assert_sound(case, NlpFeeder(FeederDay(case, 0), "casadi").solve(Goal()).detail)
+
+
+def test_gekko_solves_a_bus_with_hundreds_of_branches():
+    spokes, random = 300, np.random.default_rng(0)
+    lines = [(0, 1, 0.001, 0.004, np.inf), (2, 3, 0.01, 0.02, np.inf)]
+    lines += [(1, bus, *random.uniform(0.005, 0.04, 2), np.inf) for bus in range(2, spokes + 2)]
+    grid = make_grid(10.0, [(0.7, 1.3)] * (spokes + 2), lines, [(0, np.inf, np.inf)])
+    load_mw, load_mvar = random.uniform(0.0, 0.2, (2, 1, spokes + 2))
+    case = DsoCase("town", horizon_of(1), Network(grid, "current", load_mw, load_mvar), 1, 1.03)
+    assert_pypower_agrees(case, NlpFeeder(FeederDay(case, 0), "gekko").solve(Goal()).detail, row=0)

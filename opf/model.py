@@ -53,7 +53,8 @@ class Program:
     """A block and its data, as [instance, column] arrays.
 
     `leader` gives, for each variable of each instance, the flat position of the variable that it
-    is: itself unless it is linked.
+    is: itself unless it is linked. Each of the `definitions` is the column of a variable, and the
+    row that reads "that variable minus its value".
     """
 
     block: Block
@@ -64,6 +65,7 @@ class Program:
     row_lower: Floats
     row_upper: Floats
     leader: Ints
+    definitions: tuple[tuple[int, int], ...] = ()
 
     @property
     def size(self) -> int:
@@ -82,6 +84,7 @@ class Model:
         self._rows: list[tuple[Expr, Data, Data]] = []
         self._costs: list[Value] = []
         self._links: list[tuple[int, int, Ints]] = []
+        self._definitions: list[tuple[int, int]] = []
 
     def variable(self, lower: Data = -np.inf, upper: Data = np.inf, start: Data = 0.0) -> Expr:
         symbol = self._new_symbol()
@@ -99,9 +102,10 @@ class Model:
             self._cosines[cosine] = self._new_symbol()
         return Expr({(self._cosines[cosine],): 1.0})
 
-    def define(self, expression: Expr) -> Expr:
-        """A variable that equals `expression`."""
-        variable = self.variable()
+    def define(self, expression: Expr, variable: Expr | None = None) -> Expr:
+        """A variable that equals `expression`: a new one, or an unbounded one that it refers to."""
+        variable = variable or self.variable()
+        self._definitions.append((variable.symbol, len(self._rows)))
         self.equal(variable, expression)
         return variable
 
@@ -176,6 +180,7 @@ class Model:
             rows=tuple(tuple(row[0].terms.items()) for row in self._rows),
             objective=tuple(total(self._costs).terms.items()),
         )
+        column = {symbol: position for position, symbol in enumerate(self._variables)}
         return Program(
             block=block,
             parameters=self._table(list(self._parameters.values())),
@@ -185,6 +190,7 @@ class Model:
             row_lower=self._table([row[1] for row in self._rows]),
             row_upper=self._table([row[2] for row in self._rows]),
             leader=leader,
+            definitions=tuple((column[symbol], row) for symbol, row in self._definitions),
         )
 
     def _resolve_links(self, lower: Floats, upper: Floats, start: Floats) -> Ints:

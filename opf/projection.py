@@ -23,6 +23,11 @@ def project(program: Program, weights: Floats) -> tuple[Point, Bools]:
     """The points reached, and which of them are feasible. `weights` price each variable's move."""
     evaluator = evaluator_of(program.block)
     variables = program.start.copy()
+    if program.definitions:
+        # A start leaves these at zero, and would take a step although it is feasible.
+        columns, defining = np.array(program.definitions).T
+        rows = evaluator.rows(evaluator.symbols(variables, program.parameters))
+        variables[:, columns] -= rows[:, defining]
     found = np.zeros(program.size, dtype=bool)
     searching = np.arange(program.size)
     step = _Step(program, weights)

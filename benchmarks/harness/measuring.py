@@ -40,18 +40,24 @@ class Benchmark:
         return [f"{key}={self.authors / name}.csv" for key, name in _AUTHORS_FILES.items()]
 
     def run(
-        self, name: str, scenario: str | Path, solver: str, overrides: Sequence[str] = ()
+        self,
+        name: str,
+        scenario: str | Path,
+        solver: str,
+        overrides: Sequence[str] = (),
+        installed: Path | None = None,
     ) -> Figures:
-        """A whole run, kept in the subfolder `name`."""
+        """A whole run, kept in the subfolder `name`. `installed` holds another gridpact to use."""
         out = self.folder / name
         words = ["run", scenario, "--out", out, "--solver", solver, *set_options(overrides)]
-        figures = measure(words, self.folder / f"{name}.log")
+        figures = measure(words, self.folder / f"{name}.log", installed)
         summary = json.loads((out / "summary.json").read_text())
         costs, audit = summary["costs"] or {}, summary["audit"] or {}
         return figures | {
             "audited_states": audit.get("states"),
             "audit_passed": audit.get("passed"),
             **{key: costs.get(key) for key in ("market_eur", "total_eur", "saving_eur")},
+            "folder_mb": round(sum(file.stat().st_size for file in out.rglob("*")) / 1e6, 1),
             "step_seconds": summary["seconds_per_step"],
         }
 
@@ -60,12 +66,13 @@ def set_options(overrides: Sequence[str]) -> list[str]:
     return [word for override in overrides for word in ("--set", override)]
 
 
-def measure(words: Sequence[str | Path], log: Path) -> Figures:
+def measure(words: Sequence[str | Path], log: Path, installed: Path | None = None) -> Figures:
     """The exit code, the times, the largest process, and the most memory held by all at once."""
     command = [sys.executable, "-m", "gridpact", *map(str, words)]
     started, ended, held_bytes = time.perf_counter(), threading.Event(), [0]
+    environment = os.environ | ({"PYTHONPATH": str(installed)} if installed else {})
     with log.open("w") as output:
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
 
     def watch() -> None:
         while not ended.wait(0.5):

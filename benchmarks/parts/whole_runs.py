@@ -4,6 +4,7 @@ import os
 
 import pandas as pd
 from harness.measuring import Benchmark, Figures, measure
+from harness.release import install_release
 
 import gridpact
 from gridpact.audit.outcomes import TsoResult
@@ -12,17 +13,15 @@ from gridpact.operators.tso.operator import BuiltinTso
 
 
 def demo(benchmark: Benchmark) -> Figures:
-    return {
-        solver: benchmark.run(f"demo_{solver}", "demo", solver) for solver in ("gekko", "casadi")
-    }
+    return _beside_the_release(benchmark, "demo", ["gekko", "casadi"])
 
 
 def nordic_gekko(benchmark: Benchmark) -> Figures:
-    return benchmark.run("nordic_gekko", "nordic", "gekko")
+    return _beside_the_release(benchmark, "nordic", ["gekko"])
 
 
 def nordic_casadi(benchmark: Benchmark) -> Figures:
-    figures = benchmark.run("nordic_casadi", "nordic", "casadi")
+    figures = _beside_the_release(benchmark, "nordic", ["casadi"])
     audit = measure(["audit", benchmark.folder / "nordic_casadi"], benchmark.folder / "audit.log")
     report_mb = (benchmark.folder / "nordic_casadi" / "report.html").stat().st_size / 1e6
     return figures | {"audit_alone": audit, "report_mb": round(report_mb, 1)}
@@ -39,6 +38,21 @@ def paper(benchmark: Benchmark) -> Figures:
 def paper_generator_voltages(benchmark: Benchmark) -> Figures:
     """As in the paper, step 2 keeps the voltage limits at generators only."""
     return _paper_figures(benchmark, "paper_generators", ["tso.active_stage_voltage=generators"])
+
+
+def _beside_the_release(benchmark: Benchmark, scenario: str, solvers: list[str]) -> Figures:
+    """The release has no step 6, so it does less."""
+    installed, figures = install_release(benchmark.folder), {}
+    for solver in solvers:
+        now = benchmark.run(f"{scenario}_{solver}", scenario, solver)
+        then = benchmark.run(f"release_{solver}", scenario, solver, installed=installed)
+        now_eur, then_eur = (each["market_eur"] + each["total_eur"] for each in (now, then))
+        figures[solver] = now | {
+            "release": then,
+            "times_quicker": round(then["seconds"] / now["seconds"], 2),
+            "cost_change_percent": round(100 * (now_eur / then_eur - 1), 3),
+        }
+    return figures
 
 
 def _paper_figures(benchmark: Benchmark, name: str, overrides: list[str]) -> Figures:

@@ -43,8 +43,7 @@ class Timeline:
         normal = model.parameter(self.normal.astype(float))
         value = model.variable()
         before = model.follower(value, self.before_outage, np.where(self.normal, 0.0, held))
-        model.equal(value, normal * own + before)
-        return value
+        return model.define(normal * own + before, value)
 
     @property
     def before_outage(self) -> Ints:

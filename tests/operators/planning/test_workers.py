@@ -17,12 +17,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support import worker_tasks
-from support.checked_day import small_case
-from support.small_grids import plant, store, two_bus_feeder
-from support.steps import run_steps
+from support.checked_day import small_case, with_columns
+from support.small_grids import plant, store, two_area_grid, two_bus_feeder
+from support.steps import BACK_ENDS, run_steps
 
+from gridpact.audit.outcomes import STATES_FILE
+from gridpact.audit.states import States
 from gridpact.operators.planning import workers as workers_module
 from gridpact.operators.planning.workers import Task, Workers
+from gridpact.operators.roles import Offers, Workspace
+from gridpact.operators.tso.operator import BuiltinTso
+from gridpact.operators.tso.search import lone_states, outage_search
 from gridpact.schemas.errors import GridpactError, LimitsError, SolveError
 
 
@@ -35,6 +40,16 @@ def whole_run(folder, dask_scheduler=None):
     planned, offers, delivery = run_steps(tso, dso, "pq", folder)
     states = [getattr(planned.states, field.name).tolist() for field in fields(planned.states)]
     return offers, planned.setpoints, planned.total_eur, delivery, states
+
+
+def outages_in_parts(folder, solver, dask_scheduler=None):
+    """The states of a stage that sheds load after either outage, and what it showed meanwhile."""
+    case = with_columns(two_area_grid([150.0]), "generators", p_max_mw=[400.0, 0.0])
+    case, shown = replace(case, outages=(0, 1), dask_scheduler=dask_scheduler), set()
+    workspace = Workspace(folder, solver, progress=lambda *now: shown.add(now[2]))
+    BuiltinTso(case, workspace).procure("p", ("p",), Offers({}, {}))
+    states = States.load(folder / STATES_FILE)
+    return [getattr(states, field.name).tolist() for field in fields(states)], shown
 
 
 @pytest.fixture(scope="module")
@@ -159,6 +174,13 @@ def test_a_dask_cluster(on_one_core, tmp_path, monkeypatch):
         )
         assert workers.map([Task("", os.getpid)] * 3, "") == [worker.pid] * 3
         assert in_time(whole_run, tmp_path / "run", address) == on_one_core
+        with monkeypatch.context() as as_if_large:
+            as_if_large.setattr(lone_states, "BUS_STATES_PER_PART", 2)
+            as_if_large.setattr(outage_search, "JOIN_UNTRIED", 0)
+            for solver in BACK_ENDS:
+                spread = in_time(outages_in_parts, tmp_path / solver, solver, address)
+                assert spread == outages_in_parts(tmp_path / f"{solver}_here", solver)
+                assert "each scenario alone, calm: hard outages" in spread[1]
         with pytest.raises(SolveError, match="town, scenario s2: as it was told to"):
             workers.map(failing(meeting, 1, "solve"), "")
         with pytest.raises(LimitsError, match="as it was told to"):

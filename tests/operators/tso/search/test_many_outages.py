@@ -5,7 +5,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from support.small_grids import make_grid, two_area_grid
+from support.checked_day import with_network
+from support.small_grids import make_grid, store, two_area_grid
 from support.steps import assert_pypower_agrees, assert_sound, procure
 
 from gridpact.audit.outcomes import STATES_FILE
@@ -13,6 +14,8 @@ from gridpact.audit.states import States
 from gridpact.operators.roles import Offers, Workspace
 from gridpact.operators.tso.operator import BuiltinTso
 from gridpact.operators.tso.search import free_correction, lone_states, outage_search
+from gridpact.opf import projection
+from gridpact.scenarios.case import TapChanger
 from gridpact.scenarios.load import load_tso
 
 
@@ -78,3 +81,13 @@ def test_outages_beyond_the_room_in_the_nlp_are_secured_alone(tmp_path, monkeypa
     assert "2 outages that need priced actions do not fit" in caplog.text
     assert planned.after_outage.shed_mw.sum(axis=1) == pytest.approx([50.25] * 3, abs=1e-2)
     assert_sound(case, planned.states)
+
+
+def test_a_power_flow_within_limits_takes_no_qp_step(tmp_path, monkeypatch):
+    """Limits on apparent power, a tap and a store each add variables that no state holds."""
+    devices = {"tap_changers": (TapChanger("tap", 1, 0.95, 1.05, 1.0),), "stores": (store(5, 10),)}
+    case = with_network(two_area_grid([50.0], **devices), flow_limit="power")
+    monkeypatch.setattr(projection._Step, "__call__", lambda *_: pytest.fail("a QP step"))
+    planned = procure(replace(case, outages=(0,)), tmp_path)
+    assert planned.plan.states_in_nlp == 1
+    assert_sound(replace(case, outages=(0,)), planned.states)

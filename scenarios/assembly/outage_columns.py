@@ -57,11 +57,11 @@ class Columns:
             other = None if other == element else other
             if generator is not None and kind is None:
                 element = None
-            elif element is not None and element != table.find("id"):
+            elif element is not None and element != (ids := table.find("id")):
                 # Beside another way to tell the element, it may hold the outages' own names.
                 words = (whole_number_or_text(row[element]) for row in table.rows)
                 is_title = any(word and branches.find(word) is None for word in words)
-                if other is not None and (is_title or kind is not None):
+                if other is not None and (is_title or (kind is not None and other == ids)):
                     group, element = element, other
                 elif len(ends) == 2 and is_title and kind is None:
                     group, element = element, None

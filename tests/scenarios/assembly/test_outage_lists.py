@@ -111,6 +111,7 @@ def test_a_numbered_contingency_is_not_called_like_a_branch(study):
     [
         ("contingency\n25\n26\n", ""),
         ("contingency,name\n25,North\n26,South\n", "not used: name"),
+        ("outage,type,name\n25,line,North\n26,line,South\n", "not used: name"),
         ("contingency,branch\nA,25\nB,26\n", ""),
         ("outage,from,to\n25,15,21\n26,15,21\n", ""),
         ("branch,type\n25,N-1\n26,line\n", "not used: type"),

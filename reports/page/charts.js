@@ -19,8 +19,10 @@ function text(name) {
 
 function shortened(name, most) {
   const letters = [...name];
-  const half = Math.floor(most / 2);
-  return letters.length <= most ? name : [...letters.slice(0, half), "…", ...letters.slice(1 - half)].join("");
+  if (letters.length <= most) return name;
+  // In "branch 3012 (North)" the id stays whole, since a part of it would be another branch's.
+  const head = /^\w+ \d+ \(/.test(name) ? most - 1 : Math.floor(most / 2);
+  return [...letters.slice(0, head), "…", ...letters.slice(letters.length - (most - 1 - head))].join("");
 }
 
 // Keeps bars apart in black and white.

@@ -181,7 +181,9 @@ def _by_generator(expected: pd.DataFrame, period_hours: float, is_plan: bool) ->
 def _by_outage(corrective: pd.DataFrame) -> Content:
     if corrective.empty:
         return None
-    largest = pd.DataFrame(corrective[list(TOTALS)].abs().groupby(corrective.outage).max())
+    # Load that an outage lets the TSO serve again is not shed by it.
+    sizes = corrective.assign(shed_mw=corrective.shed_mw.clip(lower=0))[list(TOTALS)].abs()
+    largest = pd.DataFrame(sizes.groupby(corrective.outage).max())
     worst = {str(outage): own for outage, own in zip(largest.index, _records(largest), strict=True)}
     source = (
         "gridpact.load_run(DIR).of_outages(NAME)"

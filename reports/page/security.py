@@ -90,8 +90,9 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
         # The audit has judged the run on this; the rest of the page still holds.
         return Part("security", title, paragraphs(str(error), class_="warning"))
     before, after = surveys.values()
-    # What the plan leaves violated comes before what it has cured.
-    stress = np.maximum(before.stress, np.where(after.stress > 0.001, np.inf, after.stress))
+    # What the plan leaves violated comes before what it has cured. Arctan keeps each in order.
+    was, now = np.arctan(before.stress), np.arctan(after.stress)
+    stress = np.where(after.stress > 0.001, np.pi + now, np.maximum(was, now))
     most = min(MAX_OUTAGES, max(1, MAX_STATES // periods))
     outages = np.array([0, *(1 + _top(stress[1:], most))])
     most = min(MAX_ELEMENTS, max(10, MAX_VALUES // (len(outages) * periods)))

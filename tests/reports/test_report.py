@@ -173,3 +173,13 @@ def test_a_run_the_size_of_nordic_stays_under_10_mb(tmp_path, monkeypatch):
     markup, data = page_of(tmp_path)
     assert "The page holds the 5 most stressed of 60 buses" in markup
     assert any(name.startswith("bus 42") for name in data["security"]["buses"])
+
+    # Every outage violates a limit, the last one most, and the market's collapse is no worse.
+    states.vm_pu[:], states.va_deg[:] = 1.1 + rows[:, None] / 1000, 0.0
+    states.save(tmp_path / "operators" / "tso" / "states.npz")
+    states.vm_pu[rows == 1] = np.nan
+    states.save(tmp_path / "operators" / "tso" / "market_states.npz")
+    monkeypatch.setattr(security, "MAX_OUTAGES", 1)
+    report(tmp_path)
+    _, shown = page_of(tmp_path)[1]["security"]["outages"]
+    assert shown.startswith(f"branch {case.outages[-1] + 1} ")

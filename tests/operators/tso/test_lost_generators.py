@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.pypower_flow import pypower_flow
 from support.small_grids import CIRCUIT_MW, at_far_bus, horizon_of, make_grid, with_terms
 from support.steps import BACK_ENDS, procure
 
 from gridpact.audit.verify import verify_tso
-from gridpact.grids.grid import OutageGroup
+from gridpact.grids.grid import BusKind, OutageGroup
+from gridpact.grids.matpower.writer import matpower_text
 from gridpact.operators.tso.assessment import assess_market
+from gridpact.reports.export import own_state
 from gridpact.scenarios.case import GeneratorTerms, Network, TsoCase
 
 # The grid has three branches, so the generators' outages are 3 to 5, and the first group's is 6.
@@ -138,3 +141,36 @@ def test_an_altered_state_fails_the_audit(sound, column, change, kinds):
 def test_a_state_in_which_the_generator_runs_on_fails_the_audit(sound):
     unchanged = replace(sound.take(np.array([0, 0])), outage=sound.outage)
     assert {"generator", "balance"} <= set(verify_tso(lost_slack(), unchanged).counts)
+
+
+def random_ring(seed, r_pu):
+    """A ring with a chord. Two units share the reference, and one holds no voltage."""
+    random = np.random.default_rng(seed)
+    ends = [(bus, (bus + 1) % 5) for bus in range(5)] + [(0, 2)]
+    lines = [(*end, r_pu, random.uniform(0.03, 0.08), 150.0) for end in ends]
+    units = [(bus, random.uniform(100, 200), 120.0) for bus in (0, 0, *random.integers(1, 4, 2), 4)]
+    grid = make_grid(100.0, [(0.92, 1.08)] * 5, lines, units)
+    grid.buses.kind[4] = BusKind.LOAD
+    groups = (OutageGroup("station", (), (0, 1)), OutageGroup("storm", (5,), (2,)))
+    generators = replace(grid.generators, p_min_mw=random.uniform(0, 20, 5))
+    grid = replace(grid, generators=generators, outage_groups=groups)
+    load_mw, price = random.uniform(20, 70, (2, 5)), random.uniform(20, 80, 5)
+    terms = GeneratorTerms(
+        price, price, -price, np.ones(5), np.full(5, 60.0), random.uniform(10, 40, 5)
+    )
+    network = Network(grid, "power", load_mw, 0.2 * load_mw)
+    return TsoCase("tso", horizon_of(2), network, (), terms, (0, *range(6, 13)))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_on_random_grids_pypower_finds_each_state(secure, seed):
+    """With losses there are local optima, which the two ways to solve need not share."""
+    case = random_ring(seed, r_pu=0.0)
+    states = secure(case, "p").states
+    for row in np.flatnonzero(states.period == 1):
+        grid, _ = own_state(case, states.take(np.array([row])))
+        flat = replace(grid.buses, vm_pu=np.ones(5))
+        solved = pypower_flow(matpower_text(replace(grid, buses=flat), "state", []))
+        assert_allclose(solved["bus"][:, 7], states.vm_pu[row], atol=1e-5)
+        assert_allclose(solved["bus"][:, 8], states.va_deg[row], atol=1e-3)
+        assert_allclose(solved["gen"][:, 1], states.generator_mw[row], atol=1e-3)

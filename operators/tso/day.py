@@ -8,7 +8,8 @@ import numpy as np
 
 from ...audit.actions import Actions
 from ...audit.states import NORMAL, States
-from ...grids.grid import Floats, Ints
+from ...grids.grid import Bools, Floats, Ints
+from ...grids.outages import lost_generators
 from ...scenarios.case import TsoCase
 from .buying.flows import Flows
 
@@ -51,6 +52,10 @@ class GridDay:
         if self.kept:
             return self.kept[1]
         return np.tile([NORMAL, *self.case.outages], self.case.horizon.periods)
+
+    @cached_property
+    def loses_generator(self) -> Bools:
+        return lost_generators(self.case.network.grid, self.outage).any(axis=1)
 
     @cached_property
     def normal_rows(self) -> Ints:

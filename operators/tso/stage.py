@@ -121,11 +121,11 @@ class StageSolver:
         start = start or self.before
         if start and self.turn.quantity == "q" and not self.turn.co_optimises:
             # The outages that the active stage had to pay for have their actions by now.
+            # A lost generator's reserve stays in doubt, since losses move the slack.
+            day = problems[0].day
+            stays = (day.outage == NORMAL) | day.loses_generator
             unjoined = [
-                replace(
-                    each,
-                    joined=each.joined & ((each.states.outage == NORMAL) | (each.excess_pu > 0)),
-                )
+                replace(each, joined=each.joined & (stays | (each.excess_pu > 0)))
                 for each in start.days
             ]
             start = replace(start, days=unjoined)

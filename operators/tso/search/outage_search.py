@@ -100,7 +100,7 @@ class _Search:
         one_nlp = case.outage_states == "all"
         self.all_join = one_nlp or (self.outages_always_cost and not problem.outages_stand_alone)
         if problem.outages_stand_alone:
-            self.joined = normal.copy()
+            self.joined = normal | (self.joined & day.loses_generator)
         if self.all_join:
             self.joined = ~self._is_uncorrectable
         # Whether each period is tied to the one before it.

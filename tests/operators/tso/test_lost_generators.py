@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support.pypower_flow import pypower_flow
 from support.small_grids import CIRCUIT_MW, at_far_bus, horizon_of, make_grid, with_terms
-from support.steps import BACK_ENDS, procure
+from support.steps import BACK_ENDS, assert_sound, procure
 
 from gridpact.audit.verify import verify_tso
 from gridpact.grids.grid import BusKind, OutageGroup
@@ -174,3 +174,9 @@ def test_on_random_grids_pypower_finds_each_state(secure, seed):
         assert_allclose(solved["bus"][:, 7], states.vm_pu[row], atol=1e-5)
         assert_allclose(solved["bus"][:, 8], states.va_deg[row], atol=1e-3)
         assert_allclose(solved["gen"][:, 1], states.generator_mw[row], atol=1e-3)
+
+
+def test_a_reactive_stage_does_not_spend_the_reserve_that_the_active_one_made(tmp_path):
+    """On this grid, its best normal state moves the slack too far for some outages."""
+    case = random_ring(15, r_pu=0.01)
+    assert_sound(case, procure(case, tmp_path, "pq").states)

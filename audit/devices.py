@@ -9,7 +9,7 @@ from ..grids.ac.admittance import sum_at
 from ..grids.grid import Floats, Ints
 from ..grids.naming import device_label
 from ..scenarios.case import Horizon, Network
-from .flows import bus_shift_mw
+from .flows import bus_shift_mw, chunks
 from .states import NORMAL, States
 from .violations import LimitChecker, Measure
 
@@ -125,10 +125,12 @@ def check_shedding(
     checker: LimitChecker, network: Network, linked: LinkedStates, allowed: bool
 ) -> None:
     states, buses = linked.states, network.grid.buses
-    if states.shed_mw.size:
-        load_mw = network.load_mw[states.period] + bus_shift_mw(network, states)
+    if not states.shed_mw.size:
+        return
+    for part in chunks(network.grid, states):
+        load_mw = network.load_mw[part.period] + bus_shift_mw(network, part)
         measure = Measure("shedding", "MW", buses.labels)
-        checker.within(measure, states, states.shed_mw, 0.0, load_mw.clip(min=0) * allowed)
+        checker.within(measure, part, part.shed_mw, 0.0, load_mw.clip(min=0) * allowed)
 
 
 def check_tap_changers(checker: LimitChecker, network: Network, linked: LinkedStates) -> None:

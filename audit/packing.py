@@ -20,9 +20,9 @@ def write_arrays(file: BinaryIO, arrays: Mapping[str, NDArray[Any]]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for name, array in arrays.items():
             if array.dtype == np.float64 and array.ndim == 2 and array.size >= _LEAST_SPLIT_VALUES:
-                by_byte = np.ascontiguousarray(array, dtype="<f8")[..., None].view(np.uint8)
+                by_byte = np.ascontiguousarray(array.T, dtype="<f8")[..., None].view(np.uint8)
                 for byte in range(8):
-                    _write(archive, f"{name}.{byte}", np.ascontiguousarray(by_byte[..., byte].T))
+                    _write(archive, f"{name}.{byte}", np.ascontiguousarray(by_byte[..., byte]))
             else:
                 _write(archive, name, array)
 
@@ -30,10 +30,12 @@ def write_arrays(file: BinaryIO, arrays: Mapping[str, NDArray[Any]]) -> None:
 def read_array(archive: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
     if f"{name}.0" not in archive:
         return archive[name]
-    parts = [archive[f"{name}.{byte}"].T for byte in range(8)]
+    parts = [archive[f"{name}.{byte}"] for byte in range(8)]
     if any(part.dtype != np.uint8 for part in parts):
         raise ValueError(f"the parts of {name} are not bytes")
-    return np.ascontiguousarray(np.stack(parts, axis=-1)).view("<f8")[..., 0]
+    by_column = np.ascontiguousarray(np.stack(parts, axis=-1)).view("<f8")[..., 0]
+    del parts
+    return np.ascontiguousarray(by_column.T)
 
 
 def _write(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:

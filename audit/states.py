@@ -52,6 +52,10 @@ class States:
     def take(self, rows: Ints | Bools) -> "States":
         return States(**{name: getattr(self, name)[rows] for name in _COLUMNS})
 
+    def where(self, chosen: Bools) -> "States":
+        """As `take`, for reading: it makes no copy if all are chosen."""
+        return self if chosen.all() else self.take(chosen)
+
     def put(self, rows: Ints, new: "States") -> None:
         """Replace `rows` in place."""
         for name in _COLUMNS:

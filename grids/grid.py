@@ -6,6 +6,7 @@ A limit that does not apply is infinite.
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,7 +50,7 @@ class Buses:
     def __len__(self) -> int:
         return len(self.id)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         return labels("bus", self.id.tolist(), self.name)
 
@@ -97,7 +98,7 @@ class Branches:
     def __len__(self) -> int:
         return len(self.id)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         return labels("branch", self.id, self.name)
 
@@ -150,7 +151,7 @@ class Generators:
     def __len__(self) -> int:
         return len(self.id)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         return labels("generator", self.id, self.name)
 

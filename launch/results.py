@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ..reports.audit.report import AuditReport
+from ..reports.audit.run import audit_files
 from ..reports.page.report import REPORT_FILE, write_report
 from ..reports.run_files import RunFiles
 from ..reports.summary import SUMMARY_FILE, Summary, summarize
@@ -21,7 +22,7 @@ def write_results(folder: Path, solver: str | None, with_audit: bool) -> Summary
     write_text(folder / SETTLEMENT_FILE, settlement_csv(record, settlement))
     decisions = Decisions(files)
     _write_decisions(folder, decisions)
-    summary = summarize(files, _audit(folder) if with_audit else None, settlement, solver)
+    summary = summarize(files, _audit(files) if with_audit else None, settlement, solver)
     write_summary(folder, summary, decisions)
     return summary
 
@@ -44,9 +45,7 @@ def _write_decisions(folder: Path, decisions: Decisions) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-def _audit(folder: Path) -> AuditReport:
-    from ..reports.audit.run import audit_run
-
-    report = audit_run(folder)
-    report.save(folder)
+def _audit(files: RunFiles) -> AuditReport:
+    report = audit_files(files)
+    report.save(files.folder)
     return report

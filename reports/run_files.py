@@ -70,6 +70,9 @@ class RunFiles:
     def tso_case(self) -> TsoCase | None:
         return next((case for case in self._cases if isinstance(case, TsoCase)), None)
 
+    def case(self, name: str) -> TsoCase | DsoCase | None:
+        return next((case for case in self._cases if case.name == name), None)
+
     def states(self, name: str, file: str = STATES_FILE) -> States:
         return States.load(operator_folder(self.folder, name) / file)
 

@@ -62,13 +62,14 @@ def sum_at(positions: Ints | Sequence[int], values: NDArray[Any], count: int) ->
 
 def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, ...]:
     """The series admittance, the shunt at each end, and the tap."""
+    series, *shunts, turn = _closed_pi_model(grid)
+    return (*(switching.closed * each for each in (series, *shunts)), switching.ratio * turn)
+
+
+def _closed_pi_model(grid: Grid) -> tuple[Complexes, ...]:
     branches = grid.branches
     impedance = np.where(branches.in_service, branches.r_pu + 1j * branches.x_pu, 1.0)
-    return (
-        np.where(switching.closed, 1 / impedance, 0j),
-        *(switching.closed * shunt for shunt in branches.end_shunts_pu()),
-        phasors(switching.ratio, branches.shift_deg),
-    )
+    return 1 / impedance, *branches.end_shunts_pu(), phasors(np.ones(1), branches.shift_deg)
 
 
 def branch_flows(grid: Grid, switching: Switching, voltage: Complexes) -> BranchFlows:
@@ -97,19 +98,26 @@ class BusAdmittance:
         self.diagonal = entry[-count:]
         self._row_starts = np.searchsorted(self.rows, buses)
         self._gather = sparse.csr_array((np.ones(len(entry)), (entry, np.arange(len(entry)))))
+        self._closed = _closed_pi_model(grid)
+        at_bus = (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar) / grid.base_mva
+        every, own = np.arange(len(start)), grid.branches
+        self._own = np.append(self._parts(every, own.in_service, own.ratio), at_bus)
 
     def entries(self, switching: Switching) -> Complexes:
-        series, from_shunt, to_shunt, tap = _pi_model(self._grid, switching)
-        buses = self._grid.buses
-        at_bus = (buses.shunt_mw + 1j * buses.shunt_mvar) / self._grid.base_mva
-        parts = (
-            (series + from_shunt) / switching.ratio**2,
-            -series / np.conj(tap),
-            -series / tap,
-            series + to_shunt,
-            np.broadcast_to(at_bus, (len(tap), len(buses))),
-        )
-        return np.ascontiguousarray((self._gather @ np.hstack(parts).T).T)
+        """Only the few branches that differ from the grid's own are worked out anew."""
+        own, closed, ratio = self._grid.branches, switching.closed, switching.ratio
+        state, branch = changed = np.nonzero((closed != own.in_service) | (ratio != own.ratio))
+        parts = np.repeat(self._own[:, None], len(closed), axis=1)
+        places = branch + len(own) * np.arange(4)[:, None]
+        parts[places, state] = self._parts(branch, closed[changed], ratio[changed])
+        return np.ascontiguousarray((self._gather @ parts).T)
+
+    def _parts(self, branch: Ints, closed: Bools, ratio: Floats) -> Complexes:
+        """What each branch adds at from-from, from-to, to-from and to-to."""
+        series, from_shunt, to_shunt, turn = (each[branch] for each in self._closed)
+        tap = ratio * turn
+        parts = (series + from_shunt) / ratio**2, -series / tap.conj(), -series / tap
+        return np.where(closed, [*parts, series + to_shunt], 0j)
 
     def power_terms(self, entries: Complexes, voltage: Complexes) -> Complexes:
         """V_i conj(Y_ik V_k) for every entry."""

@@ -63,6 +63,7 @@ def tso_faults(files: RunFiles, case: TsoCase, final: States) -> Faults:
         found = violations_in(verify_stage(files, case, stages[last]))
         found = within_periods(found) if record.terms.operation else found
         faults[folder / stage_file(last)] = _unreported(found, result.stages[-1].plan)
+    del stages  # a large grid's take much memory
     if record.confirmation and case.compare_without_flexibility:
         states = states_in(UNCOORDINATED_FILE)
         wanted["uncoordinated"] = {"cost_eur": tso_cost_eur(case, market_mw, states)}

@@ -23,9 +23,12 @@ from .tables import decision_table_faults, operator_table_faults, run_table_faul
 
 def audit_run(folder: str | Path) -> AuditReport:
     """Reads the inputs, the journal, and each operator's states and results. It changes none."""
-    folder = Path(folder)
+    return audit_files(RunFiles(Path(folder)))
+
+
+def audit_files(files: RunFiles) -> AuditReport:
+    folder, operators, not_audited = files.folder, [], {}
     federation, record = federation_of(folder), read_finished_record(folder)
-    files, operators, not_audited = RunFiles(folder), [], {}
     tables, figures = run_table_faults(files), settlement_faults(files)
     tso: tuple[TsoCase, States] | None = None
     feeders: list[tuple[DsoCase, States]] = []
@@ -33,7 +36,7 @@ def audit_run(folder: str | Path) -> AuditReport:
         if reason := why_not_audited(member, record):
             not_audited[member.name] = reason
             continue
-        case = case_of(federation, member)
+        case = files.case(member.name) or case_of(federation, member)
         try:
             states = files.states(case.name, STATES_FILE)
             usable = usable_states(case, states)

@@ -1,7 +1,8 @@
 """Line loading and voltage before and after the plan, by period and outage."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...grids.outages import outage_names
 from ...scenarios.case import TsoCase
 from ...schemas.errors import InputError
 from ..run_files import RunFiles
-from ..tables.loadings import Loadings, When, read_loadings
+from ..tables.loadings import When, read_loadings
 from .document import Part, numbers, panels, plot
 from .markup import choice, note, paragraphs, tag
 
@@ -24,58 +25,77 @@ MAX_ELEMENTS = 100
 MAX_VALUES = 80_000
 WHEN: dict[When, str] = {"before": "before (market schedule)", "after": "after (the plan)"}
 
+_Cells: TypeAlias = tuple[Ints, Ints]
+
 
 class _Worst:
-    """Each element's highest value over the scenarios, [outage, period, element]."""
+    """The highest value by [outage, period], with its element and scenario, and by element."""
 
     def __init__(self, shape: tuple[int, int], elements: int) -> None:
-        self.values = np.full((*shape, elements), -np.inf)
-        self.scenario = np.zeros(shape, dtype=np.int64)
+        self.value, self.by_element = np.full(shape, -np.inf), np.full(elements, -np.inf)
+        self.element, self.scenario = np.zeros(shape, dtype=int), np.zeros(shape, dtype=int)
 
-    def add(self, scenario: int, cells: tuple[Ints, Ints], values: Floats) -> None:
-        known = self.values[cells]
-        merged = np.fmax(known, values)
-        is_worse = merged.max(axis=1, initial=-np.inf) > known.max(axis=1, initial=-np.inf)
-        self.scenario[cells] = np.where(is_worse, scenario, self.scenario[cells])
-        self.values[cells] = merged
+    def add(self, scenario: int, cells: _Cells, values: Floats) -> None:
+        if not values.size:
+            return
+        values = np.fmax(values, -np.inf)
+        self.by_element = np.maximum(self.by_element, values.max(axis=0))
+        is_worse = values.max(axis=1) > self.value[cells]
+        worse, values = (cells[0][is_worse], cells[1][is_worse]), values[is_worse]
+        self.value[worse], self.element[worse] = values.max(axis=1), values.argmax(axis=1)
+        self.scenario[worse] = scenario
 
 
 class _Survey:
     """All states of one schedule. `outside` is how far a voltage is beyond its nearer limit."""
 
-    def __init__(self, case: TsoCase, parts: Iterable[Loadings]) -> None:
-        grid = case.network.grid
-        buses, shape = grid.buses, (1 + len(case.outages), case.horizon.periods)
-        row_of = np.zeros(len(outage_names(grid)) + 1, dtype=np.int64)
-        row_of[[NORMAL, *case.outages]] = np.arange(shape[0])
-        self.loading = _Worst(shape, len(grid.branches))
-        self.outside, self.highest, self.minus_lowest = (
-            _Worst(shape, len(buses)) for _ in range(3)
-        )
-        self.collapsed = np.zeros(shape, dtype=bool)
-        for part in parts:
-            for scenario in np.unique(part.states.scenario).tolist():
-                rows = part.states.scenario == scenario
-                cells, vm_pu = (
-                    (row_of[part.states.outage[rows]], part.states.period[rows]),
-                    part.vm_pu[rows],
-                )
-                outside = np.maximum(vm_pu - buses.vm_max_pu, buses.vm_min_pu - vm_pu)
-                self.loading.add(scenario, cells, part.loading_percent[rows])
-                self.outside.add(scenario, cells, outside)
-                self.highest.add(scenario, cells, vm_pu)
-                self.minus_lowest.add(scenario, cells, -vm_pu)
-                self.collapsed[cells] |= np.isnan(vm_pu).all(axis=1)
-        with np.errstate(invalid="ignore"):
-            over_pu = (self.loading.values / 100 - 1) * grid.branches.rating_mva / grid.base_mva
-        self.overloaded = np.fmax.reduce(over_pu, axis=2, initial=0.0) > TOLERANCE_PU
+    def __init__(self, files: RunFiles, case: TsoCase, when: When) -> None:
+        self._case, self._read = case, partial(read_loadings, files, case, when)
+        grid, self._outages = case.network.grid, np.array([NORMAL, *case.outages])
+        buses, shape = grid.buses, (len(self._outages), case.horizon.periods)
+        self.loading, self.outside = _Worst(shape, len(grid.branches)), _Worst(shape, len(buses))
+        self.collapsed, self.overloaded = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        for scenario, cells, vm_pu, percent in self._by_scenario(self._outages):
+            outside = np.maximum(vm_pu - buses.vm_max_pu, buses.vm_min_pu - vm_pu)
+            self.loading.add(scenario, cells, percent)
+            self.outside.add(scenario, cells, outside)
+            self.collapsed[cells] |= np.isnan(vm_pu).all(axis=1)
+            over_pu = (percent / 100 - 1) * grid.branches.rating_mva / grid.base_mva
+            self.overloaded[cells] |= (over_pu > TOLERANCE_PU).any(axis=1)
 
     @property
     def stress(self) -> Floats:
         """By outage: a 1% overload ranks with a voltage 0.001 p.u. beyond its limit."""
-        overload = self.loading.values.max(axis=(1, 2), initial=0.0) / 100 - 1
-        worst = np.maximum(overload, 10 * self.outside.values.max(axis=(1, 2)))
+        overload = self.loading.value.max(axis=1, initial=0.0) / 100 - 1
+        worst = np.maximum(overload, 10 * self.outside.value.max(axis=1))
         return np.where(self.collapsed.any(axis=1), np.inf, worst)
+
+    def details(self, outages: Ints, branches: Ints, buses: Ints) -> dict[str, Any]:
+        """These elements' worst over the scenarios, [outage, period, element], by a second pass."""
+        shape = (len(outages), self._case.horizon.periods)
+        loadings, highest, lowest = (
+            np.full((*shape, len(each)), np.nan) for each in (branches, buses, buses)
+        )
+        for _, cells, vm_pu, percent in self._by_scenario(self._outages[outages]):
+            loadings[cells] = np.fmax(loadings[cells], percent[:, branches])
+            highest[cells] = np.fmax(highest[cells], vm_pu[:, buses])
+            lowest[cells] = np.fmin(lowest[cells], vm_pu[:, buses])
+        return {
+            "loadings": _whole(loadings * 10),
+            "highest": _whole(highest * 1e4),
+            "lowest": _whole(lowest * 1e4),
+        }
+
+    def _by_scenario(self, outages: Ints) -> Iterator[tuple[int, _Cells, Floats, Floats]]:
+        """Voltages and loadings in parts, with each state's place in `outages` and its period."""
+        row_of = np.zeros(outages.max() + 2, dtype=np.int64)
+        row_of[outages] = np.arange(len(outages))
+        for part in self._read(outages.tolist()):
+            states = part.states
+            for scenario in np.unique(states.scenario).tolist():
+                rows = states.scenario == scenario
+                cells = row_of[states.outage[rows]], states.period[rows]
+                yield scenario, cells, part.vm_pu[rows], part.loading_percent[rows]
 
 
 def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
@@ -85,7 +105,7 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
         return Part("security", title, paragraphs(why))
     grid, periods = case.network.grid, case.horizon.periods
     try:
-        surveys = {when: _Survey(case, read_loadings(files, case, when)) for when in WHEN}
+        surveys = {when: _Survey(files, case, when) for when in WHEN}
     except InputError as error:
         # The audit has judged the run on this; the rest of the page still holds.
         return Part("security", title, paragraphs(str(error), class_="warning"))
@@ -111,11 +131,7 @@ def security_part(files: RunFiles, times: Sequence[str] | None) -> Part:
         "names": {},
     }
     for when, survey in surveys.items():
-        data[when] = _maps(survey, outages) | {
-            "loadings": _whole(survey.loading.values[outages][:, :, branches] * 10),
-            "highest": _whole(survey.highest.values[outages][:, :, buses] * 1e4),
-            "lowest": _whole(survey.minus_lowest.values[outages][:, :, buses] * -1e4),
-        }
+        data[when] = _maps(survey, outages) | survey.details(outages, branches, buses)
     for measure, kind in (("loading", "branch"), ("voltage", "bus")):
         used = {each for when in WHEN for row in data[when][measure]["element"] for each in row}
         data["names"][measure] = {each: names[kind][each] for each in used if names[kind]}
@@ -168,16 +184,14 @@ def period_options(periods: int, times: Sequence[str] | None) -> list[tuple[int,
 
 def _maps(survey: _Survey, outages: Ints) -> dict[str, Any]:
     maps: dict[str, Any] = {"collapsed": survey.collapsed[outages].astype(int).tolist()}
-    too_far = survey.outside.values.max(axis=2) > TOLERANCE_PU
+    too_far = survey.outside.value > TOLERANCE_PU
     for name, worst, violated, factor, decimals in (
         ("loading", survey.loading, survey.overloaded, 1, 1),
         ("voltage", survey.outside, too_far, -1, 4),
     ):
-        # The extra column lets a grid of one bus, which has no branch, through.
-        values = np.pad(worst.values[outages], ((0, 0), (0, 0), (0, 1)), constant_values=-np.inf)
         maps[name] = {
-            "value": numbers(factor * values.max(axis=2), decimals),
-            "element": values.argmax(axis=2).tolist(),
+            "value": numbers(factor * worst.value[outages], decimals),
+            "element": worst.element[outages].tolist(),
             "scenario": worst.scenario[outages].tolist(),
             "violated": violated[outages].astype(int).tolist(),
         }
@@ -186,9 +200,8 @@ def _maps(survey: _Survey, outages: Ints) -> dict[str, Any]:
 
 def _most_stressed(before: _Worst, after: _Worst, most: int) -> Ints:
     """Half of them by the plan, so that a worse market schedule cannot crowd them out."""
-    was, now = (each.values.max(axis=(0, 1)) for each in (before, after))
-    stress = np.maximum(was, now)
-    stress[_top(now, most // 2)] = np.inf
+    stress = np.maximum(before.by_element, after.by_element)
+    stress[_top(after.by_element, most // 2)] = np.inf
     return _top(stress, most)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...audit.flows import COLLAPSE, chunks, generator_limits, planned_controls, switching_of
+from ...audit.flows import COLLAPSE, chunk_rows, generator_limits, planned_controls, switching_of
 from ...audit.states import States
 from ...audit.violations import TOLERANCE_PU, Measure
 from ...grids.ac.admittance import branch_flows, phasors
@@ -82,7 +82,7 @@ class CauseFinder:
         """By period, where a limit is the cause. `order` is by period, or [scenario, period]."""
         horizon = self._case.horizon
         order = np.broadcast_to(order, (len(horizon.scenarios), horizon.periods))
-        ordered = self._states.take(_in_each(self._states, order) != 0)
+        ordered = self._states.where(_in_each(self._states, order) != 0)
         if not len(ordered):
             return {}
         planned = ordered.take(self._worth_solving(ordered, interface, order))
@@ -118,23 +118,28 @@ class CauseFinder:
     def _worth_solving(self, states: States, interface: int, order: Floats) -> Ints:
         """One power flow per outage gives the sensitivities that rank all states."""
         by_size = np.argsort(-np.abs(_in_each(states, order)), kind="stable")
-        outages, first = np.unique(states.outage[by_size], return_index=True)
-        probes = states.take(by_size[first])
-        moved = self._undone(probes, interface, order, share=0.1)
-        changes = {name: getattr(moved, name) - getattr(probes, name) for name in _RESPONDING}
-        changes["va_deg"] = (changes["va_deg"] + 180) % 360 - 180
-        scores = []
-        for part in chunks(self._case.network.grid, states):
-            probe = np.searchsorted(outages, part.outage)
-            scale = (_in_each(part, order) / (0.1 * _in_each(probes, order)[probe]))[:, None]
-            estimates = {
-                name: getattr(part, name) + scale * change[probe]
-                for name, change in changes.items()
-            }
-            rankings = self._rankings(part, replace(part, **estimates), order)
-            scores.append([added.max(axis=1, initial=-np.inf) for _, added in rankings])
+        first = by_size[np.unique(states.outage[by_size], return_index=True)[1]]
+        grid, scores = self._case.network.grid, np.empty((len(_KINDS[self._quantity]), len(states)))
+        for some in chunk_rows(grid, len(first)):
+            probes = states.take(first[some])
+            moved = self._undone(probes, interface, order, share=0.1)
+            changes = {name: getattr(moved, name) - getattr(probes, name) for name in _RESPONDING}
+            changes["va_deg"] = (changes["va_deg"] + 180) % 360 - 180
+            probed = np.flatnonzero(np.isin(states.outage, probes.outage))
+            for rows in chunk_rows(grid, len(probed)):
+                part = states.take(probed[rows])
+                probe = np.searchsorted(probes.outage, part.outage)
+                scale = (_in_each(part, order) / (0.1 * _in_each(probes, order)[probe]))[:, None]
+                estimates = {
+                    name: getattr(part, name) + scale * change[probe]
+                    for name, change in changes.items()
+                }
+                rankings = self._rankings(part, replace(part, **estimates), order)
+                scores[:, probed[rows]] = [
+                    each.max(axis=1, initial=-np.inf) for _, each in rankings
+                ]
         # The first kind decides. Among states that violate nothing, the nearest to it come first.
-        nearest, *others = np.hstack(scores)
+        nearest, *others = scores
         keys = [-nearest, *(-each.clip(min=0) for each in [nearest, *others][::-1])]
         ranked = np.lexsort([*keys, states.period])
         periods = states.period[ranked]

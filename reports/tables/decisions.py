@@ -94,7 +94,7 @@ class Decisions:
         states = usable_states(case, load_states(self.files, case, STATES_FILE))
         # With no stage and no step 6, these are the market's states, and nothing was decided.
         has_acted = bool(record.stages or record.confirmation)
-        return case, states.take((states.period >= 0) & has_acted)
+        return case, states.where((states.period >= 0) & has_acted)
 
     def _timed(self, table: pd.DataFrame) -> pd.DataFrame:
         """The time follows the three columns that name a row."""

@@ -36,7 +36,7 @@ def read_loadings(
     name = MARKET_STATES_FILE if when == "before" else STATES_FILE
     states = load_states(files, case, name)
     if outages is not None:
-        states = states.take(np.isin(states.outage, outages))
+        states = states.where(np.isin(states.outage, outages))
     network, grid = case.network, case.network.grid
     live, rating_mva = BusRoles.of(grid).live, grid.branches.rating_mva
     rating_pu = np.where(np.isfinite(rating_mva), rating_mva, np.nan) / grid.base_mva

@@ -62,6 +62,8 @@ def energy_either_way(record: RunRecord, dso: str, quantity: Quantity) -> Floats
 def find_causes(files: RunFiles, case: TsoCase, orders: pd.DataFrame) -> Causes:
     record, found = files.record, {}
     for quantity in record.stages:
+        if not (orders.quantity == quantity).any():
+            continue
         states = usable_states(case, load_states(files, case, stage_file(quantity)))
         finder = CauseFinder(case, quantity, record.stages, states)
         for index, interface in enumerate(case.interfaces):

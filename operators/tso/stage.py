@@ -48,7 +48,8 @@ class Schedule:
 
     @property
     def states(self) -> States:
-        return States.concatenate([day.states for day in self.days])
+        parts = [day.states for day in self.days]
+        return parts[0] if len(parts) == 1 else States.concatenate(parts)
 
     @property
     def excess_by_state_pu(self) -> Floats:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....audit.outcomes import Effort, Violation
+from ....audit.rounding import rounded
 from ....audit.states import NORMAL, States
 from ....grids.grid import Bools, Floats, Ints
 from ....grids.outages import running_generators
@@ -79,7 +80,8 @@ def secure_day(
         stale |= search.join_needed_outages(solved & ~stale)
     search.correct_uncorrectable_for_free()
     effort = effort_of(search.solver) + search.lone.effort
-    return SecuredDay(search.states, search.joined, search.excess_pu, effort, search.uncorrectable)
+    states = rounded(day.case.network.grid, search.states)
+    return SecuredDay(states, search.joined, search.excess_pu, effort, search.uncorrectable)
 
 
 class _Search:

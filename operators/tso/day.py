@@ -55,7 +55,7 @@ class GridDay:
 
     @cached_property
     def loses_generator(self) -> Bools:
-        return lost_generators(self.case.network.grid, self.outage).any(axis=1)
+        return lost_generators(self.case.network.grid, self.outage).sum(axis=1) > 0
 
     @cached_property
     def normal_rows(self) -> Ints:

@@ -30,7 +30,7 @@ _KINDS = {
 class Columns:
     """`element` names a branch or, unless it `is_branches`, whatever the `kind` says.
 
-    Rows with the same `group` fail together. `title` could be meant so too, or be a remark.
+    `group` is headed like the names of outages. `title` could be meant so too, or be a remark.
     """
 
     element: int | None
@@ -40,6 +40,10 @@ class Columns:
     ends: tuple[int, ...]
     group: int | None
     title: int | None
+
+    @property
+    def name(self) -> int | None:
+        return self.title if self.group is None else self.group
 
     @staticmethod
     def of(table: Table, branches: Elements) -> "Columns":

@@ -87,15 +87,16 @@ class OutageTable:
         self._tell(column, names, grouped)
 
     def _name_column(self, entries: Sequence[_Entry]) -> int | None:
-        """In a plain list of branches, a column such as `name` is a remark."""
-        columns = self._columns
+        """In a plain list of branches, each row is an outage unless the key says otherwise."""
+        if self._section.group_by is not None:
+            return self._table.column(self._section.group_by)
         is_plain = not any(entry.generators or entry.size > 1 for entry in entries)
-        return columns.group if columns.group is not None or is_plain else columns.title
+        return None if is_plain else self._columns.name
 
     def _tell(self, column: int | None, groups: Sequence[str], grouped: set[int]) -> None:
         """Whatever the user may have meant otherwise."""
         table, columns, notice = self._table, self._columns, partial(self._section.notice, "table")
-        used = {columns.element, columns.generator, column, *columns.ends}
+        used = {columns.element, columns.generator, columns.group, column, *columns.ends}
         if all(kind_of(row, columns.kind) for row in table.rows) or self._has_kinds:
             used.add(columns.kind)
         unused = [name for i, name in enumerate(table.names) if i not in used]
@@ -105,11 +106,12 @@ class OutageTable:
             notice(
                 f"The elements of each of these fail together: {listing(map(printable, groups))}"
             )
-        titles = Counter(self._word(row, columns.title) for row in table.rows if column is None)
-        if shared := [printable(title) for title, rows in titles.items() if title and rows > 1]:
+        titles = Counter(self._word(row, columns.name) for row in table.rows if column is None)
+        shared = [printable(title) for title, rows in titles.items() if title and rows > 1]
+        if shared and columns.name is not None:
             notice(
                 f"The rows named {listing(shared)} are outages of their own. If they fail "
-                "together, head the column 'contingency'"
+                f'together, add group_by = "{printable(table.names[columns.name])}"'
             )
         # A cell that a spreadsheet has merged downwards has its text in the first row only.
         if below := [

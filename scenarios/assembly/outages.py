@@ -29,6 +29,8 @@ def build_outages(grid: Grid, section: Outages) -> tuple[Grid, tuple[int, ...]]:
     if section.table is not None and not section.lost():
         with section.findings.collecting():
             listed += OutageTable(grid, section).outages()
+    elif section.group_by is not None and not section.lost():
+        section.fault("group_by", "There is no table to group", "Add the key 'table'")
     singles = [each for each in listed if not each.lost.name]
     branches, generators = _branches(grid, section, singles), _generators(grid, section, singles)
     groups = _groups(grid, [each for each in listed if each.lost.name])

@@ -66,6 +66,7 @@ class Outages(TableSource):
     branches: ElementIds = setting((), "Ids or names of branches.")
     generators: ElementIds = setting((), 'Ids or names of generators, or "all" in service.')
     groups: list[GroupEntry] = setting([], "Outages of several elements.", max_length=MAX_DEVICES)
+    group_by: str | None = setting(None, "The table's column that says which rows fail together.")
     rule: Literal["lines", "corridors", "transformers", "branches"] | None = setting(
         None, "Every line, one line per pair of buses, every transformer, or every branch."
     )

@@ -69,7 +69,8 @@ def _pi_model(grid: Grid, switching: Switching) -> tuple[Complexes, ...]:
 def _closed_pi_model(grid: Grid) -> tuple[Complexes, ...]:
     branches = grid.branches
     impedance = np.where(branches.in_service, branches.r_pu + 1j * branches.x_pu, 1.0)
-    return 1 / impedance, *branches.end_shunts_pu(), phasors(np.ones(1), branches.shift_deg)
+    series = np.reciprocal(impedance, dtype=np.complex128)
+    return series, *branches.end_shunts_pu(), phasors(np.ones(1), branches.shift_deg)
 
 
 def branch_flows(grid: Grid, switching: Switching, voltage: Complexes) -> BranchFlows:

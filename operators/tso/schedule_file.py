@@ -30,7 +30,7 @@ def save_schedule(folder: Path, stage: str, schedule: Schedule) -> None:
     if schedule.uncorrectable:
         by_scenario = [dict(day.uncorrectable) for day in schedule.days]
         arrays["uncorrectable"] = np.array(_UNCORRECTABLE.dump_json(by_scenario).decode())
-    np.savez(
+    np.savez_compressed(
         folder / f"stage_{stage}_search.npz",
         format_version=FORMAT_VERSION,
         joined=[day.joined for day in schedule.days],

@@ -11,6 +11,7 @@ from ..scenarios.federation import Federation
 from ..scenarios.load import check_scenario, find_scenario, load_federation
 from ..schemas.errors import GridpactError, InputError
 from . import run_folder
+from .memory import jobs_that_fit
 from .processes.manager import Processes
 from .progress.display import open_display
 from .results import write_results, write_summary
@@ -45,12 +46,13 @@ def run(
     stored = run_folder.inspect_folder(folder, resume)
     path = find_scenario(scenario)
     checked = check_scenario(path, overrides)
+    cores, fewer_jobs = jobs_that_fit(checked, cores, is_asked=jobs is not None)
     bus_keys = BusKeys.of(checked.federation, None if keys is None else Path(keys))
     solver, notice = _choose_solver(checked.federation, solver, stored)
 
     run_folder.make_folder(folder)
     with Processes(folder) as processes, open_display(progress) as display:
-        for text in filter(None, (*checked.notices, notice)):
+        for text in filter(None, (*checked.notices, notice, fewer_jobs)):
             display.notice(text)
         # Again, now that no other run can be in the folder.
         stored = run_folder.inspect_folder(folder, resume)

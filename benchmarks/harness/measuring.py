@@ -13,6 +13,10 @@ from typing import Any, TypeAlias
 
 import psutil
 
+from gridpact.launch.memory import Need
+from gridpact.launch.run_setup import cores_for
+from gridpact.scenarios.load import check_scenario
+
 Figures: TypeAlias = dict[str, Any]
 
 _AUTHORS_FILES = {
@@ -52,12 +56,14 @@ class Benchmark:
         words = ["run", scenario, "--out", out, "--solver", solver, *set_options(overrides)]
         figures = measure(words, self.folder / f"{name}.log", installed)
         summary = json.loads((out / "summary.json").read_text())
+        need = Need.of(check_scenario(out / "inputs"))
         costs, audit = summary["costs"] or {}, summary["audit"] or {}
         return figures | {
             "audited_states": audit.get("states"),
             "audit_passed": audit.get("passed"),
             **{key: costs.get(key) for key in ("market_eur", "total_eur", "saving_eur")},
             "folder_mb": round(sum(file.stat().st_size for file in out.rglob("*")) / 1e6, 1),
+            "estimated_mb": round(need.with_jobs(cores_for(None)) / 2**20),
             "step_seconds": summary["seconds_per_step"],
         }
 

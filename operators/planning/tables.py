@@ -35,14 +35,15 @@ def write_tables(folder: Path, network: Network, horizon: Horizon, states: State
         ]
         if not elements:
             continue
-        values = (np.stack(list(table.columns.values()), axis=2).round(6) + 0.0).tolist()
+        values = np.stack(list(table.columns.values()), axis=2).round(6) + 0.0
         with (folder / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(["scenario", "period", *table.labels, *table.columns])
             for scenario, period, rows in zip(normal.scenario, normal.period, values, strict=True):
                 state = (spreadsheet_text(horizon.scenarios[scenario]), period + 1)
                 writer.writerows(
-                    [*state, *labels, *row] for labels, row in zip(elements, rows, strict=True)
+                    [*state, *labels, *row]
+                    for labels, row in zip(elements, rows.tolist(), strict=True)
                 )
 
 

@@ -13,7 +13,7 @@ from ..federation import Member
 from ..files import ScenarioFiles
 from ..reading.document import Node
 from ..reading.faults import choose_from
-from ..reading.limits import MAX_DEVICE_VALUES
+from ..reading.limits import MAX_DELIVERED_FLOWS, MAX_DEVICE_VALUES
 from ..reading.marks import note_placeholders
 from ..spec.base import require_file
 from ..spec.dso import DsoFile
@@ -54,7 +54,14 @@ class CaseBuilder:
     def all_cases(self) -> list[TsoCase | DsoCase]:
         """Those of the built-in operators; it raises every fault of the scenario."""
         cases: list[TsoCase | DsoCase] = []
-        values = 0
+        values, horizon = 0, self.files.federation.horizon
+        flows = horizon.periods * len(horizon.scenarios)
+        if flows > MAX_DELIVERED_FLOWS and self.files.federation.dsos:
+            problem = (
+                f"Periods times scenarios is {flows:,}, "
+                f"and a DSO's message holds at most {MAX_DELIVERED_FLOWS:,} flows"
+            )
+            self.files.scenario.fault("horizon", problem, "Use fewer periods or scenarios")
         for entry, member in self.files.members:
             with self.files.findings.collecting():
                 if member.kind == "builtin":

@@ -8,6 +8,8 @@ MAX_TABLE_ROWS = 2_000_000
 MAX_TABLE_COLUMNS = 20_000
 MAX_PERIODS = 3_000
 MAX_SCENARIOS = 1_000
+# Periods times scenarios: a delivery has three tables of these, and must fit into one message.
+MAX_DELIVERED_FLOWS = 150_000
 MAX_DSOS = 2_000
 MAX_DEVICES = 20_000
 MAX_BUS_STATES = 2_000_000_000

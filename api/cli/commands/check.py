@@ -15,12 +15,15 @@ def check(
 ) -> None:
     """Report all of a scenario's faults, and run a power flow on each grid."""
     from ....federates.adapter_check import check_adapters
+    from ....launch.memory import jobs_that_fit
+    from ....launch.run_setup import cores_for
     from ....scenarios.balance import check_balance
     from ....scenarios.load import check_scenario
     from ....scenarios.peak_flow import describe_peak_flow, peak_flows
     from ....schemas.errors import Fault, InputError
 
     checked = check_scenario(scenario, overrides or ())
+    _, fewer_jobs = jobs_that_fit(checked, cores_for(None), is_asked=False)
     federation, horizon = checked.federation, checked.federation.horizon
     adapted = check_adapters(federation, overrides or ())
     typer.echo(
@@ -44,7 +47,7 @@ def check(
             faults.append(Fault(str(member.file), "grid", problem, remedy))
     for reading in checked.readings:
         typer.echo(f"Table: {reading}")
-    for notice in (*checked.notices, *balance.notices):
+    for notice in filter(None, (*checked.notices, *balance.notices, fewer_jobs)):
         typer.echo(f"Note: {notice}")
     if faults:
         raise InputError(faults)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ....grids.grid import Floats
 from ....schemas.checks import band_of
@@ -122,6 +121,8 @@ class Supply:
         upper += [highest_mwh, wanted - self.lowest, self.highest - wanted]
         lower = [np.zeros_like(part) for part in upper]
         lower[3] = lowest_mwh
+        from scipy.optimize import linprog  # slow to import, and only shifts need it
+
         answer = linprog(
             np.concatenate(costs),
             A_eq=balance,

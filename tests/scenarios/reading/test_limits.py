@@ -29,6 +29,11 @@ def test_a_horizon_that_is_too_large(study, overrides, cause):
     assert cause in study.fault(*overrides)
 
 
+def test_a_day_that_no_delivery_could_hold(study):
+    faults = study.faults("horizon={ periods = 400, scenarios = 400 }")
+    assert any("is 160,000" in str(fault) and "150,000 flows" in str(fault) for fault in faults)
+
+
 def test_operators_count_together(study, monkeypatch):
     # The TSO has 44 values, and the DSO 140.
     monkeypatch.setattr(cases, "MAX_DEVICE_VALUES", 150)

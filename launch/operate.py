@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..federates.adapter_check import check_adapters
 from ..federates.coordinator.loop import OPERATION_FILE
 from ..operators.planning.energy import expected_energy_mwh
 from ..operators.planning.periods import ENERGY_FILE, planned_energy_file, save_energy
@@ -20,6 +21,7 @@ from ..reports.run_files import RunFiles, federation_of
 from ..reports.summary import Summary
 from ..scenarios.actual import read_actual
 from ..scenarios.case import TsoCase
+from ..scenarios.federation import Federation
 from ..scenarios.files import ScenarioFiles, actual_override
 from ..scenarios.load import check_scenario, resolve_inputs
 from ..schemas.control import Operation
@@ -64,7 +66,7 @@ def operate(
         raise InputError.at("--lookahead", "", f"is {lookahead}", "Give 1 or more")
     stored = run_folder.inspect_folder(folder, resume)
     weather = read_actual(federation.path, Path(actual), table_keys)
-    _require_fit(federation.path, Path(actual), weather.values)
+    _require_fit(federation, Path(actual), weather.values)
     notices = list(weather.notices)
     if stored is None:
         wanted = solver or Summary.load(files.folder).solver
@@ -97,11 +99,17 @@ def _planned_tso(files: RunFiles) -> TsoCase:
     return files.tso_case
 
 
-def _require_fit(scenario: Path, table: Path, actual: Mapping[str, Sequence[float]]) -> None:
+def _require_fit(
+    federation: Federation, table: Path, actual: Mapping[str, Sequence[float]]
+) -> None:
     """The plan's inputs are sound, so whatever is wrong with them now lies in the table."""
+    overrides = [actual_override(actual)]
     try:
-        check_scenario(scenario, [actual_override(actual)])
+        check_scenario(federation.path, overrides)
+        check_adapters(federation, overrides)
     except InputError as error:
+        # Unless an adapter fails without it too, as when its tool is not installed here.
+        check_adapters(federation)
         faults = (replace(fault, file=str(table), place="") for fault in error.faults)
         raise InputError(dict.fromkeys(faults)) from error
 

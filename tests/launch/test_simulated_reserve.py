@@ -160,3 +160,23 @@ def test_pandapower_s_reserve_saves_what_the_built_in_dso_s_does(example, tmp_pa
         assert found.costs.saving_eur == pytest.approx(expected.costs.saving_eur, rel=0.05)
         built_in_mw = RunFiles(built_in).states("town").charge_mw.max()
         assert (charge_mw, built_in_mw) == pytest.approx((0.4, 0.4), abs=0.05)
+
+
+def test_a_value_that_only_an_adapter_cannot_take_is_refused_before_anything_starts(
+    example, tmp_path
+):
+    pytest.importorskip("pandapower")
+    study = windy_line(tmp_path / "scenario")
+    entry = 'class = "gridpact:PandapowerDso", file = "town.toml"'
+    study.edit("scenario.toml", "bus = 2 }", f"bus = 2, {entry} }}")
+    study.edit("scenario.toml", "periods = 4", "periods = 4\nfirst_period = 4")
+    keys = 'plants = [{ element = "*", profile = "sun" }]\nprofiles.sun = [0, 0, 0, 0.1]'
+    study.write(
+        "town.toml", f'grid = "feeder.json"\nloads.scale = 0.5\noffer.kind = "paper"\n{keys}'
+    )
+    shutil.copy(example / "feeder.json", study.folder)
+    gridpact.run(study.folder, tmp_path / "plan", solver="casadi", **QUIET)
+    (tmp_path / "bad.csv").write_text("sun\n1.4\n")
+    with pytest.raises(gridpact.InputError, match=r"bad\.csv.*'sun' run from 1.4 to 1.4"):
+        gridpact.operate(tmp_path / "plan", tmp_path / "bad.csv", tmp_path / "day", **QUIET)
+    assert not (tmp_path / "day").exists()

@@ -17,6 +17,7 @@ from ..tables.series import Series
 from ..tables.table import Table
 from ..tables.units import Quantity, unit_in
 from ..weather.draw import clear_day, draw_arima, is_stationary, period_means, power_curve
+from ..weather.persistence import updated_forecast
 from .horizon import WholeDay
 from .price_column import price_column
 from .series import fit_to_day, open_table, read_columns, timed_rows
@@ -128,12 +129,8 @@ def _as_it_came(name: str, by_scenario: Floats, day: WholeDay) -> Floats:
     if day.actual is None or day.planned is None:
         return by_scenario
     weights = day.planned.probabilities if len(by_scenario) > 1 else (1.0,)
-    values, came = (
-        np.array([weights]) @ by_scenario,
-        day.actual.get(name, ())[: by_scenario.shape[1]],
-    )
-    values[0, : len(came)] = came
-    return values
+    came = day.actual.get(name, ())[: by_scenario.shape[1]]
+    return updated_forecast(by_scenario, weights, came)[None]
 
 
 def whole_day(

@@ -144,5 +144,6 @@ class ScenarioFile(Section):
     actual: dict[str, list[float]] | None = setting(
         None,
         "What happened, by profile, from the first period that is run. The run then has the one "
-        "scenario actual, and all that is not given is at its expected forecast.",
+        "scenario actual. What is not given is at its expected forecast, corrected by the last "
+        "error that is given.",
     )

@@ -151,7 +151,8 @@ def test_a_subclass_is_made_anew_with_its_own_arguments_in_the_weather_so_far(co
     save_energy(planned_energy_file(scenario, "town"), np.zeros((2, 0)))
     now = Now(period=0, day=given.day, stages=("p",), actual={"wind": [4.0]})
     offer = Town(7, context=given).operate(now).offer_p(None)
-    assert offer.range.p_base_mw == approx([7 - 4, 7 - 1.5], abs=1e-4)
+    # These scenarios keep half of the first period's error for the second.
+    assert offer.range.p_base_mw == approx([7 - 4, 7 - (1.5 + 2.5 / 2)], abs=1e-4)
 
 
 def test_a_promise_that_cannot_be_kept_is_missed_evenly(context):

@@ -4,9 +4,9 @@ A repetition ("instance") is one network state: a period, or a period after an o
 differ between instances are parameters, so the block is written, parsed and differentiated once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -55,6 +55,7 @@ class Program:
     `leader` gives, for each variable of each instance, the flat position of the variable that it
     is: itself unless it is linked. Each of the `definitions` is the column of a variable, and the
     row that reads "that variable minus its value".
+    `deferrable` has each row of `Model.defer`, with the parameter that switches its stand-in on.
     """
 
     block: Block
@@ -66,6 +67,7 @@ class Program:
     row_upper: Floats
     leader: Ints
     definitions: tuple[tuple[int, int], ...] = ()
+    deferrable: Mapping[int, int | None] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -85,6 +87,7 @@ class Model:
         self._costs: list[Value] = []
         self._links: list[tuple[int, int, Ints]] = []
         self._definitions: list[tuple[int, int]] = []
+        self._deferrable: dict[int, int | None] = {}
 
     def variable(self, lower: Data = -np.inf, upper: Data = np.inf, start: Data = 0.0) -> Expr:
         symbol = self._new_symbol()
@@ -148,6 +151,17 @@ class Model:
         """Replace a constraint's bounds."""
         self._rows[row] = (self._rows[row][0], lower, upper)
 
+    def defer(self, row: int, stand_in: Expr | None = None) -> None:
+        """Let a solver first try without this upper limit, if the start is far below it.
+
+        Variables that only such rows use then stay at zero. `stand_in` is a cost in their place,
+        which is never more than theirs, and nothing where the row is met without them.
+        """
+        self._deferrable[row] = None
+        if stand_in is not None:
+            self._deferrable[row] = len(self._parameters)
+            self.minimize(self.parameter(0.0) * stand_in)
+
     def minimize(self, cost: Value) -> None:
         """Add to the objective, which is the sum over all instances."""
         self._costs.append(cost)
@@ -191,6 +205,7 @@ class Model:
             row_upper=self._table([row[2] for row in self._rows]),
             leader=leader,
             definitions=tuple((column[symbol], row) for symbol, row in self._definitions),
+            deferrable=dict(self._deferrable),
         )
 
     def _resolve_links(self, lower: Floats, upper: Floats, start: Floats) -> Ints:

@@ -2,7 +2,7 @@
 
 import importlib.util
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from .backends import gekko_backend
 from .backends.attempt import Attempt, IpoptOptions
 from .evaluate import Point
 from .model import Model, Program
+from .presolve import with_bounds_for_rows, with_definitions, without_far_limits
 
 SOLVERS = ("gekko", "casadi")
 FEASIBILITY_PU = 1e-5
@@ -30,12 +31,15 @@ _COLD: IpoptOptions = {
     # A second-order step saves about a sixth of the iterations on these problems.
     "corrector_type": "affine",
     "skip_corr_if_neg_curv": "no",
+    # Raising losses is not convex. Damping such steps no more than they need lets them go far.
+    "perturb_inc_fact": 2.5,
 }
 _WARM: IpoptOptions = {
     **_COLD,
-    "mu_init": 1e-2,
+    "mu_init": 1e-1,
+    "constr_mult_init_max": 0.0,
     "bound_mult_init_method": "mu-based",
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-2),
 }
 _CAUTIOUS: IpoptOptions = {**_COMMON, "mu_strategy": "monotone", "max_iter": 1500}
 # Moving a voltage back within its bound upsets the flow in a branch of very low impedance.
@@ -97,12 +101,22 @@ class Solver:
 
         `most_iterations` allows one short attempt only, for a caller that has a better fallback.
         """
-        program = model.program()
+        program, first = model.program(), _WARM if warm else _COLD
+        first = {**first, "max_iter": most_iterations} if most_iterations else first
+        attempts = [first] if most_iterations else [first, _CAUTIOUS]
+        if warm:
+            program = replace(program, start=with_definitions(program, program.start))
+        if warm and (relaxed := without_far_limits(program)):
+            attempt = self._attempt(relaxed, first)
+            if attempt.variables is not None:
+                found = np.clip(attempt.variables, relaxed.lower, relaxed.upper)
+                point = Point(program, with_definitions(program, found.ravel()[program.leader]))
+                if point.infeasibility.max() <= FEASIBILITY_PU:
+                    return point
+                program = replace(program, start=point.variables)
+            elif most_iterations or attempt.is_infeasible:
+                raise self._failure(attempt.status)
         status, adjusted = "", {}
-        first = _WARM if warm else _COLD
-        attempts = (
-            [{**first, "max_iter": most_iterations}] if most_iterations else [first, _CAUTIOUS]
-        )
         for options in attempts:
             attempt = self._attempt(program, options | adjusted)
             status = attempt.status
@@ -112,12 +126,15 @@ class Solver:
                     return point
                 status = f"its point misses a constraint by {point.infeasibility.max():.1e}"
                 adjusted = _STRICT_BOUNDS
-            elif "infeasib" in status.lower():
+            elif attempt.is_infeasible:
                 break
-        raise SolveError(f"IPOPT through {self.name} found no optimum: {status.rstrip('.')}")
+        raise self._failure(status)
+
+    def _failure(self, status: str) -> SolveError:
+        return SolveError(f"IPOPT through {self.name} found no optimum: {status.rstrip('.')}")
 
     def _attempt(self, program: Program, options: IpoptOptions) -> Attempt:
-        started = time.perf_counter()
+        started, program = time.perf_counter(), with_bounds_for_rows(program)
         if self.name == "casadi":
             from .backends import casadi_backend
 

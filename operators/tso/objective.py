@@ -39,12 +39,30 @@ def action_cost(grid: GridModel) -> Expr:
     weight, costs = model.parameter(np.where(time.normal, 1.0, outage_weight)), []
     free = np.where(time.normal[:, None], 0.0, grid.actions_in(grid.before))
     beyond = np.maximum(grid.actions_in(grid.start) - free, 0.0)
+    unused, least_weight = _unused_shedding(grid), _least_weight(grid, outage_weight)
     for column, action in enumerate(grid.action_variables):
         paid = model.variable(0.0, start=beyond[:, column])
         already = model.follower(action, time.before_outage, otherwise=free[:, column])
-        model.within(action - already - paid, upper=0.0)
+        row = model.within(action - already - paid, upper=0.0)
         costs.append(weight * paid * grid.action_prices[column])
+        if column in unused:
+            model.defer(row, stand_in=least_weight * action * grid.action_prices[column])
     return total(costs)
+
+
+def _unused_shedding(grid: GridModel) -> set[int]:
+    """Its columns, unless the start has any: then it is unlikely to stay unused."""
+    columns = grid.actions.columns_of("shedding")
+    is_used = any(grid.actions_in(each)[:, columns].any() for each in (grid.start, grid.before))
+    return set() if is_used or grid.softness else set(columns.tolist())
+
+
+def _least_weight(grid: GridModel, outage_weight: float) -> Expr:
+    """An action in the normal state serves its outages too, so the states share its price."""
+    period, normal = grid.time.period, grid.time.normal
+    count = np.bincount(period)[period]
+    share = np.minimum(1 / count, outage_weight)
+    return grid.model.parameter(np.where(normal, 1 - (count - 1) * share, share))
 
 
 def reactive_cost(grid: GridModel) -> Expr:

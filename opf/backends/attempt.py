@@ -15,3 +15,7 @@ class Attempt:
     variables: Floats | None
     status: str
     iterations: int
+
+    @property
+    def is_infeasible(self) -> bool:
+        return "infeasib" in self.status.lower()

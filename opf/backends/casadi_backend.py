@@ -53,14 +53,17 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
 
 def _solve(program: Program, options: IpoptOptions) -> Attempt:
     leaders, position = np.unique(program.leader.ravel(), return_inverse=True)
-    solver = _solver(program.block, program.size, position.tobytes(), tuple(options.items()))
+    binds = (np.isfinite(program.row_lower) | np.isfinite(program.row_upper)).ravel()
+    solver = _solver(
+        program.block, program.size, position.tobytes(), binds.tobytes(), tuple(options.items())
+    )
     answer = solver(
         x0=program.start.ravel()[leaders],
         p=program.parameters.ravel(),
         lbx=program.lower.ravel()[leaders],
         ubx=program.upper.ravel()[leaders],
-        lbg=program.row_lower.ravel(),
-        ubg=program.row_upper.ravel(),
+        lbg=program.row_lower.ravel()[binds],
+        ubg=program.row_upper.ravel()[binds],
     )
     stats = solver.stats()
     variables = answer["x"].full().ravel()[position].reshape(program.start.shape)
@@ -111,27 +114,33 @@ def _compile(block: Block) -> _Compiled:
 
 
 @lru_cache(maxsize=8)
-def _solver(block: Block, size: int, positions: bytes, options: tuple[Any, ...]) -> Any:
+def _solver(
+    block: Block, size: int, positions: bytes, binds: bytes, options: tuple[Any, ...]
+) -> Any:
+    """`binds` marks the rows of all instances that are not free."""
     compiled = _compile(block)
     position = np.frombuffer(positions, dtype=np.intp).reshape(size, -1)
     unknowns, block_rows = int(position.max()) + 1, len(block.rows)
     symbol: Any = ca.MX.sym
     x, p = symbol("x", unknowns), symbol("p", size * len(block.parameters))
-    cost_weight, row_weights = symbol("lam_f"), symbol("lam_g", size * block_rows)
+    kept = np.flatnonzero(np.frombuffer(binds, dtype=bool))
+    cost_weight, row_weights = symbol("lam_f"), symbol("lam_g", len(kept))
     inputs = [ca.reshape(x[position.ravel().tolist()], -1, size)]
     inputs.append(ca.reshape(p, len(block.parameters), size))
 
     def mapped(function: Any, *weights: Any) -> Any:
         return ca.vec(function.map(size)(*inputs, *weights))
 
-    cost, rows = ca.densify(ca.sum1(mapped(compiled.cost))), mapped(compiled.rows)
+    cost, rows = ca.densify(ca.sum1(mapped(compiled.cost))), mapped(compiled.rows)[kept.tolist(), 0]
     gradient = _scatter(mapped(compiled.gradient), position, 0 * position, (unknowns, 1))
     row, column = compiled.jacobian_at
-    row = row + block_rows * np.arange(size)[:, None]
-    shape = (size * block_rows, unknowns)
+    place = np.full(size * block_rows, -1)
+    place[kept] = np.arange(len(kept))
+    row, shape = place.reshape(size, block_rows)[:, row], (len(kept), unknowns)
     jacobian = _scatter(mapped(compiled.jacobian), row, position[:, column], shape)
     first, second = position[:, compiled.hessian_at[0]], position[:, compiled.hessian_at[1]]
-    values = mapped(compiled.hessian, cost_weight, ca.reshape(row_weights, block_rows, size))
+    all_weights = ca.vertcat(0, row_weights)[(place + 1).tolist(), 0]
+    values = mapped(compiled.hessian, cost_weight, ca.reshape(all_weights, block_rows, size))
     hessian = _scatter(
         values,
         np.minimum(first, second),
@@ -152,13 +161,12 @@ def _solver(block: Block, size: int, positions: bytes, options: tuple[Any, ...])
 
 
 def _scatter(values: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
-    """A sparse matrix with `values` summed into the given places."""
-    places, target = np.unique(columns.ravel() * shape[0] + rows.ravel(), return_inverse=True)
+    """A sparse matrix with `values` summed into the given places, but for those in row -1."""
+    used = np.flatnonzero(rows >= 0)
+    places, target = np.unique((columns * shape[0] + rows).ravel()[used], return_inverse=True)
     starts = np.searchsorted(places // max(shape[0], 1), np.arange(shape[1] + 1))
     pattern = ca.Sparsity(*shape, starts.tolist(), (places % max(shape[0], 1)).tolist())
-    summing = sparse.csc_matrix(
-        (np.ones(len(target)), (target, np.arange(len(target)))), shape=(len(places), len(target))
-    )
+    summing = sparse.csc_matrix((np.ones(len(used)), (target, used)), (len(places), rows.size))
     # Values that are always zero, such as the gradient of no cost, would be left out.
     return ca.sparsity_cast(ca.densify(ca.mtimes(_matrix(summing), values)), pattern)
 

@@ -94,7 +94,8 @@ def plant(
     curtailed = model.variable(0.0, available)
     reach = available_mw / unit_mva * device.mvar_per_mw * adapts_power_factor
     p, q = model.parameter(available) - curtailed, Signed.within(model, -reach, reach)
-    if device.rating_mva is not None:
+    most_mva = np.hypot(available, reach).max() * unit_mva
+    if device.rating_mva is not None and most_mva > device.rating_mva:
         model.within((p**2 + q.net**2) * (unit_mva / device.rating_mva) ** 2, upper=1.0)
     return PlantModel(curtailed, p, q)
 

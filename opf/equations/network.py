@@ -105,12 +105,12 @@ class AcNetwork(ABC):
             if not math.isfinite(rating):
                 continue
             if kind == "current":
-                self.limit(flow.current_squared / rating**2, upper=1.0)
+                self.model.defer(self.limit(flow.current_squared / rating**2, upper=1.0))
                 continue
             for p, q in ((flow.p_from, flow.q_from), (flow.p_to, flow.q_to)):
                 # Naming the two powers keeps the limit a short quadratic.
                 p_share, q_share = self.model.define(p / rating), self.model.define(q / rating)
-                self.limit(p_share**2 + q_share**2, upper=1.0)
+                self.model.defer(self.limit(p_share**2 + q_share**2, upper=1.0))
 
     def limit(
         self, expression: Expr, lower: Data = -np.inf, upper: Data = np.inf, weight: float = 1.0

@@ -154,8 +154,8 @@ class Model:
     def defer(self, row: int, stand_in: Expr | None = None) -> None:
         """Let a solver first try without this upper limit, if the start is far below it.
 
-        Variables that only such rows use then stay at zero. `stand_in` is a cost in their place,
-        which is never more than theirs, and nothing where the row is met without them.
+        If the row is what gives something its price, `stand_in` prices that meanwhile. It is
+        never more than the real cost, and is nothing where the row is met for free.
         """
         self._deferrable[row] = None
         if stand_in is not None:

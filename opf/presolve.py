@@ -4,6 +4,7 @@ Both keep the block, so that what a back end has compiled still serves. Back end
 rows that are free and variables that are fixed.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..grids.grid import Bools, Floats, Ints
+from .algebra import Monomial
 from .evaluate import evaluator_of
 from .model import Block, Program
 
@@ -60,14 +62,31 @@ def without_far_limits(program: Program) -> Program | None:
     # A definition goes too if its own row is all that is left with its variable.
     is_needless = (uses @ dropped > 0) & (uses @ ~dropped == 1)
     dropped[defining] = (is_needless & ~np.isin(program.block.variables, priced))[defined]
-    idle = (uses @ dropped > 0) & ~(uses @ ~dropped > 0)
-    held = np.clip(0.0, program.lower, program.upper)
     parameters = program.parameters.copy()
     switches = [column for row, column in program.deferrable.items() if dropped[row]]
     parameters[:, [column for column in switches if column is not None]] = 1.0
+    relaxed = replace(_without_rows(program, dropped), parameters=parameters)
+    return _with_idle_held(relaxed, (uses @ dropped > 0) & (uses @ ~dropped == 0))
+
+
+def _with_idle_held(program: Program, in_no_row: Bools) -> Program:
+    """Fixes each of these variables that is best at zero, or at its bound nearest to zero."""
+    block, idle, count = program.block, in_no_row.copy(), len(in_no_row)
+    held, leader_column = np.clip(0.0, program.lower, program.upper), program.leader % count
+    follows = leader_column != np.arange(count)
+    rests_on_bound = (held == program.lower).all(axis=0) & ~follows.any(axis=0)
+    known, columns_of = (
+        dict(zip(block.parameters, program.parameters.T, strict=True)),
+        _columns(block),
+    )
+    for term, price in block.objective:
+        columns = [column for symbol in term for column in columns_of.get(symbol, ())]
+        if idle[columns].any():
+            price *= math.prod(known.get(symbol, 1.0) for symbol in term)
+            idle[columns] &= rests_on_bound[columns] & (len(columns) == 1 and np.all(price >= 0))
+    idle[leader_column[follows & ~idle]] = False
     return replace(
-        _without_rows(program, dropped),
-        parameters=parameters,
+        program,
         lower=np.where(idle, held, program.lower),
         upper=np.where(idle, held, program.upper),
         start=np.where(idle, held, program.start),
@@ -87,7 +106,7 @@ def _row_values(program: Program, variables: Floats) -> Floats:
 
 @lru_cache(maxsize=32)
 def _one_variable_rows(block: Block) -> tuple[Ints, Ints, Floats]:
-    column_of = {(symbol,): column for column, symbol in enumerate(block.variables)}
+    column_of: dict[Monomial, int] = {(own,): at for at, own in enumerate(block.variables)}
     found = [
         (row, column_of[terms[0][0]], terms[0][1])
         for row, terms in enumerate(block.rows)
@@ -100,8 +119,7 @@ def _one_variable_rows(block: Block) -> tuple[Ints, Ints, Floats]:
 @lru_cache(maxsize=32)
 def _uses(block: Block) -> sparse.csr_matrix:
     """[variable, row]: 1 where the row has the variable."""
-    columns = {symbol: (column,) for column, symbol in enumerate(block.variables)}
-    columns |= {own: columns[each.first] + columns[each.second] for own, each in block.cosines}
+    columns = _columns(block)
     pairs = {
         (column, row)
         for row, terms in enumerate(block.rows)
@@ -110,3 +128,9 @@ def _uses(block: Block) -> sparse.csr_matrix:
     }
     at = tuple(np.array(list(pairs)).T)
     return sparse.csr_matrix((np.ones(len(pairs)), at), (len(block.variables), len(block.rows)))
+
+
+def _columns(block: Block) -> dict[int, tuple[int, ...]]:
+    """The variables that each symbol depends on."""
+    own = {symbol: (column,) for column, symbol in enumerate(block.variables)}
+    return own | {symbol: own[each.first] + own[each.second] for symbol, each in block.cosines}

@@ -254,7 +254,7 @@ class GekkoModel:
     def _write_start(self) -> None:
         """As the file that Gekko restarts from. Its table of series is read in quadratic time."""
         series, size = self._parameters | self._starts, self._program.size
-        values = np.array(list(series.values())).T.tolist()
+        values = np.reshape(list(series.values()), (-1, size)).T.tolist()
         free = " " * len(self._parameters) + "*" * len(self._starts)
         nodes = [("p(1).n(1)", values[0], " " * len(series))]
         nodes += [(f"p({step + 1}).n(2)", values[step], free) for step in range(size)]

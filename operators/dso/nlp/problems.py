@@ -8,16 +8,20 @@ import numpy as np
 from ....audit.outcomes import Violation
 from ....audit.states import States
 from ....audit.verify import verify_dso
+from ....grids.grid import Floats, Ints
 from ....opf.evaluate import Point
 from ....opf.solvers import Solver
 from ....scenarios.case import Network
 from ....schemas.errors import LimitsError, SolveError
 from ...planning.effort import effort_of
 from ...planning.energy import device_mw
-from ..goal import HOLDING, STORAGE_LOSS_WEIGHT, Dispatch, Extreme, Goal, Room, Target
+from ..goal import HOLDING, STORAGE_LOSS_WEIGHT, Direction, Dispatch, Extreme, Goal, Room, Target
 from .feeder import FeederDay, FeederModel, interface_flow
 from .pinned import PinnedFeederModel
 from .response import NlpResponse
+
+# OP4 raises the losses too. It starts with the plants absorbing this share of what they can.
+ABSORBING_START = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,8 @@ class NlpFeeder:
 def _problem(day: FeederDay, goal: Goal, start: States | None) -> FeederModel:
     if start is not None and goal.extreme and goal.extreme.is_highest_import:
         start = _absorbing(day, start)
+    elif start is not None and goal.extreme == ("q", Direction.HIGHEST):
+        start = replace(start, plant_mvar=-ABSORBING_START * _most_mvar(day, start.period))
     if goal.pinned:
         feeder = PinnedFeederModel(day, start or goal.pinned.detail, goal.pinned, goal.push_mw)
     else:
@@ -145,8 +151,12 @@ def _absorbing(day: FeederDay, near: States) -> States:
         scenario = np.full(len(near), day.scenario)
         mvar = np.where(had_mw > 0, near.plant_mvar * grown, -available_mw)
         return replace(near, scenario=scenario, plant_mvar=mvar)
+    return replace(near, plant_mw=0.0 * available_mw, plant_mvar=-_most_mvar(day, near.period))
+
+
+def _most_mvar(day: FeederDay, periods: Ints) -> Floats:
     slopes = [plant.mvar_per_mw for plant in day.case.network.plants]
-    return replace(near, plant_mw=0.0 * available_mw, plant_mvar=-available_mw * slopes)
+    return day.actions.available_mw(day.scenario, periods) * slopes
 
 
 def _solve(feeder: FeederModel, goal: Goal, solver: Solver) -> Point:

@@ -12,7 +12,16 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from harness.measuring import Benchmark, Figures
-from parts import all_lines, assessment, backtest, envelopes, scaling, screening, whole_runs
+from parts import (
+    all_lines,
+    assessment,
+    backtest,
+    envelopes,
+    scaling,
+    screening,
+    simbench_day,
+    whole_runs,
+)
 
 
 def bus(benchmark: Benchmark) -> Figures:
@@ -41,6 +50,7 @@ OTHERS: list[Callable[[Benchmark], Figures]] = [
     whole_runs.nordic_envelope,
     scaling.scaling,
     scaling.large_grids,
+    simbench_day.simbench_day,
     all_lines.national_grid,
     all_lines.uncorrectable,
     assessment.assessment,

@@ -9,7 +9,8 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "simbench"
 
 
 def test_half_an_hour_of_it_runs_and_passes_the_audit(tmp_path):
-    short = ("--set", "horizon.last_period=42", "--set", "horizon.only_scenarios=cloudy")
+    keys = ("first_period=41", "last_period=42", "only_scenarios=cloudy")
+    short = [word for key in keys for word in ("--set", f"horizon.{key}")]
     done = gridpact("run", EXAMPLE, "--out", tmp_path / "run", "--solver", "casadi", *short)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Audit passed" in done.stdout

@@ -14,6 +14,7 @@ from ..schemas.files import written_whole
 from .packing import read_array, write_arrays
 
 FORMAT_VERSION = 2
+PLAIN_FORMAT = 1
 NORMAL = -1
 
 
@@ -73,11 +74,12 @@ class States:
             **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
         )
 
-    def save(self, path: Path) -> None:
-        """Write a NumPy archive, whole or not at all."""
+    def save(self, path: Path, packed: bool = False) -> None:
+        """Write a NumPy archive, whole or not at all. A `packed` one is smaller, and needs `load`."""
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        version = np.array(FORMAT_VERSION if packed else PLAIN_FORMAT)
         with written_whole(path) as file:
-            columns = {name: getattr(self, name) for name in _COLUMNS}
-            write_arrays(file, {"format_version": np.array(FORMAT_VERSION), **columns})
+            write_arrays(file, {"format_version": version, **columns}, packed)
 
     @staticmethod
     def load(path: Path) -> "States":

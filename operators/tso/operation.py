@@ -118,7 +118,7 @@ class TsoDayEnd:
         market_mw = self.tso.open_market(baselines).generator_mw
         for quantity in stages:
             schedule = self._whole_day(quantity)
-            schedule.states.save(folder / stage_file(quantity))
+            schedule.states.save(folder / stage_file(quantity), packed=True)
             so_far[quantity] = schedule.states
             cost_eur = stage_cost_eur(case, market_mw, so_far)
             reports.append(

@@ -125,7 +125,7 @@ class BuiltinTso:
                 alone = secure_at(
                     case, market_mw, own, schedule.days, workers, "with no coordination"
                 )
-            alone.states.save(self.folder / UNCOORDINATED_FILE)
+            alone.states.save(self.folder / UNCOORDINATED_FILE, packed=True)
             uncoordinated = plan_at(case, market_mw, own, alone)
         plans = {"confirmed": confirmed, "uncoordinated": uncoordinated}
         TsoResult.load(self.folder).model_copy(update=plans).save(self.folder)
@@ -163,7 +163,9 @@ class BuiltinTso:
         market = open_market(self.case, flows)
         assert market.assessment is not None
         assessed = market.assessment
-        rounded(self.case.network.grid, assessed.states).save(self.folder / MARKET_STATES_FILE)
+        rounded(self.case.network.grid, assessed.states).save(
+            self.folder / MARKET_STATES_FILE, packed=True
+        )
         cost_eur = market_cost_eur(self.case, market.generator_mw)
         violations = Violations(
             counts=assessed.counts, worst=Violations.of(assessed.violations).worst

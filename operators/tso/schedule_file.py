@@ -22,7 +22,7 @@ _UNCORRECTABLE = TypeAdapter(list[dict[int, Violation]])
 
 
 def save_schedule(folder: Path, stage: str, schedule: Schedule) -> None:
-    schedule.states.save(folder / stage_file(stage))
+    schedule.states.save(folder / stage_file(stage), packed=True)
     arrays = {field: getattr(schedule.flows, field) for field in _FLOWS}
     arrays |= {f"{_SHIFTS}{index}": mw for index, mw in schedule.flows.shift_mw.items()}
     for (power, index), reservation in schedule.flows.reserved.items():

@@ -28,9 +28,10 @@ def many_states():
     return replace(states, vm_pu=any_bits.view(float).T)
 
 
-def test_every_bit_comes_back_and_what_repeats_takes_no_room(tmp_path):
+@pytest.mark.parametrize("packed", [False, True])
+def test_every_bit_comes_back_and_what_repeats_takes_no_room(tmp_path, packed):
     states = many_states()
-    states.save(tmp_path / "states.npz")
+    states.save(tmp_path / "states.npz", packed)
     found = States.load(tmp_path / "states.npz")
     for name, column in vars(states).items():
         back = getattr(found, name)
@@ -42,8 +43,16 @@ def test_every_bit_comes_back_and_what_repeats_takes_no_room(tmp_path):
     assert (tmp_path / "states.npz").stat().st_size < 1.5 * states.vm_pu.nbytes
 
 
+def test_numpy_alone_reads_a_plain_file_as_it_always_could(tmp_path):
+    states = many_states()
+    states.save(tmp_path / "states.npz")
+    with np.load(tmp_path / "states.npz") as archive:
+        assert archive["format_version"] == 1
+        np.testing.assert_array_equal(archive["va_deg"], states.va_deg)
+
+
 def test_a_file_names_its_format_and_a_later_one_is_refused(tmp_path):
-    assessed().save(tmp_path / "states.npz")
+    assessed().save(tmp_path / "states.npz", packed=True)
     with np.load(tmp_path / "states.npz") as archive:
         assert archive["format_version"] == 2
     np.savez(tmp_path / "later.npz", format_version=3)
@@ -53,7 +62,7 @@ def test_a_file_names_its_format_and_a_later_one_is_refused(tmp_path):
 
 def test_a_damaged_file_is_refused_or_reads_as_it_was(tmp_path):
     path, states, refused = tmp_path / "states.npz", many_states(), 0
-    states.save(path)
+    states.save(path, packed=True)
     content = path.read_bytes()
     with zipfile.ZipFile(path) as archive:
         start = archive.getinfo("va_deg.0.npy").header_offset

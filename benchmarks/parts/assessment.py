@@ -22,7 +22,7 @@ from scipy.io import savemat
 import gridpact
 from gridpact.audit.states import States
 from gridpact.grids.ac.admittance import phasors
-from gridpact.grids.ac.factors import HAS_KLU
+from gridpact.grids.ac.factors import KLU
 from gridpact.grids.grid import Floats, Grid
 from gridpact.grids.matpower.writer import matpower_text
 from gridpact.grids.powerflow import BusRoles
@@ -58,7 +58,7 @@ def _compare(folder: Path, name: str, rounds: int) -> Figures:
 
     states = assess()
     vm_pu, lines = states.vm_pu[1:], states.outage[1:].tolist()
-    own = timed(assess) | {"klu": HAS_KLU, "solved": int(np.isfinite(vm_pu).all(axis=1).sum())}
+    own = timed(assess) | {"klu": bool(KLU), "solved": int(np.isfinite(vm_pu).all(axis=1).sum())}
     figures: Figures = {"outages": len(lines), "gridpact": own}
     path, sample = folder / "normal.mat", slice(None, None, len(lines) // SAMPLE)
     _write_normal_state(path, grid, states)

@@ -1,8 +1,11 @@
 """Linear systems that share one sparsity pattern, and whose rows are already in a good order."""
 
+import ctypes
+import os
 import weakref
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,9 +15,20 @@ from scipy.sparse.linalg import splu
 
 from ..grid import Floats, Ints
 
-HAS_KLU = find_spec("nbklu") is not None
 # Below this ratio of the smallest pivot to the largest, rows have to be exchanged.
 _LEAST_PIVOT_RATIO = 1e-12
+
+
+def _load_klu() -> ModuleType | None:
+    """At once, since pypowsybl gives the whole process another KLU.
+
+    Loaded after that one, nbklu would call it in place of its own, and free memory twice.
+    """
+    has_another = os.name == "posix" and hasattr(ctypes.CDLL(None), "klu_factor")
+    return import_module("nbklu._ext") if find_spec("nbklu") and not has_another else None
+
+
+KLU = _load_klu()
 
 
 class Factors:
@@ -26,7 +40,10 @@ class Factors:
 
     def __init__(self, rows: Ints, column_starts: Ints) -> None:
         self._rows, self._starts = rows.astype(np.int32), column_starts.astype(np.int32)
-        self._klu = _Klu(self._starts, self._rows) if HAS_KLU else None
+        self._klu = _Klu(self._starts, self._rows) if KLU else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Factors, (self._rows, self._starts)
 
     def solve(self, values: Floats, wanted: Floats) -> Floats:
         """From [system, entry], by column, and [system, row]. A singular system gives NaN."""
@@ -60,7 +77,8 @@ class Factors:
 
 class _Klu:
     def __init__(self, starts: NDArray[np.int32], rows: NDArray[np.int32]) -> None:
-        self._api = klu = import_module("nbklu._ext")
+        assert KLU
+        self._api = klu = KLU
         self._pattern, size = (starts, rows), len(starts) - 1
         self._common = common = klu.Common()
         common.defaults()
@@ -70,9 +88,6 @@ class _Klu:
         self._factors = symbolic, klu.factor(starts, rows, identity, symbolic, common)
         for part in self._factors:
             weakref.finalize(self, part.free, common)  # nbklu leaves that to its caller
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Klu, self._pattern
 
     def solve(self, values: Floats, wanted: Floats) -> bool:
         """In place. Returns whether the pivots were sound."""

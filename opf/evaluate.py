@@ -111,6 +111,11 @@ class Point:
     def value(self, expression: Expr) -> Floats:
         return self.values([expression])[:, 0]
 
+    @cached_property
+    def rows(self) -> Floats:
+        """[instance, row]."""
+        return evaluator_of(self.program.block).rows(self._symbols)
+
     @property
     def objective(self) -> float:
         return float(evaluator_of(self.program.block).objective(self._symbols).sum())
@@ -118,8 +123,7 @@ class Point:
     @property
     def infeasibility(self) -> Floats:
         """Per instance, the most by which a constraint or a link is not met."""
-        program = self.program
-        rows = evaluator_of(program.block).rows(self._symbols)
+        program, rows = self.program, self.rows
         excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
         apart = np.abs(self.variables - self.variables.ravel()[program.leader])
         return np.maximum(excess.max(axis=1, initial=0.0), apart.max(axis=1, initial=0.0))

@@ -13,11 +13,13 @@ from scipy import sparse
 
 from ..grids.grid import Bools, Floats, Ints
 from .algebra import Monomial
-from .evaluate import evaluator_of
+from .evaluate import Point
 from .model import Block, Program
 
 # A deferrable row is left out if it starts below this share of its limit in every instance.
 FAR_BELOW = 0.3
+# What an earlier solve leaves of a zero.
+NIL = 1e-6
 
 
 def with_bounds_for_rows(program: Program) -> Program:
@@ -43,7 +45,7 @@ def with_definitions(program: Program, variables: Floats) -> Floats:
         return variables
     columns, rows = np.transpose(program.definitions)
     defined = variables.copy()
-    defined[:, columns] -= _row_values(program, variables)[:, rows]
+    defined[:, columns] -= Point(program, variables).rows[:, rows]
     return np.clip(defined, program.lower, program.upper)
 
 
@@ -52,8 +54,8 @@ def without_far_limits(program: Program) -> Program | None:
     if not program.deferrable:
         return None
     rows, dropped = list(program.deferrable), np.zeros(len(program.block.rows), dtype=bool)
-    at_start = _row_values(program, program.start)[:, rows]
-    dropped[rows] = (at_start <= FAR_BELOW * program.row_upper[:, rows]).all(axis=0)
+    at_start = Point(program, program.start).rows[:, rows]
+    dropped[rows] = (at_start <= FAR_BELOW * program.row_upper[:, rows] + NIL).all(axis=0)
     if not dropped.any():
         return None
     uses = _uses(program.block)
@@ -75,10 +77,8 @@ def _with_idle_held(program: Program, in_no_row: Bools) -> Program:
     held, leader_column = np.clip(0.0, program.lower, program.upper), program.leader % count
     follows = leader_column != np.arange(count)
     rests_on_bound = (held == program.lower).all(axis=0) & ~follows.any(axis=0)
-    known, columns_of = (
-        dict(zip(block.parameters, program.parameters.T, strict=True)),
-        _columns(block),
-    )
+    known = dict(zip(block.parameters, program.parameters.T, strict=True))
+    columns_of = _columns(block)
     for term, price in block.objective:
         columns = [column for symbol in term for column in columns_of.get(symbol, ())]
         if idle[columns].any():
@@ -97,11 +97,6 @@ def _with_idle_held(program: Program, in_no_row: Bools) -> Program:
 def _without_rows(program: Program, rows: Bools) -> Program:
     lower, upper = np.where(rows, -np.inf, program.row_lower), program.row_upper
     return replace(program, row_lower=lower, row_upper=np.where(rows, np.inf, upper))
-
-
-def _row_values(program: Program, variables: Floats) -> Floats:
-    evaluator = evaluator_of(program.block)
-    return evaluator.rows(evaluator.symbols(variables, program.parameters))
 
 
 @lru_cache(maxsize=32)

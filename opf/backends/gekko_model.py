@@ -17,7 +17,7 @@ import numpy as np
 
 from ...grids.grid import Bools, Floats
 from ..algebra import Expr, Monomial, Terms
-from ..evaluate import Point, evaluator_of
+from ..evaluate import Point
 from ..model import Data, Program
 from .gekko_text import to_text
 
@@ -105,7 +105,7 @@ class GekkoModel:
             raise ValueError("a link skips instances")
         if (source != steps - 1)[linked].any():
             kept = self._names[self._variable(self._starts[name][latest])]
-            takes = self._text([((), 1.0)], is_source)
+            takes = self._text([((self._given(1.0 * is_source),), 1.0)])
             self._gekko.Equation(f"{takes}*({kept}-${kept}-{name})+${kept}=0")
             name = kept
         scale, offset = ((part + 0.0 * steps)[source] for part in (leader.scale, leader.offset))
@@ -141,18 +141,15 @@ class GekkoModel:
 
     def _declare_rows(self) -> None:
         program = self._program
-        evaluator = evaluator_of(program.block)
-        at_start = evaluator.rows(evaluator.symbols(program.start, program.parameters))
         for row, terms in enumerate(program.block.rows):
             lower, upper = program.row_lower[:, row], program.row_upper[:, row]
             # Gekko refuses a row with no variable. The check after each solve covers it instead.
             if (np.isinf(lower) & np.isinf(upper)).all() or not any(map(self._moves, terms)):
                 continue
-            right = self._symbol("")
             if np.array_equal(lower, upper):
-                self._known[right] = _simplest(lower)
+                right = self._given(lower)
             else:
-                start = np.clip(at_start[:, row], lower, upper)
+                right, start = self._symbol(""), np.clip(self._start.rows[:, row], lower, upper)
                 self._unknowns[right] = self._bounded(lower, upper, start)
             self._gekko.Equation(f"{self._short_text(terms, ((right,), -1.0))}=0")
 
@@ -188,11 +185,11 @@ class GekkoModel:
         self._gekko.Equation(f"{self._short_text(terms, ((own,), -1.0))}=0")
         return own
 
-    def _text(self, terms: Sum, times: Any = 1.0) -> str:
+    def _text(self, terms: Sum) -> str:
         folded: Terms = {}
         for term in terms:
             for monomial, factor in self._expanded(*term):
-                shape, coefficient = self._shape(factor * times)
+                shape, coefficient = self._shape(factor)
                 if coefficient:
                     key = (*shape, *monomial)
                     folded[key] = folded.get(key, 0.0) + coefficient
@@ -244,6 +241,11 @@ class GekkoModel:
         self._starts[variable.name] = start
         symbol = self._symbol(variable.name)
         self._variables[symbol] = variable
+        return symbol
+
+    def _given(self, values: Floats) -> int:
+        symbol = self._symbol("")
+        self._known[symbol] = _simplest(values)
         return symbol
 
     def _symbol(self, name: str) -> int:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
 from ...schemas.errors import InputError, SolveError
@@ -24,7 +25,6 @@ _QUIET_AND_QUICK: IpoptOptions = {
     "output_file": "ipopt.log",
     "file_print_level": 5,
     "print_level": 0,
-    "linear_solver": "ma27",
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
@@ -42,10 +42,7 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
         for setting, value in (_SETTINGS | {"WSL_EXE": _wsl_executable()}).items():
             setattr(gekko.options, setting, value)
         model = GekkoModel(gekko, program)
-        options = _QUIET_AND_QUICK | options
-        if _has_linear_objective(program):
-            # Each gradient costs Gekko as much as the whole Jacobian.
-            options["grad_f_constant"] = "yes"
+        options = _QUIET_AND_QUICK | _linux_options(program) | options
         gekko.solver_options = [f"{key} {value}" for key, value in options.items()]
         failure = None
         try:
@@ -69,6 +66,15 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
         return Attempt(variables, status[-1], int(iterations[-1]))
     finally:
         gekko.cleanup()
+
+
+def _linux_options(program: Program) -> IpoptOptions:
+    """Gekko's Windows program has another build of IPOPT, which lacks `grad_f_constant`."""
+    if sys.platform != "linux" or _wsl_executable():
+        return {}
+    # Each gradient of the objective costs Gekko as much as the whole Jacobian.
+    constant = "yes" if _has_linear_objective(program) else "no"
+    return {"linear_solver": "ma27", "grad_f_constant": constant}
 
 
 def _has_linear_objective(program: Program) -> bool:

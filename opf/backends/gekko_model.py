@@ -105,7 +105,7 @@ class GekkoModel:
             raise ValueError("a link skips instances")
         if (source != steps - 1)[linked].any():
             kept = self._names[self._variable(self._starts[name][latest])]
-            takes = self._text([((self._given(1.0 * is_source),), 1.0)])
+            takes = self._text([((self._given(is_source.astype(float)),), 1.0)])
             self._gekko.Equation(f"{takes}*({kept}-${kept}-{name})+${kept}=0")
             name = kept
         scale, offset = ((part + 0.0 * steps)[source] for part in (leader.scale, leader.offset))

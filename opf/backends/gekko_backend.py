@@ -69,7 +69,7 @@ def solve(program: Program, options: IpoptOptions) -> Attempt:
 
 
 def _linux_options(program: Program) -> IpoptOptions:
-    """Gekko's Windows program has another build of IPOPT, which lacks `grad_f_constant`."""
+    """Not for the Windows program: its IPOPT is another build, and would stop at one it lacks."""
     if sys.platform != "linux" or _wsl_executable():
         return {}
     # Each gradient of the objective costs Gekko as much as the whole Jacobian.

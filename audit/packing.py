@@ -1,8 +1,8 @@
 """Large arrays of numbers in a NumPy archive, compressed without loss.
 
-A number's first bytes vary little from state to state, and its last are noise or zero. So, if packed,
-each of the eight bytes gets an array of its own, [column, state].
-Only arrays that gain are deflated.
+A number's first bytes vary little from state to state, and its last are noise or zero. So, if
+packed, each of the eight bytes gets an array of its own, [column, state]. Only arrays that gain are
+deflated.
 """
 
 import zipfile
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LEAST_SPLIT_VALUES = 1_000
-_PLAIN_LEVEL = 4
+_LEVEL = 5
 _SAMPLES, _SAMPLE_BYTES = 16, 2_048
 
 
@@ -23,7 +23,7 @@ def write_arrays(file: BinaryIO, arrays: Mapping[str, NDArray[Any]], packed: boo
         for name, array in arrays.items():
             if not packed:
                 # By column, like numbers lie side by side.
-                _write(archive, name, array.copy(order="F"), _PLAIN_LEVEL)
+                _write(archive, name, array.copy(order="F"))
             elif (
                 array.dtype == np.float64 and array.ndim == 2 and array.size >= _LEAST_SPLIT_VALUES
             ):
@@ -45,11 +45,11 @@ def read_array(archive: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
     return np.ascontiguousarray(by_column.T)
 
 
-def _write(archive: zipfile.ZipFile, name: str, array: NDArray[Any], level: int = 1) -> None:
+def _write(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
     pieces = np.array_split(array.ravel(order="K"), _SAMPLES)
     sample = b"".join(piece[:_SAMPLE_BYTES].tobytes() for piece in pieces)
     gains = len(zlib.compress(sample, 1)) < 0.95 * len(sample)
     archive.compression = zipfile.ZIP_DEFLATED if gains else zipfile.ZIP_STORED
-    archive.compresslevel = level
+    archive.compresslevel = _LEVEL
     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
         np.lib.format.write_array(member, array, allow_pickle=False)

@@ -75,7 +75,7 @@ class States:
         )
 
     def save(self, path: Path, packed: bool = False) -> None:
-        """Write a NumPy archive, whole or not at all. A `packed` one is smaller, and needs `load`."""
+        """Write a NumPy archive, whole or not at all. A `packed` one is small but needs `load`."""
         columns = {name: getattr(self, name) for name in _COLUMNS}
         version = np.array(FORMAT_VERSION if packed else PLAIN_FORMAT)
         with written_whole(path) as file:

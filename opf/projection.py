@@ -11,6 +11,7 @@ from scipy import sparse
 from ..grids.grid import Bools, Floats, Ints
 from .evaluate import Point, evaluator_of
 from .model import Program
+from .presolve import with_definitions
 
 FEASIBLE_PU = 1e-6
 MOST_STEPS = 12
@@ -22,12 +23,7 @@ _NARROW = 1e-7
 def project(program: Program, weights: Floats) -> tuple[Point, Bools]:
     """The points reached, and which of them are feasible. `weights` price each variable's move."""
     evaluator = evaluator_of(program.block)
-    variables = program.start.copy()
-    if program.definitions:
-        # A start leaves these at zero, and would take a step although it is feasible.
-        columns, defining = np.array(program.definitions).T
-        rows = evaluator.rows(evaluator.symbols(variables, program.parameters))
-        variables[:, columns] -= rows[:, defining]
+    variables = with_definitions(program, program.start).copy()
     found = np.zeros(program.size, dtype=bool)
     searching = np.arange(program.size)
     step = _Step(program, weights)

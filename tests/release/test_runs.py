@@ -160,7 +160,10 @@ def test_an_interrupted_run_resumes_to_the_plan_of_the_whole_one(run):
     assert_same_plan(summary, folder, RUNS / run.name, slice("dso", "p_set_mw"), stages="p")
     today = run.parent / "today"
     gridpact.run(run / "inputs", today, solver="casadi", jobs=1, progress=False)
-    assert_same_plan(summary, folder, today)
+    # Free corrective actions are not unique. The stored ones give the DSO another range of
+    # voltages to bear, so only the agreement is the same, and not the dispatch.
+    agreed = ["p_min_mw", "p_max_mw", "p_set_mw", "q_min_mvar", "q_max_mvar", "q_set_mvar"]
+    assert_same_plan(summary, folder, today, agreed)
     assert (summary.status, summary.secure, summary.unconfirmed) == ("done", True, ())
     messages = gridpact.load_run(folder).messages
     assert messages.query("type == 'setpoint'").step.tolist() == ["procure_p", "procure_q"]

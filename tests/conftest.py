@@ -7,7 +7,7 @@ import pytest
 from filelock import FileLock
 
 from gridpact import Context
-from gridpact.grids.ac import factors  # noqa: F401 (KLU is used only if it loads before pypowsybl)
+from gridpact.grids.ac import factors  # noqa: F401 (KLU is used only if it loads before lightsim2grid)
 from gridpact.operators.roles import Workspace
 from gridpact.schemas.control import Day
 

@@ -20,7 +20,7 @@ _LEAST_PIVOT_RATIO = 1e-12
 
 
 def _load_klu() -> ModuleType | None:
-    """At once, since pypowsybl gives the whole process another KLU.
+    """At once, since lightsim2grid, which pandapower imports, gives the process another KLU.
 
     Loaded after that one, nbklu would call it in place of its own, and free memory twice.
     """

@@ -113,12 +113,13 @@ def test_a_grid_of_resistances_needs_other_pivots(x_pu):
     sys.platform != "linux" or not (find_spec("nbklu") and find_spec("pypowsybl")),
     reason="needs both libraries, and Linux's way to link them",
 )
-@pytest.mark.parametrize(
-    ("first", "uses_klu"), [("pypowsybl", False), ("gridpact.grids.sources", True)]
-)
-def test_the_klu_inside_pypowsybl_does_no_harm(first, uses_klu):
+@pytest.mark.parametrize(("first", "uses_klu"), [("sys", False), ("gridpact.grids.sources", True)])
+def test_another_klu_in_the_process_does_no_harm(first, uses_klu):
+    """pypowsybl's is loaded here for all to see, as lightsim2grid loads its own."""
+    other = find_spec("pypowsybl").submodule_search_locations[0] + "/libmath.so"
     program = f"""
-import {first}, pypowsybl
+import {first}, ctypes
+ctypes.CDLL({other!r}, ctypes.RTLD_GLOBAL)
 from gridpact.grids.ac.factors import KLU
 from gridpact.grids.powerflow import solve_power_flow
 from gridpact.grids.sources import read_grid

@@ -34,13 +34,15 @@ _COLD: IpoptOptions = {
     # Raising losses is not convex. Damping such steps no more than they need lets them go far.
     "perturb_inc_fact": 2.5,
 }
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _WARM: IpoptOptions = {
     **_COLD,
     "mu_init": 1e-1,
     "constr_mult_init_max": 0.0,
     "bound_mult_init_method": "mu-based",
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-2),
+    **dict.fromkeys(_PUSHES, 1e-2),
 }
+_CLOSE: IpoptOptions = {**_WARM, **dict.fromkeys(_PUSHES, 1e-3)}
 _CAUTIOUS: IpoptOptions = {**_COMMON, "mu_strategy": "monotone", "max_iter": 1500}
 # Moving a voltage back within its bound upsets the flow in a branch of very low impedance.
 _STRICT_BOUNDS: IpoptOptions = {"bound_relax_factor": 0.0}
@@ -89,23 +91,29 @@ def gekko_has_ipopt() -> bool:
 
 @dataclass
 class Solver:
-    """A back end by name, and a tally of the work that it has done."""
+    """A back end by name, and a tally of the work that it has done.
+
+    If it `keeps_start`, a warm start is moved less far off its bounds. That takes more iterations,
+    and is for a start that chooses among local optima.
+    """
 
     name: str
     solves: int = 0
     iterations: int = 0
     seconds: float = 0.0
+    keeps_start: bool = False
 
     def solve(self, model: Model, warm: bool = False, most_iterations: int | None = None) -> Point:
         """The optimum, or a SolveError. `warm` says that the start is close to it.
 
         `most_iterations` allows one short attempt only, for a caller that has a better fallback.
         """
-        program, first = model.program(), _WARM if warm else _COLD
+        program, first = model.program(), _COLD
+        if warm:
+            first = _CLOSE if self.keeps_start else _WARM
+            program = replace(program, start=with_definitions(program, program.start))
         first = {**first, "max_iter": most_iterations} if most_iterations else first
         attempts = [first] if most_iterations else [first, _CAUTIOUS]
-        if warm:
-            program = replace(program, start=with_definitions(program, program.start))
         if warm and (relaxed := without_far_limits(program)):
             attempt = self._attempt(relaxed, first)
             if attempt.variables is not None:

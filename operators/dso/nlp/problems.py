@@ -30,7 +30,8 @@ class NlpFeeder:
     solver: str
 
     def solve(self, goal: Goal, starts: Sequence[Dispatch[States]] = ()) -> Dispatch[States]:
-        day, solver = self.day, Solver(self.solver)
+        day, raises_losses = self.day, bool(goal.extreme and goal.extreme.is_highest_import)
+        solver = Solver(self.solver, keeps_start=raises_losses)
         feeder = _problem(day, goal, starts[0].detail if starts else None)
         point = _solve(feeder, goal, solver)
         states = feeder.read(point)

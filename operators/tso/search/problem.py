@@ -20,8 +20,9 @@ from ..day import GridDay
 from ..grid_model import GridModel, Softness
 from ..scopf import active_scopf, confirming_scopf, reactive_scopf
 
-# A tight problem that needs more has no room within its limits, and soft ones find the same point.
-TIGHT_ITERATIONS = 120
+# A problem that needs more has little room within its limits or none, which IPOPT is slow to prove.
+# Soft limits find the same point, if there is one. Only a very large NLP may need more anyway.
+HARD_ITERATIONS = 120
 # States that do not couple are packed into NLPs of this many, or of this many states times buses.
 STATES_PER_NLP = 100
 BUS_STATES_PER_NLP = 6_000
@@ -134,7 +135,8 @@ class Problem:
         self, rows: Ints, known: States, solver: Solver, softness: Softness, warm: bool
     ) -> tuple[States, Floats]:
         grid = self.filled(rows, known, softness)
-        most = TIGHT_ITERATIONS if softness == Softness.HARD and self.is_tight else None
+        is_capped = softness == Softness.HARD and (self.is_tight or len(rows) <= STATES_PER_NLP)
+        most = HARD_ITERATIONS if is_capped else None
         point = solve_with_storage_modes(grid, solver, warm, most)
         return grid.read(point), grid.excess_pu(point)
 

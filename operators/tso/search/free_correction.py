@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....audit.flows import planned_controls
+from ....audit.rounding import STEP_PU
 from ....audit.states import NORMAL, States
 from ....grids.ac.admittance import Switching, branch_flows, phasors
 from ....grids.ac.balancing import BalancedFlow, Balancer
@@ -48,7 +49,7 @@ def correct_for_free(
     problem, normal = replace(problem, model=FreeCorrection), known.take(day.normal_row[rows])
     untouched = replace(normal, outage=day.outage[rows])
     earlier = replace(
-        known.take(rows),
+        _within_reach(day.case, known.take(rows), normal),
         interface_mw=normal.interface_mw,
         interface_mvar=normal.interface_mvar,
         tap_ratio=normal.tap_ratio,
@@ -65,6 +66,16 @@ def correct_for_free(
         second, found[again] = _projected(problem, rows[again], start)
         states = states.with_rows(again, second)
     return states, found
+
+
+def _within_reach(case: TsoCase, states: States, normal: States) -> States:
+    """Rounding leaves outputs just past their limits, which would cost each state a QP step."""
+    grid, reach_mw = case.network.grid, case.terms.corrective_mw
+    near_mw = np.clip(
+        states.generator_mw, normal.generator_mw - reach_mw, normal.generator_mw + reach_mw
+    ).clip(grid.generators.p_min_mw, grid.generators.p_max_mw)
+    is_rounding = np.abs(near_mw - states.generator_mw) <= STEP_PU * grid.base_mva
+    return replace(states, generator_mw=np.where(is_rounding, near_mw, states.generator_mw))
 
 
 def _best_flow(case: TsoCase, guesses: list[tuple[States, Bools]]) -> States:

@@ -15,7 +15,7 @@ from gridpact.operators.roles import Offers, Workspace
 from gridpact.operators.tso.operator import BuiltinTso
 from gridpact.operators.tso.search import free_correction, lone_states, outage_search
 from gridpact.opf import projection
-from gridpact.scenarios.case import TapChanger
+from gridpact.scenarios.case import GeneratorTerms, TapChanger
 from gridpact.scenarios.load import load_tso
 
 
@@ -91,3 +91,18 @@ def test_a_power_flow_within_limits_takes_no_qp_step(tmp_path, monkeypatch):
     planned = procure(replace(case, outages=(0,)), tmp_path)
     assert planned.plan.states_in_nlp == 1
     assert_sound(replace(case, outages=(0,)), planned.states)
+
+
+def test_outputs_that_rounding_left_past_their_limits_take_no_qp_step(tmp_path, monkeypatch):
+    """10.00003 MW is stored as 10 MW, so eight dear units at that minimum miss 2.4e-6 p.u."""
+    case, units = two_area_grid([150.0]), [(0, 400, 300), *[(1, 20, 30)] * 8]
+    grid = make_grid(100.0, [(1.0, 1.0)] * 2, [(0, 1, 0.0, 0.1, 500.0)] * 2, units)
+    least_mw = np.array([0.0, *[10.00003] * 8])
+    grid = replace(grid, generators=replace(grid.generators, p_min_mw=least_mw))
+    price, free = np.array([20.0, *[50.0] * 8]), np.full(9, np.inf)
+    terms = GeneratorTerms(price, price, -price, 0 * price, free, free)
+    case = replace(with_network(case, grid=grid), terms=terms, outages=(0,))
+    monkeypatch.setattr(projection._Step, "__call__", lambda *_: pytest.fail("a QP step"))
+    planned = procure(case, tmp_path, order="pq")
+    assert planned.after_outage.generator_mw[0, 1:] == pytest.approx(10.0, abs=1e-3)
+    assert_sound(case, planned.states)

@@ -75,7 +75,7 @@ def set_options(overrides: Sequence[str]) -> list[str]:
 def measure(words: Sequence[str | Path], log: Path, installed: Path | None = None) -> Figures:
     """The exit code, the times, the largest process, and the most memory held by all at once."""
     command = [sys.executable, "-m", "gridpact", *map(str, words)]
-    started, ended, held_bytes = time.perf_counter(), threading.Event(), [0]
+    started, ended, held_bytes = time.perf_counter(), threading.Event(), [[0]]
     environment = os.environ | ({"PYTHONPATH": str(installed)} if installed else {})
     with log.open("w") as output:
         process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
@@ -85,7 +85,7 @@ def measure(words: Sequence[str | Path], log: Path, installed: Path | None = Non
             try:
                 tree = [psutil.Process(process.pid)]
                 tree += tree[0].children(recursive=True)
-                held_bytes.append(sum(each.memory_info().rss for each in tree))
+                held_bytes.append([each.memory_info().rss for each in tree])
             except psutil.Error:
                 continue  # A process ended while it was being counted.
 
@@ -97,8 +97,7 @@ def measure(words: Sequence[str | Path], log: Path, installed: Path | None = Non
         "exit_code": process.returncode,
         "seconds": round(time.perf_counter() - started, 1),
         "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
-        "largest_process_mb": round(
-            usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        ),
-        "all_processes_mb": round(max(held_bytes) / 2**20),
+        # Not `ru_maxrss`, which starts from the size of the process that forked it.
+        "largest_process_mb": round(max(map(max, held_bytes)) / 2**20),
+        "all_processes_mb": round(max(map(sum, held_bytes)) / 2**20),
     }

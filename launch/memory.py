@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from ..operators.tso.search.lone_states import BUS_STATES_PER_PART, has_many_parts
+from ..operators.tso.search.lone_states import BUS_STATES_PER_PART, count_parts
 from ..operators.tso.search.outage_search import JOIN_AT_MOST
 from ..operators.tso.search.problem import BUS_STATES_PER_NLP
 from ..scenarios.case import DsoCase, TsoCase
@@ -67,9 +67,9 @@ def jobs_that_fit(checked: CheckedScenario, cores: int, is_asked: bool) -> tuple
     Refuses a scenario that does not fit with one job, or with the number that `is_asked` for.
     """
     need, (limit, whose) = Need.of(checked), memory_limit()
-    jobs = next((n for n in range(min(cores, need.tasks), 0, -1) if need.with_jobs(n) <= limit), 0)
     if need.with_jobs(cores) <= limit:
         return cores, None
+    jobs = next((n for n in range(min(cores, need.tasks), 0, -1) if need.with_jobs(n) <= limit), 0)
     problem = (
         f"With {counted(cores if jobs else 1, 'job')}, the run needs about "
         f"{_gb(need.with_jobs(cores if jobs else 1))} of memory, and {whose} {_gb(limit)}"
@@ -138,10 +138,7 @@ def _table_bytes(case: TsoCase | DsoCase) -> float:
 
 def _parts(case: TsoCase | DsoCase) -> int:
     """Into how many tasks a scenario's outages are split."""
-    if not (isinstance(case, TsoCase) and has_many_parts(case)):
-        return 1
-    bus_states = case.horizon.periods * len(case.outages) * len(case.network.grid.buses)
-    return math.ceil(bus_states / BUS_STATES_PER_PART)
+    return count_parts(case) if isinstance(case, TsoCase) else 1
 
 
 def _task_bytes(case: TsoCase | DsoCase) -> float:

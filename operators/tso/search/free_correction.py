@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....audit.flows import planned_controls
+from ....audit.flows import generator_limits, planned_controls
 from ....audit.rounding import STEP_PU
 from ....audit.states import NORMAL, States
 from ....grids.ac.admittance import Switching, branch_flows, phasors
@@ -73,7 +73,7 @@ def _within_reach(case: TsoCase, states: States, normal: States) -> States:
     grid, reach_mw = case.network.grid, case.terms.corrective_mw
     near_mw = np.clip(
         states.generator_mw, normal.generator_mw - reach_mw, normal.generator_mw + reach_mw
-    ).clip(grid.generators.p_min_mw, grid.generators.p_max_mw)
+    ).clip(*generator_limits(grid, states, "MW"))
     is_rounding = np.abs(near_mw - states.generator_mw) <= STEP_PU * grid.base_mva
     return replace(states, generator_mw=np.where(is_rounding, near_mw, states.generator_mw))
 

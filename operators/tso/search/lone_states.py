@@ -38,9 +38,10 @@ class Spread:
     activity: str
 
 
-def has_many_parts(case: TsoCase) -> bool:
+def count_parts(case: TsoCase) -> int:
+    """Of one scenario's outages."""
     states = case.horizon.periods * len(case.outages)
-    return states * len(case.network.grid.buses) > BUS_STATES_PER_PART
+    return max(1, -(-states * len(case.network.grid.buses) // BUS_STATES_PER_PART))
 
 
 @dataclass

@@ -5,7 +5,7 @@ from functools import partial
 
 from ....grids.grid import Bools
 from ...planning.workers import Task, Workers
-from .lone_states import Spread, has_many_parts
+from .lone_states import Spread, count_parts
 from .outage_search import SecuredDay, secure_day
 from .problem import Problem
 
@@ -29,7 +29,7 @@ def secure_scenarios(
     ]
     labels = [f"{case.name}, {step}, scenario {name}" for name in names]
     fill_the_cores = len(runs) >= max(workers.jobs, 2) and not workers.dask_scheduler
-    if fill_the_cores or not has_many_parts(case):
+    if fill_the_cores or count_parts(case) == 1:
         return workers.map([Task(*each) for each in zip(labels, runs, strict=True)], activity)
     return [
         Task(label, partial(run, spread=Spread(workers, "a part", f"{activity}, {name}")))()

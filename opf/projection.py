@@ -20,13 +20,13 @@ ROUGHEST = 1e-2
 _NARROW = 1e-7
 
 
-def project(program: Program, weights: Floats) -> tuple[Point, Bools]:
+def project(program: Program, weights: Floats | None = None) -> tuple[Point, Bools]:
     """The points reached, and which of them are feasible. `weights` price each variable's move."""
     evaluator = evaluator_of(program.block)
     variables = with_definitions(program, program.start).copy()
     found = np.zeros(program.size, dtype=bool)
     searching = np.arange(program.size)
-    step = _Step(program, weights)
+    step = _Step(program, np.ones(variables.shape[1]) if weights is None else weights)
     for steps_left in range(MOST_STEPS, -1, -1):
         symbols = evaluator.symbols(variables[searching], program.parameters[searching])
         rows = evaluator.rows(symbols)

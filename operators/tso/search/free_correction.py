@@ -125,8 +125,7 @@ def _power_flow(case: TsoCase, balancer: Balancer, guess: States) -> tuple[State
 
 def _projected(problem: Problem, rows: Ints, known: States) -> tuple[States, Bools]:
     grid = problem.filled(rows, known)
-    program = grid.model.program()
-    point, found = project(program, np.ones(program.start.shape[1]))
+    point, found = project(grid.model.program())
     states = grid.read(point)
     both_ways = np.minimum(states.charge_mw, states.discharge_mw) > 1e-6 * grid.unit_mva
     # Only the net power matters to the grid, and the energy after an outage binds nothing.

@@ -24,6 +24,7 @@ from ..grid_model import NO_ACTION_MW, Softness
 from .centring import centre
 from .free_correction import FreeCorrection
 from .lone_states import LoneStates, Spread
+from .probing import probe
 from .problem import Problem
 from .uncorrectable import HOPELESS_PU, WithReactiveRelief, worst_violation
 
@@ -107,6 +108,7 @@ class _Search:
             self.joined = ~self._is_uncorrectable
         # Whether each period is tied to the one before it.
         self.tied = np.full(case.horizon.periods, one_nlp or problem.couples_periods)
+        self.needs_probe = ~normal & (not self.all_join and not problem.is_tight)
         self.was_solved = np.zeros(case.horizon.periods, dtype=bool)
         self.left_to_reactive_stage = np.zeros(len(normal), dtype=bool)
 
@@ -123,7 +125,9 @@ class _Search:
                 self.tied |= self._ramp_excess_mw() > -BINDING_MW
             for periods in self._batches(stale):
                 self._reopen(periods & ~self.was_solved)
-                self._solve(np.flatnonzero(self.joined & periods[self.day.period]))
+                self._try_alone(self._doubtful(periods))
+                self._solve(self._joined_in(periods))
+                self.was_solved |= periods
                 solved |= periods
             stale = (self._ramp_excess_mw() > PASSED_MW) & ~self.tied
         return solved
@@ -131,7 +135,7 @@ class _Search:
     def release_uncorrectable(self, periods: Bools) -> Bools:
         """Take out of the NLP the outages that it cannot secure; returns their periods."""
         day = self.day
-        rows = self._hopeless(np.flatnonzero(self.joined & periods[day.period]))
+        rows = self._hopeless(self._joined_in(periods))
         # One such outage can pull the normal state so far that others fail, so the worst go first.
         rows = rows[np.argsort(-self.excess_pu[rows], kind="stable")]
         worst = rows[np.unique(day.period[rows], return_index=True)[1]]
@@ -165,11 +169,36 @@ class _Search:
 
     def _reopen(self, periods: Bools) -> None:
         """An outage is judged anew in each problem that has all of the TSO's actions."""
-        self.was_solved |= periods
         if not self.problem.is_tight:
             for row in np.flatnonzero(self._is_uncorrectable & periods[self.day.period]).tolist():
                 del self.uncorrectable[row]
                 self.joined[row] = self.all_join
+
+    def _doubtful(self, periods: Bools) -> Bools:
+        """Those of several periods with an outage that is new to the NLP and may have no point."""
+        rows = self._joined_in(periods)
+        rows = rows[self.needs_probe[rows]]
+        if periods.sum() == 1 or not len(rows):
+            return np.zeros_like(periods)
+        self.needs_probe[rows] = False
+        # Where the start sheds load, the solver does not first try without the rows that price it.
+        found, self.states.shed_mw[rows] = probe(self.problem, rows, self.states)
+        # The probe leaves out what the normal state could do beforehand.
+        return self._periods_of(rows[~found]) & (not self.problem.prevents)
+
+    def _try_alone(self, periods: Bools) -> None:
+        """An outage that fails in its period alone fails in the day, where that is slow to show."""
+        # An optimum of this problem is a better start than what a failing outage makes of it.
+        rows = self._joined_in(periods & self.was_solved)
+        optimum = self.states.take(rows)
+        while periods.any():
+            self._solve(self._joined_in(periods), Softness.AFTER_OUTAGE)
+            periods = self.release_uncorrectable(periods)
+            periods &= self._periods_of(np.flatnonzero(self.joined & (self.excess_pu > 0)))
+        self.states.put(rows, optimum)
+
+    def _joined_in(self, periods: Bools) -> Ints:
+        return np.flatnonzero(self.joined & periods[self.day.period])
 
     def _batches(self, stale: Bools) -> list[Bools]:
         if not self.has_point.any() and len(stale) <= self.problem.states_per_nlp:
@@ -191,11 +220,10 @@ class _Search:
         worst = excess[:, self.problem.movable].max(axis=1, initial=-np.inf)
         return np.concatenate([[-np.inf], worst])
 
-    def _solve(self, rows: Ints) -> None:
+    def _solve(self, rows: Ints, first: Softness = Softness.HARD) -> None:
         unmet = self.day.outage[rows[self.excess_pu[rows] > 0]]
-        first = Softness.AFTER_OUTAGE if len(unmet) else Softness.HARD
-        if NORMAL in unmet:
-            first = Softness.SOFT
+        if len(unmet):
+            first = Softness.SOFT if NORMAL in unmet else Softness.AFTER_OUTAGE
         warm = bool(self.has_point[rows].all())
         self._store(rows, *self.problem.solve(rows, self.states, self.solver, first, warm))
 

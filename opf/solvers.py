@@ -3,6 +3,7 @@
 import importlib.util
 import time
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cache
 
 import numpy as np
@@ -43,6 +44,15 @@ _WARM: IpoptOptions = {
     **dict.fromkeys(_PUSHES, 1e-2),
 }
 _CLOSE: IpoptOptions = {**_WARM, **dict.fromkeys(_PUSHES, 1e-3)}
+# Starting well inside the bounds, and keeping off them, saves a feeder a sixth of its iterations.
+_CENTRED: IpoptOptions = {
+    "mu_init": 1.0,
+    "bound_mult_init_method": "mu-based",
+    "sigma_min": 1e-2,
+    "quality_function_norm_type": "1-norm",
+    "adaptive_mu_globalization": "kkt-error",
+    **dict.fromkeys(_PUSHES, 5e-2),
+}
 _CAUTIOUS: IpoptOptions = {**_COMMON, "mu_strategy": "monotone", "max_iter": 1500}
 # Moving a voltage back within its bound upsets the flow in a branch of very low impedance.
 _STRICT_BOUNDS: IpoptOptions = {"bound_relax_factor": 0.0}
@@ -89,28 +99,34 @@ def gekko_has_ipopt() -> bool:
     return True
 
 
+class Start(Enum):
+    """How far off its bounds a solve begins: the options for a cold start, and for a warm one.
+
+    Further in takes fewer iterations, but leaves the start less say among local optima.
+    """
+
+    KEPT = _COLD, _CLOSE
+    USUAL = _COLD, _WARM
+    CENTRED = _COLD | _CENTRED, _WARM | _CENTRED
+
+
 @dataclass
 class Solver:
-    """A back end by name, and a tally of the work that it has done.
-
-    If it `keeps_start`, a warm start is moved less far off its bounds. That takes more iterations,
-    and is for a start that chooses among local optima.
-    """
+    """A back end by name, and a tally of the work that it has done."""
 
     name: str
     solves: int = 0
     iterations: int = 0
     seconds: float = 0.0
-    keeps_start: bool = False
+    start: Start = Start.USUAL
 
     def solve(self, model: Model, warm: bool = False, most_iterations: int | None = None) -> Point:
         """The optimum, or a SolveError. `warm` says that the start is close to it.
 
         `most_iterations` allows one short attempt only, for a caller that has a better fallback.
         """
-        program, first = model.program(), _COLD
+        program, first = model.program(), self.start.value[warm]
         if warm:
-            first = _CLOSE if self.keeps_start else _WARM
             program = replace(program, start=with_definitions(program, program.start))
         first = {**first, "max_iter": most_iterations} if most_iterations else first
         attempts = [first] if most_iterations else [first, _CAUTIOUS]

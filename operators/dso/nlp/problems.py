@@ -10,7 +10,7 @@ from ....audit.states import States
 from ....audit.verify import verify_dso
 from ....grids.grid import Floats, Ints
 from ....opf.evaluate import Point
-from ....opf.solvers import Solver
+from ....opf.solvers import Solver, Start
 from ....scenarios.case import Network
 from ....schemas.errors import LimitsError, SolveError
 from ...planning.effort import effort_of
@@ -30,8 +30,7 @@ class NlpFeeder:
     solver: str
 
     def solve(self, goal: Goal, starts: Sequence[Dispatch[States]] = ()) -> Dispatch[States]:
-        day, raises_losses = self.day, bool(goal.extreme and goal.extreme.is_highest_import)
-        solver = Solver(self.solver, keeps_start=raises_losses)
+        day, solver = self.day, Solver(self.solver, start=_start(goal))
         feeder = _problem(day, goal, starts[0].detail if starts else None)
         point = _solve(feeder, goal, solver)
         states = feeder.read(point)
@@ -54,6 +53,13 @@ class NlpFeeder:
     @property
     def voltage_limits_pu(self) -> tuple[float, float]:
         return self.day.voltage_limits_pu
+
+
+def _start(goal: Goal) -> Start:
+    """OP2's start chooses among its local optima, and centring does not speed up OP1."""
+    if goal.extreme and goal.extreme.quantity == "p":
+        return Start.KEPT if goal.extreme.is_highest_import else Start.USUAL
+    return Start.CENTRED
 
 
 def _problem(day: FeederDay, goal: Goal, start: States | None) -> FeederModel:

@@ -6,6 +6,7 @@ Each task is a pure function of its arguments, so the results do not depend on w
 import multiprocessing
 import sys
 import threading
+import time
 import types
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +29,8 @@ Result = TypeVar("Result")
 # operator gets a core before any starts a worker process.
 FIRST_CORE_POLL_S = 0.05
 FURTHER_CORE_POLL_S = 0.5
+# Gekko solves in a process of its own, so this long a second thread does as well as a worker.
+SECOND_THREAD_S = 5.0
 DASK_CONNECT_S = 20
 # ProcessPoolExecutor refuses more there.
 MAX_WORKERS_ON_WINDOWS = 61
@@ -53,20 +56,24 @@ class Task(Generic[Result]):
 
 @dataclass
 class Workers:
-    """The back end, and up to `jobs` cores shared with other operators by lock files in `slots`."""
+    """The back end, and up to `jobs` cores shared with other operators by lock files in `slots`.
+
+    For the first `second_thread_s` of a set of tasks, a second core needs no worker process.
+    """
 
     solver: str = "gekko"
     jobs: int = 1
     slots: Path | None = None
     dask_scheduler: str | None = None
     progress: Callable[[int, int, str], None] | None = None
+    second_thread_s: float = 0.0
     _pool: ProcessPoolExecutor | None = field(default=None, init=False, repr=False)
 
     @staticmethod
     def of(workspace: Workspace, dask_scheduler: str | None) -> "Workers":
-        return Workers(
-            workspace.solver, workspace.jobs, workspace.slots, dask_scheduler, workspace.progress
-        )
+        solver, jobs, slots = workspace.solver, workspace.jobs, workspace.slots
+        second_thread_s = SECOND_THREAD_S if solver == "gekko" else 0.0
+        return Workers(solver, jobs, slots, dask_scheduler, workspace.progress, second_thread_s)
 
     def __enter__(self) -> Self:
         return self
@@ -109,6 +116,7 @@ class Workers:
     ) -> None:
         waiting = deque(enumerate(tasks))
         failures: dict[int, BaseException] = {}
+        thread_until = time.monotonic() + (0.0 if self._pool else self.second_thread_s)
         drained, guard = threading.Event(), threading.Lock()
 
         def work(run: Callable[[Task[Result]], Result]) -> None:
@@ -138,14 +146,22 @@ class Workers:
                 self._pool = None
                 raise SolveError(f"{task.label}: its worker process died") from error
 
-        def help_out() -> None:
+        def here_at_first(task: Task[Result]) -> Result:
+            return task() if time.monotonic() < thread_until else in_worker(task)
+
+        def help_out(is_first: bool) -> None:
+            begins_here = is_first and self.second_thread_s > 0
             # Starting a worker takes longer than a small problem does.
-            if self._pool or not drained.wait(FURTHER_CORE_POLL_S):
+            wait_s = 2 * FIRST_CORE_POLL_S if begins_here else FURTHER_CORE_POLL_S
+            if self._pool or not drained.wait(wait_s):
                 with self._core(FURTHER_CORE_POLL_S, drained):
-                    work(in_worker)
+                    work(here_at_first if begins_here else in_worker)
 
         count = min(self._pool_size, len(tasks) - 1)
-        helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(count)]
+        helpers = [
+            threading.Thread(target=help_out, args=(each == 0,), daemon=True)
+            for each in range(count)
+        ]
         with self._core(FIRST_CORE_POLL_S, drained):
             for helper in helpers:
                 helper.start()

@@ -104,6 +104,22 @@ def test_an_operator_gets_every_core_while_the_others_wait(tmp_path):
     assert len(set(pids)) == 2
 
 
+def test_gekko_takes_a_second_core_by_a_thread_at_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers_module, "SECOND_THREAD_S", worker_tasks.PATIENCE_S)
+    # A barrier cannot be sent to a worker process, and one thread alone never passes it.
+    both = Task("", partial(threading.Barrier(2).wait, worker_tasks.PATIENCE_S))
+    with Workers.of(Workspace(tmp_path, "gekko", jobs=2), None) as workers:
+        assert sorted(workers.map([both] * 2, "")) == [0, 1]
+
+
+@pytest.mark.parametrize(("solver", "thread_s"), [("casadi", 120.0), ("gekko", 1e-9)])
+def test_other_and_later_tasks_get_a_process(tmp_path, monkeypatch, solver, thread_s):
+    monkeypatch.setattr(workers_module, "SECOND_THREAD_S", thread_s)
+    with Workers.of(Workspace(tmp_path, solver, jobs=2), None) as workers:
+        pids = workers.map([Task("", partial(worker_tasks.meet, tmp_path, 2))] * 2, "")
+    assert len(set(pids)) == 2
+
+
 def failing(folder, processes, how):
     fail = partial(worker_tasks.fail_unless_in, os.getpid(), how)
     return [

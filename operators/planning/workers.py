@@ -3,6 +3,7 @@
 Each task is a pure function of its arguments, so the results do not depend on where it ran.
 """
 
+import math
 import multiprocessing
 import sys
 import threading
@@ -119,10 +120,12 @@ class Workers:
         thread_until = time.monotonic() + (0.0 if self._pool else self.second_thread_s)
         drained, guard = threading.Event(), threading.Lock()
 
-        def work(run: Callable[[Task[Result]], Result]) -> None:
+        def work(run: Callable[[Task[Result]], Result], until: float = math.inf) -> None:
             index = len(tasks)
             try:
                 while not failures:
+                    if time.monotonic() >= until:
+                        return
                     with guard:
                         if not waiting:
                             break
@@ -146,16 +149,14 @@ class Workers:
                 self._pool = None
                 raise SolveError(f"{task.label}: its worker process died") from error
 
-        def here_at_first(task: Task[Result]) -> Result:
-            return task() if time.monotonic() < thread_until else in_worker(task)
-
         def help_out(is_first: bool) -> None:
-            begins_here = is_first and self.second_thread_s > 0
-            # Starting a worker takes longer than a small problem does.
-            wait_s = 2 * FIRST_CORE_POLL_S if begins_here else FURTHER_CORE_POLL_S
-            if self._pool or not drained.wait(wait_s):
+            if is_first and time.monotonic() < thread_until:
                 with self._core(FURTHER_CORE_POLL_S, drained):
-                    work(here_at_first if begins_here else in_worker)
+                    work(Task.__call__, thread_until)
+            # Starting a worker takes longer than a small problem does.
+            if self._pool or not drained.wait(FURTHER_CORE_POLL_S):
+                with self._core(FURTHER_CORE_POLL_S, drained):
+                    work(in_worker)
 
         count = min(self._pool_size, len(tasks) - 1)
         helpers = [

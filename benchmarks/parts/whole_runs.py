@@ -13,7 +13,8 @@ from gridpact.operators.tso.operator import BuiltinTso
 
 
 def demo(benchmark: Benchmark) -> Figures:
-    return _beside_the_release(benchmark, "demo", ["gekko", "casadi"])
+    """Short runs feel the host's load most, so this is the median of several pairs."""
+    return _beside_the_release(benchmark, "demo", ["gekko", "casadi"], pairs=5)
 
 
 def nordic_gekko(benchmark: Benchmark) -> Figures:
@@ -40,18 +41,27 @@ def paper_generator_voltages(benchmark: Benchmark) -> Figures:
     return _paper_figures(benchmark, "paper_generators", ["tso.active_stage_voltage=generators"])
 
 
-def _beside_the_release(benchmark: Benchmark, scenario: str, solvers: list[str]) -> Figures:
+def _beside_the_release(
+    benchmark: Benchmark, scenario: str, solvers: list[str], pairs: int = 1
+) -> Figures:
     """The release has no step 6, so it does less."""
     installed, figures = install_release(benchmark.folder), {}
-    for solver in solvers:
-        now = benchmark.run(f"{scenario}_{solver}", scenario, solver)
-        then = benchmark.run(f"release_{solver}", scenario, solver, installed=installed)
+
+    def pair(solver: str, suffix: str) -> Figures:
+        now = benchmark.run(f"{scenario}_{solver}{suffix}", scenario, solver)
+        then = benchmark.run(f"release_{solver}{suffix}", scenario, solver, installed=installed)
         now_eur, then_eur = (each["market_eur"] + each["total_eur"] for each in (now, then))
-        figures[solver] = now | {
+        return now | {
             "release": then,
             "times_quicker": round(then["seconds"] / now["seconds"], 2),
             "cost_change_percent": round(100 * (now_eur / then_eur - 1), 3),
         }
+
+    for solver in solvers:
+        found = [pair(solver, f"_{number}" if number else "") for number in range(pairs)]
+        found.sort(key=lambda each: each["times_quicker"])
+        ratios = [each["times_quicker"] for each in found]
+        figures[solver] = found[pairs // 2] | {"times_quicker_in_each_pair": ratios}
     return figures
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from harness.measuring import Benchmark, Figures
+from harness.release import compile_checkout
 from parts import (
     all_lines,
     assessment,
@@ -82,6 +83,7 @@ def main() -> None:
     if done := [part for part in parts if (options.out / part.__name__).exists()]:
         parser.error(f"{options.out / done[0].__name__} exists; remove it or choose another --out")
     authors = options.authors and options.authors.resolve()
+    compile_checkout()
     for part in parts:
         folder = options.out.resolve() / part.__name__
         folder.mkdir(parents=True)

@@ -6,7 +6,6 @@ anyone with the error that ends it. Workers of multiprocessing import this modul
 does nothing on import, and imports only what its job needs.
 """
 
-import gc
 import json
 import os
 import signal
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ...schemas.errors import GridpactError, InputError, OperatorError
+from .garbage import collect_seldom
 
 # Small enough for any pipe, so that writing it never waits for the launcher.
 _MAX_REPORT_BYTES = 4000
@@ -36,9 +36,8 @@ def main() -> int:
         if job["kind"] == "command":
             return _run_command(job["command"])
         threading.Thread(target=_follow_parent, args=(job["launcher"],), daemon=True).start()
-        if job["kind"] != "operator":
-            # Messages are thousands of tuples and no cycles, so frequent collections find nothing.
-            gc.set_threshold(50_000)
+        if job.get("python_class") is None:
+            collect_seldom()
         if job["kind"] == "broker":
             _run_broker(job, launcher)
         elif job["kind"] == "coordinator":

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support.federation import calls, write_scenario
+from support.federation import TOY_OPERATORS, calls, write_scenario
 
 import gridpact
 from gridpact.launch.processes.manager import Processes
@@ -111,3 +111,20 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path, resume):
     with pytest.raises(InputError, match="is not empty"):
         run(scenario, tmp_path, resume=resume)
     assert [path.name for path in tmp_path.rglob("*")] == ["inputs", "scenario.toml"]
+
+
+def test_what_a_users_class_leaves_in_a_cycle_is_finalised_when_its_process_ends(tmp_path):
+    notes = tmp_path / "notes.txt"
+    (tmp_path / "untidy.py").write_text(
+        "import runpy\n"
+        f"Dso = runpy.run_path({str(TOY_OPERATORS)!r})['ToyDso']\n"
+        "class Notes:\n"
+        "    def __init__(self):\n"
+        f"        self.itself, self.file = self, open({str(notes)!r}, 'wb', buffering=0)\n"
+        "    def __del__(self):\n"
+        "        self.file.write(b'kept')\n"
+        "notes = Notes()\n"
+    )
+    scenario = write_scenario(tmp_path, dsos={"north": {"entry": {"class": "untidy.py:Dso"}}})
+    assert run(scenario, tmp_path / "out").status == "done"
+    assert notes.read_text() == "kept"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from ....launch.processes.garbage import collect_seldom
 from ..options import Jobs, NewFolder, Overrides, Scenario, Solver, conditions
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def run(
     ] = None,
 ) -> None:
     """Plan the day: run the TSO and every DSO, each in its own process."""
+    collect_seldom()
     from ....launch.run import run as run_scenario
 
     _answer(
